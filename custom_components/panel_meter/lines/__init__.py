@@ -1,0 +1,1 @@
+"""How requests travel. Imports neither Home Assistant nor the meters."""

@@ -1,0 +1,1 @@
+"""What a meter is and means. Imports no Home Assistant."""

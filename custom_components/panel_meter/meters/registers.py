@@ -1,0 +1,182 @@
+"""A driver for any meter whose points sit in 16-bit registers."""
+
+import asyncio
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ..lines.line import Layout, RegisterStation, Span
+from .confirm import confirm, send_once
+from .driver import Clock, Driver, MeterError, Profile
+from .points import Point, Value
+
+
+@dataclass(frozen=True, slots=True)
+class Register[S]:
+    """Where a point sits and how its words read, given the meter's scale `S`."""
+
+    point: Point
+    address: int
+    size: int = 1
+    decode: Callable[[Sequence[int], S], Value] | None = None
+    # A command is given None. Raises `MeterError` for a value out of range.
+    encode: Callable[[Any, S], Sequence[int]] | None = None
+    # For a point that has only these bits of one word. The other bits are hidden
+    # from `decode`, and a write carries over those of them that are in `keep`.
+    mask: int | None = None
+    keep: int = 0
+    # Left out of diagnostics.
+    private: bool = False
+
+    @property
+    def span(self) -> Span:
+        """The registers to read."""
+        return Span(self.address, self.size)
+
+
+def bit[S](point: Point, address: int, number: int, keep: int = 0) -> Register[S]:
+    """Declare a flag, switch or command that is one bit of a word."""
+    mask = 1 << number
+    return Register(
+        point,
+        address,
+        decode=lambda words, _: bool(words[0]),
+        encode=lambda value, _: [0 if value is False else mask],
+        mask=mask,
+        keep=keep,
+    )
+
+
+class RegisterDriver[S](Driver):
+    """Reads and writes by a table of registers. `refresh` must set `scale`."""
+
+    # Whether one register is written by function 06h rather than 10h.
+    single_writes: ClassVar[bool] = False
+    scale: S
+
+    def __init__(
+        self,
+        profile: Profile,
+        station: RegisterStation,
+        clock: Clock,
+        registers: Mapping[str, Register[S]],
+        layout: Layout,
+    ) -> None:
+        """Take a table, by key, that meters of one kind may share."""
+        self.profile = profile
+        self.station = station
+        self.clock = clock
+        self.registers = registers
+        self.layout = layout
+        self.points = {key: register.point for key, register in registers.items()}
+        self._words: dict[int, int] = {}
+        self._spans: dict[frozenset[str], frozenset[Span]] = {}
+        self._writing = asyncio.Lock()
+        # Bits sent and not yet shown by the meter, as (address, mask, bits).
+        self._pending: list[tuple[int, int, int]] = []
+
+    async def gather(self, spans: frozenset[Span]) -> dict[int, int]:
+        """Read words by address, and remember them for diagnostics."""
+        words = await self.station.gather(spans, self.layout)
+        self._words.update(words)
+        return words
+
+    async def read(self, keys: frozenset[str]) -> dict[str, Value]:
+        """Read these points in as few requests as pay."""
+        if (spans := self._spans.get(keys)) is None:
+            spans = frozenset(self.registers[key].span for key in keys)
+            self._spans[keys] = spans
+        words = await self.gather(spans)
+        values: dict[str, Value] = {}
+        for key in keys:
+            register = self.registers[key]
+            try:
+                own = [words[register.address + i] for i in range(register.size)]
+            except KeyError:
+                continue
+            values[key] = self._decode(register, own)
+        return values
+
+    async def write(self, key: str, value: Value) -> Value:
+        """Write a value unless it is there already, and wait until it shows."""
+        register = self.registers[key]
+        assert register.encode
+        words = register.encode(value, self.scale)
+        wanted = self._decode(register, words)
+
+        async def applied() -> bool:
+            now = await self.station.read(register.address, register.size)
+            return self._decode(register, now) == wanted
+
+        claim = (register.address, register.mask or 0, words[0])
+        async with self._writing:
+            now = await self.station.read(register.address, register.size)
+            contested = any(other[:2] == claim[:2] for other in self._pending)
+            if not contested and self._decode(register, now) == wanted:
+                return wanted
+            if register.mask is not None:
+                words = [self._merge(register, now[0], words[0])]
+            await self.send(register.address, words)
+            self._pending.append(claim)
+        try:
+            await confirm(applied)
+        finally:
+            self._pending.remove(claim)
+        return wanted
+
+    async def press(self, key: str) -> None:
+        """Send a command once, with the outputs that share its word as they are."""
+        register = self.registers[key]
+        assert register.encode
+        async with self._writing:
+            words = register.encode(None, self.scale)
+            if register.keep:
+                (now,) = await self.station.read(register.address, 1)
+                words = [self._merge(register, now, words[0])]
+            await send_once(self.send(register.address, words, repeatable=False))
+
+    async def send(
+        self, address: int, words: Sequence[int], *, repeatable: bool = True
+    ) -> None:
+        """Write registers by the function that this family takes."""
+        single = self.single_writes and len(words) == 1
+        await self.station.write(address, words, single=single, repeatable=repeatable)
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Return the scale, the read plans and the words last read."""
+        hidden = {
+            register.address + i
+            for register in self.registers.values()
+            if register.private
+            for i in range(register.size)
+        }
+        return {
+            "scale": repr(getattr(self, "scale", None)),
+            "read_plans": [
+                [f"{span.address:04X}h+{span.size}" for span in plan]
+                for plan in self.station.plans()
+            ],
+            "registers": {
+                f"{address:04X}h": word
+                for address, word in sorted(self._words.items())
+                if address not in hidden
+            },
+        }
+
+    def _decode(self, register: Register[S], words: Sequence[int]) -> Value:
+        assert register.decode
+        if register.mask is not None:
+            words = [words[0] & register.mask]
+        return register.decode(words, self.scale)
+
+    def _merge(self, register: Register[S], now: int, bits: int) -> int:
+        # A neighbour's write may not show yet, and must not be undone by this one.
+        for address, mask, sent in self._pending:
+            if address == register.address:
+                now = now & ~mask | sent & mask
+        return now & register.keep & ~(register.mask or 0) | bits
+
+
+def out_of_range(allowed: str) -> MeterError:
+    """Make the error for a value that the meter would not take."""
+    return MeterError(reason="out_of_range", allowed=allowed)
