@@ -1,0 +1,171 @@
+"""Start and stop a Home Assistant that has the integration installed."""
+
+import asyncio
+from asyncio.subprocess import PIPE, STDOUT, Process
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+import json
+import os
+from pathlib import Path
+import secrets
+import shutil
+import signal
+import socket
+import sys
+from typing import Any
+
+from aiohttp import ClientSession, TCPConnector, ThreadedResolver
+
+from .client import Client, HassError
+
+HOST = "127.0.0.1"
+USERNAME = "demo"
+START_LIMIT = 240
+STOP_LIMIT = 30
+
+_HERE = Path(__file__).parent
+_ROOT = _HERE.parents[1]
+# Not default_config, which looks for devices on the network.
+_CONFIGURATION = """\
+homeassistant:
+  name: Panel Meter
+  country: JP
+  currency: JPY
+  time_zone: {time_zone}
+  unit_system: metric
+automation: !include automations.yaml
+config:
+energy:
+frontend:
+history:
+logbook:
+logger:
+  default: warning
+  logs: # missing camera libraries are no concern here
+    haffmpeg: critical
+    homeassistant.components.camera: critical
+recorder:
+"""
+
+
+@dataclass(frozen=True, slots=True)
+class Hass:
+    """A running Home Assistant, and its owner's session."""
+
+    client: Client
+    password: str
+    process: Process
+    log: Path
+
+
+def free_port(wanted: int = 0) -> int:
+    """Return `wanted`, or with 0 any free port. Raises `OSError` if it is taken."""
+    with socket.create_server((HOST, wanted)) as server:
+        return int(server.getsockname()[1])
+
+
+@asynccontextmanager
+async def home_assistant(
+    folder: Path,
+    *,
+    port: int = 0,
+    python: str = sys.executable,
+    time_zone: str = "UTC",
+    report: Callable[[str], None] = lambda _: None,
+) -> AsyncIterator[Hass]:
+    """Run the Home Assistant of `python` in an empty folder. Raises `HassError`."""
+    report("Installing what Home Assistant lacks")
+    log = folder / "console.log"
+    async with _script(python, log, "requirements.py", "--install") as installer:
+        if await installer.wait():
+            raise HassError(f"The installation failed:\n{_end_of(log)}")
+
+    report("Starting Home Assistant")
+    port = port or free_port()
+    _furnish(folder, port, time_zone)
+    arguments = ("--config", str(folder), "--skip-pip", "--log-no-color")
+    async with (
+        _script(python, log, "confine.py", *arguments) as process,
+        ClientSession(connector=TCPConnector(resolver=ThreadedResolver())) as session,
+    ):
+        client = Client(session, f"http://{HOST}:{port}")
+        hass = Hass(client, secrets.token_hex(4), process, log)
+        try:
+            async with asyncio.timeout(START_LIMIT):
+                await _log_in(hass)
+        except TimeoutError:
+            raise HassError(f"Home Assistant did not start:\n{_end_of(log)}") from None
+        yield hass
+
+
+async def _log_in(hass: Hass) -> None:
+    async def ask(path: str) -> Any:
+        while hass.process.returncode is None:
+            await asyncio.sleep(0.25)
+            with suppress(HassError):
+                return await hass.client.rest("GET", path)
+        raise HassError(f"Home Assistant stopped as it started:\n{_end_of(hass.log)}")
+
+    await ask("/api/onboarding")
+    await hass.client.onboard(USERNAME, hass.password)
+    while (await ask("/api/config"))["state"] != "RUNNING":
+        pass
+
+
+@asynccontextmanager
+async def _script(
+    python: str, log: Path, name: str, *arguments: str
+) -> AsyncIterator[Process]:
+    # -I keeps the checkout off the path, so that only the installed copy can load.
+    # In a session of its own, it is stopped in order and not by the terminal's Ctrl-C.
+    with log.open("wb") as output:
+        process = await asyncio.create_subprocess_exec(
+            *(python, "-I", _HERE / name, *arguments),
+            stdin=PIPE,
+            stdout=output,
+            stderr=STDOUT,
+            start_new_session=True,
+        )
+    try:
+        yield process
+    finally:
+        try:
+            with suppress(ProcessLookupError, TimeoutError):
+                if process.returncode is None:
+                    os.killpg(process.pid, signal.SIGTERM)
+                await asyncio.wait_for(process.wait(), STOP_LIMIT)
+        finally:
+            if process.returncode is None:
+                process.kill()
+                await process.wait()
+
+
+def _furnish(folder: Path, port: int, time_zone: str) -> None:
+    """Install the integration as a user would, by copying its folder."""
+    integration = Path("custom_components", "panel_meter")
+    shutil.copytree(_ROOT / integration, folder / integration)
+    # A wheel carries them inside the package; a checkout has them beside it.
+    for blueprints in (_HERE.parent / "blueprints", _ROOT / "blueprints"):
+        if blueprints.is_dir():
+            shutil.copytree(blueprints, folder / "blueprints")
+            break
+    (folder / "configuration.yaml").write_text(
+        _CONFIGURATION.format(time_zone=time_zone)
+    )
+    (folder / "automations.yaml").write_text("[]\n")
+    stores = {
+        # An `http:` section in YAML would be only a five-minute trial.
+        "http": (1, {"server_host": [HOST], "server_port": port}),
+        # These steps add integrations that need the internet.
+        "onboarding": (4, {"done": ["core_config", "analytics", "integration"]}),
+    }
+    (folder / ".storage").mkdir()
+    for key, (version, data) in stores.items():
+        (folder / ".storage" / key).write_text(
+            json.dumps({"key": key, "version": version, "data": data})
+        )
+
+
+def _end_of(log: Path) -> str:
+    return "\n".join(log.read_text(errors="replace").splitlines()[-15:])
