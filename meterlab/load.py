@@ -19,9 +19,9 @@ _MONDAY = 1_451_865_600  # 4 January 2016, before any meter's calendar is in use
 _PROFILES = 16  # shared, so that hundreds of meters start quickly
 _RIPPLE = ((0.03, math.tau * 4 / STEP), (0.012, math.tau * 23 / STEP))
 _HELD_TANGENT = 0.25
-_ORDERS = {n: (0.6 if n % 3 == 0 else 1) / n**1.5 for n in range(3, 64, 2)} | {
-    n: 0.05 / n**1.5 for n in range(2, 64, 2)
-}
+_ORDERS: dict[int, float] = {
+    n: (0.6 if n % 3 == 0 else 1) / n**1.5 for n in range(3, 64, 2)
+} | {n: 0.05 / n**1.5 for n in range(2, 64, 2)}
 _ORDERS_RMS = math.hypot(*_ORDERS.values())
 
 
