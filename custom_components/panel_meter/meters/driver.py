@@ -28,6 +28,22 @@ class OtherMeterError(MeterError):
     default_reason = "other_meter"
 
 
+class ProfileChangedError(MeterError):
+    """A read found the meter set up otherwise; `refresh` will tell how."""
+
+    default_reason = "profile_changed"
+
+
+class OutOfRangeError(MeterError):
+    """The meter would not take the value, so it was not sent."""
+
+    default_reason = "out_of_range"
+
+    def __init__(self, allowed: str) -> None:
+        """Say what is allowed, in figures that need no translation."""
+        super().__init__(allowed=allowed)
+
+
 @dataclass(frozen=True, slots=True)
 class Profile:
     """All that decides a meter's points. Stored, so they exist while it is off."""

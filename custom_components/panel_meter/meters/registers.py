@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from ..lines.line import Layout, RegisterStation, Span
 from .confirm import confirm, send_once
-from .driver import Clock, Driver, MeterError, Profile
+from .driver import Clock, Driver, Profile
 from .points import Point, Value
 
 
@@ -18,13 +18,15 @@ class Register[S]:
     point: Point
     address: int
     size: int = 1
-    decode: Callable[[Sequence[int], S], Value] | None = None
-    # A command is given None. Raises `MeterError` for a value out of range.
-    encode: Callable[[Any, S], Sequence[int]] | None = None
+    decode: Callable[[list[int], S], Value] | None = None
+    # A command is given None. May raise `OutOfRangeError`.
+    encode: Callable[[Any, S], list[int]] | None = None
     # For a point that has only these bits of one word. The other bits are hidden
     # from `decode`, and a write carries over those of them that are in `keep`.
     mask: int | None = None
     keep: int = 0
+    # Set where the meter moves a value to a step of its own.
+    rounds: bool = False
     # Left out of diagnostics.
     private: bool = False
 
@@ -34,7 +36,7 @@ class Register[S]:
         return Span(self.address, self.size)
 
 
-def bit[S](point: Point, address: int, number: int, keep: int = 0) -> Register[S]:
+def bit(point: Point, address: int, number: int, keep: int = 0) -> Register[Any]:
     """Declare a flag, switch or command that is one bit of a word."""
     mask = 1 << number
     return Register(
@@ -99,30 +101,36 @@ class RegisterDriver[S](Driver):
 
     async def write(self, key: str, value: Value) -> Value:
         """Write a value unless it is there already, and wait until it shows."""
-        register = self.registers[key]
+        return await self.write_register(self.registers[key], value)
+
+    async def write_register(self, register: Register[S], value: Value) -> Value:
+        """Do the work of `write`, also for a register that is not in the table."""
         assert register.encode
         words = register.encode(value, self.scale)
         wanted = self._decode(register, words)
-
-        async def applied() -> bool:
-            now = await self.station.read(register.address, register.size)
-            return self._decode(register, now) == wanted
-
         claim = (register.address, register.mask or 0, words[0])
         async with self._writing:
             now = await self.station.read(register.address, register.size)
+            shown = before = self._decode(register, now)
             contested = any(other[:2] == claim[:2] for other in self._pending)
-            if not contested and self._decode(register, now) == wanted:
+            if before == wanted and not contested:
                 return wanted
             if register.mask is not None:
                 words = [self._merge(register, now[0], words[0])]
             await self.send(register.address, words)
             self._pending.append(claim)
+
+        async def applied() -> bool:
+            nonlocal shown
+            now = await self.station.read(register.address, register.size)
+            shown = self._decode(register, now)
+            return shown == wanted or (register.rounds and shown != before)
+
         try:
             await confirm(applied)
         finally:
             self._pending.remove(claim)
-        return wanted
+        return shown
 
     async def press(self, key: str) -> None:
         """Send a command once, with the outputs that share its word as they are."""
@@ -163,7 +171,7 @@ class RegisterDriver[S](Driver):
             },
         }
 
-    def _decode(self, register: Register[S], words: Sequence[int]) -> Value:
+    def _decode(self, register: Register[S], words: list[int]) -> Value:
         assert register.decode
         if register.mask is not None:
             words = [words[0] & register.mask]
@@ -175,8 +183,3 @@ class RegisterDriver[S](Driver):
             if address == register.address:
                 now = now & ~mask | sent & mask
         return now & register.keep & ~(register.mask or 0) | bits
-
-
-def out_of_range(allowed: str) -> MeterError:
-    """Make the error for a value that the meter would not take."""
-    return MeterError(reason="out_of_range", allowed=allowed)

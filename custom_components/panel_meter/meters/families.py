@@ -1,0 +1,14 @@
+"""The registry: every meter family, in the order in which a scan tries them."""
+
+from typing import Any
+
+from ..lines.line import Protocol
+from .driver import Family
+from .me96.modbus import FAMILY as ME96
+
+FAMILIES: tuple[Family[Any], ...] = (ME96,)
+
+
+def families_on(protocol: Protocol) -> dict[str, Family[Any]]:
+    """Return by name the families that speak a protocol."""
+    return {family.name: family for family in FAMILIES if protocol in family.protocols}

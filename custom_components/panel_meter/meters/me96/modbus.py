@@ -1,0 +1,184 @@
+"""The ME96 on Modbus."""
+
+import asyncio
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+
+from modbus_connection.decode import decode_uint32
+from modbus_connection.encode import encode_uint32
+
+from ...lines.line import Protocol, RegisterStation
+from ..clock import drift, set_clock
+from ..confirm import confirm, send_once
+from ..driver import (
+    Clock,
+    Family,
+    MeterError,
+    OtherMeterError,
+    OutOfRangeError,
+    Profile,
+    ProfileChangedError,
+)
+from ..points import Counter, Number, Value
+from ..quantities import counts, exact
+from ..registers import RegisterDriver
+from . import addresses
+from .bcd import decode_time, encode_time
+from .counters import Dial, displayed
+from .models import (
+    MANUFACTURER,
+    MODEL_CODES,
+    NAME,
+    NSR,
+    PROFILES,
+    WIRING_CODES,
+    questions,
+    variant_of,
+)
+from .scale import Scale
+from .set_up import recognise, scale_from
+from .settings import alarm_limit
+from .table import setting_register, table
+
+
+class Me96Driver(RegisterDriver[Scale]):
+    """An ME96 of any model, on RS-485 or its own Ethernet module."""
+
+    def __init__(
+        self, profile: Profile, station: RegisterStation, clock: Clock
+    ) -> None:
+        """Take the table for the profile."""
+        self.variant = variant_of(profile)
+        options = (
+            bool(profile.traits.get(k)) for k in ("harmonics", "ethernet", "logger")
+        )
+        own = table(self.variant, *options)
+        super().__init__(profile, station, clock, own.registers, own.layout)
+        self._set_up = own.set_up
+        self._counters = {
+            key: point
+            for key, point in self.points.items()
+            if isinstance(point, Counter)
+        }
+        self._dials: dict[str, Dial] = {}
+
+    async def refresh(self) -> Profile:
+        """Read model, wiring, ratings and factors."""
+        words = await self.gather(self._set_up)
+        model = (
+            NSR
+            if self.variant.nsr
+            else MODEL_CODES.get(words.get(addresses.MODEL_CODE, 0))
+        )
+        wiring = WIRING_CODES.get(words.get(addresses.WIRING, 0))
+        if model != self.profile.model or wiring not in self.variant.wirings:
+            raise OtherMeterError
+        if wiring != self.profile.wiring:
+            return replace(self.profile, wiring=wiring)
+        if (scale := scale_from(self.variant, words)) is None:
+            raise OtherMeterError
+        self.scale = scale
+        self._dials = {}
+        return self.profile
+
+    async def read(self, keys: frozenset[str]) -> dict[str, Value]:
+        """Read counters first: a jump in one may be the first sign of a new scale."""
+        values = await self._read_counters(keys & self._counters.keys())
+        values |= await super().read(keys.difference(self._counters))
+        if isinstance(time := values.get("clock_drift"), datetime):
+            values["clock_drift"] = drift(time, self.clock)
+        return values
+
+    async def write(self, key: str, value: Value) -> Value:
+        """Write a setting; an alarm's limit goes by the item that it watches."""
+        register = self.registers[key]
+        if register.encode is None:
+            (item,) = await self.station.read(register.address, 1)
+            if (limit := alarm_limit(key, item)) is None:
+                raise MeterError(reason="alarm_without_item")
+            point = limit.point
+            assert isinstance(point, Number)
+            assert isinstance(value, int | float)
+            if not point.minimum <= value <= point.maximum:
+                raise OutOfRangeError(f"{point.minimum:g} … {point.maximum:g}")
+            register = setting_register(limit, register.address + 1, 2)
+        return await self.write_register(register, value)
+
+    async def press(self, key: str) -> None:
+        """Run a command."""
+        if key == "sync_clock":
+            await set_clock(
+                self.read_clock,
+                lambda time: self.send(addresses.CLOCK, encode_time(time)),
+                self.clock,
+            )
+        else:
+            await super().press(key)
+
+    async def preset(self, key: str, value: Decimal) -> None:
+        """Write the six digits of the display."""
+        window = displayed(self._counters[key], self.scale)
+        raw = counts(value, window.exponent)
+        step = exact(1, window.exponent)
+        if raw * step != value or not 0 <= raw < 10**window.digits:
+            raise OutOfRangeError(f"0, {step}, {2 * step} … {999_999 * step}")
+
+        async def ahead() -> int:
+            return decode_uint32(await self.station.read(window.address, 2)) - raw
+
+        async def applied() -> bool:
+            now = await ahead()
+            # It goes on counting, but cannot have come here by counting alone.
+            return now == 0 or (0 < now <= 10 and not 0 < before <= now)
+
+        if before := await ahead():
+            await send_once(
+                self.send(window.address, encode_uint32(raw), repeatable=False)
+            )
+            await confirm(applied)
+
+    async def read_clock(self) -> datetime | None:
+        """Return the meter's time; it has none while it does not log."""
+        if "sync_clock" not in self.points:
+            return None
+        return decode_time(await self.station.read(addresses.CLOCK, 3))
+
+    async def _read_counters(self, keys: Iterable[str]) -> dict[str, Value]:
+        values: dict[str, Value] = {}
+        dials = {key: self._dial(key) for key in keys}
+        if known := {key: dial for key, dial in dials.items() if dial.anchored}:
+            words = await self.gather(frozenset(d.fine.span for d in known.values()))
+            now = asyncio.get_running_loop().time()
+            for key, dial in known.items():
+                if dial.fine.address in words and (reading := dial.follow(words, now)):
+                    values[key] = reading
+            if len(values) < len(known):
+                if await self.refresh() != self.profile:
+                    raise ProfileChangedError
+                return await self._read_counters(dials)
+        if new := {key: dial for key, dial in dials.items() if key not in known}:
+            spans = frozenset(w.span for dial in new.values() for w in dial.windows)
+            words = await self.gather(spans)
+            now = asyncio.get_running_loop().time()
+            for key, dial in new.items():
+                if all(window.address in words for window in dial.windows):
+                    values[key] = dial.assemble(words, now)
+        return values
+
+    def _dial(self, key: str) -> Dial:
+        if key not in self._dials:
+            self._dials[key] = Dial(self._counters[key], self.variant, self.scale)
+        return self._dials[key]
+
+
+FAMILY = Family(
+    name=NAME,
+    manufacturer=MANUFACTURER,
+    protocols=frozenset({Protocol.MODBUS}),
+    models=PROFILES,
+    recognise=recognise,
+    driver=Me96Driver,
+    questions=questions,
+)
