@@ -30,6 +30,10 @@ class LinkError(LineError):
     default_reason = "cannot_connect"
 
 
+class DroppedError(LinkError):
+    """The link broke during an exchange, so the request may have got through."""
+
+
 class NoAnswerError(LineError):
     """The meter stayed silent, or a gateway said that it did."""
 

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 if TYPE_CHECKING:
     from .scheduler import Scheduler
 
+LEAST_HORIZON = 3.0
+
 
 class Protocol(StrEnum):
     """The language spoken on a line."""
@@ -48,6 +50,11 @@ class Timing:
     # The meters may take a full second, and the reply takes time on the wire.
     timeout: float = 1.5
     gap: float = 0.0
+
+    @property
+    def horizon(self) -> float:
+        """Seconds after a request for which its reply is still reckoned with."""
+        return max(2 * self.timeout, LEAST_HORIZON)
 
 
 @dataclass(frozen=True, slots=True)
@@ -132,6 +139,11 @@ class Line(ABC):
     protocol: ClassVar[Protocol]
     scheduler: Scheduler
     on_notice: Callable[[Notice], None] | None = None
+
+    def notify(self, notice: Notice) -> None:
+        """Pass a notice to the owner, if one listens."""
+        if self.on_notice:
+            self.on_notice(notice)
 
     @abstractmethod
     def station(self, address: int) -> Station:

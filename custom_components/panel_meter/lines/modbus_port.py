@@ -1,0 +1,69 @@
+"""What a Modbus line asks of either provider."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from .errors import (
+    BusyError,
+    IllegalAddressError,
+    IllegalFunctionError,
+    IllegalValueError,
+    LineError,
+    NoAnswerError,
+    RefusedError,
+)
+
+_EXCEPTIONS: dict[int | None, type[LineError]] = {
+    0x01: IllegalFunctionError,
+    0x02: IllegalAddressError,
+    0x03: IllegalValueError,
+    0x06: BusyError,
+    # A gateway's word that the meter is silent.
+    0x0A: NoAnswerError,
+    0x0B: NoAnswerError,
+}
+
+
+def refusal(code: int | None) -> LineError:
+    """Return the error for a Modbus exception code."""
+    return _EXCEPTIONS.get(code, RefusedError)(f"Modbus exception {code or 0:02X}h")
+
+
+class Port(ABC):
+    """Sends one request at a time, once, and waits `seconds` for the reply.
+
+    It connects when it has to, and raises only `LineError`.
+    """
+
+    # After this many exchanges in a row without a reply, the link is opened anew.
+    most_misses: int
+
+    @abstractmethod
+    async def read(
+        self, unit: int, address: int, count: int, seconds: float
+    ) -> list[int]:
+        """Read exactly `count` holding registers."""
+
+    @abstractmethod
+    async def write(
+        self,
+        unit: int,
+        address: int,
+        words: Sequence[int],
+        seconds: float,
+        *,
+        single: bool,
+    ) -> None:
+        """Write by function 10h, or 06h if `single`."""
+
+    @abstractmethod
+    async def identify(self, unit: int, seconds: float) -> dict[int, bytes]:
+        """Read the basic device identification."""
+
+    @abstractmethod
+    async def disconnect(self) -> None:
+        """Drop the link, and whatever was received on it."""
+
+    @abstractmethod
+    async def close(self) -> None:
+        """Give the link up for good."""
