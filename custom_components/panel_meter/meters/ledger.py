@@ -201,7 +201,8 @@ class Ledger:
     def rescaled(self) -> None:
         """Note that the counter may go on in another scale."""
         if self._track is not None:
-            self._track.unsure = Kind.RESCALED
+            for track in (self._track, *self._former):
+                track.unsure = Kind.RESCALED
         for doubt in self._doubts:
             if doubt.kind in (Kind.PRESET, Kind.RESET):
                 doubt.kind, doubt.offset = Kind.RESCALED, self._total - doubt.first
@@ -326,7 +327,7 @@ class Ledger:
             self._bear_out(track, source, step, now)
         elif step.kind is Kind.COMMANDED:
             self._settle(step, now)
-        elif not sure or (step.kind is Kind.ROLLOVER and not reading.value):
+        elif not sure or (step.kind is not Kind.ORDINARY and not reading.value):
             self._doubt(step, now)
         elif step.kind is Kind.ORDINARY:
             self._carry_on(track, reading, now)
@@ -350,7 +351,9 @@ class Ledger:
             if rise is not None and doubt.kind is not Kind.GLITCH:
                 yield rise, doubt, step(doubt.total + rise, doubt.kind)
         for former in self._former:
-            if (rise := self._rise(former, reading, now)) is not None:
+            rise = self._rise(former, reading, now)
+            # Rolling over once more from before a rollover leads to this very track.
+            if rise is not None and former.total + rise - value != track.offset:
                 gain = former.total + rise - self._total
                 # A little too much, booked meanwhile, is made up for by waiting.
                 owed = gain if float(-gain) <= self._most(reading, _LAG) else 0
