@@ -1,0 +1,51 @@
+"""Panel Meter: switchboard power meters in Home Assistant."""
+
+from homeassistant.const import Platform
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers import config_validation as cv
+from homeassistant.helpers.typing import ConfigType
+
+from .const import DOMAIN
+from .panel import Panel, PanelConfigEntry, async_forget_meter
+from .services import async_setup_services
+
+CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
+
+PLATFORMS = [
+    Platform.BINARY_SENSOR,
+    Platform.BUTTON,
+    Platform.EVENT,
+    Platform.NUMBER,
+    Platform.SELECT,
+    Platform.SENSOR,
+    Platform.SWITCH,
+]
+
+
+async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
+    """Register the actions."""
+    async_setup_services(hass)
+    return True
+
+
+async def async_setup_entry(hass: HomeAssistant, entry: PanelConfigEntry) -> bool:
+    """Set up a line from what was stored, without waiting for any meter."""
+    panel = entry.runtime_data = Panel(hass, entry)
+    entry.async_on_unload(panel.async_close)
+    await panel.async_load()
+    await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
+    panel.async_start()
+    return True
+
+
+async def async_unload_entry(hass: HomeAssistant, entry: PanelConfigEntry) -> bool:
+    """Unload a line."""
+    # First, so that no poll meets a shared connection that was already let go.
+    await entry.runtime_data.async_close()
+    return await hass.config_entries.async_unload_platforms(entry, PLATFORMS)
+
+
+async def async_remove_entry(hass: HomeAssistant, entry: PanelConfigEntry) -> None:
+    """Delete what was stored about the line's meters."""
+    for subentry_id in entry.subentries:
+        await async_forget_meter(hass, subentry_id)

@@ -1,0 +1,44 @@
+"""Alarms, inputs, and outputs that the meter drives."""
+
+from typing import cast, override
+
+from homeassistant.components.binary_sensor import (
+    BinarySensorDeviceClass,
+    BinarySensorEntity,
+)
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+
+from .coordinator import MeterCoordinator
+from .entity import PointEntity, points_of
+from .meters.points import Alarm, Flag
+from .panel import PanelConfigEntry
+
+PARALLEL_UPDATES = 0
+
+
+async def async_setup_entry(
+    hass: HomeAssistant,
+    entry: PanelConfigEntry,
+    async_add_entities: AddConfigEntryEntitiesCallback,
+) -> None:
+    """Set up the binary sensors of each meter."""
+    entry.runtime_data.async_add_platform(
+        async_add_entities,
+        lambda meter: (FlagSensor(meter, point) for point in points_of(meter, Flag)),
+    )
+
+
+class FlagSensor(PointEntity[Flag], BinarySensorEntity):
+    """One status bit."""
+
+    def __init__(self, meter: MeterCoordinator, point: Flag) -> None:
+        """Mark an alarm as a problem."""
+        super().__init__(meter, point)
+        if isinstance(point, Alarm):
+            self._attr_device_class = BinarySensorDeviceClass.PROBLEM
+
+    @property
+    @override
+    def is_on(self) -> bool | None:
+        return cast(bool | None, self.reported)

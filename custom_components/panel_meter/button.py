@@ -1,0 +1,47 @@
+"""Resets and other commands."""
+
+from typing import override
+
+from homeassistant.components.button import ButtonEntity
+from homeassistant.const import EntityCategory
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+
+from .coordinator import MeterCoordinator
+from .entity import MeterEntity, points_of
+from .meters.points import Command
+from .panel import PanelConfigEntry
+from .writes import async_press
+
+# The line puts writes in order; a limit here would let one meter delay another.
+PARALLEL_UPDATES = 0
+
+
+async def async_setup_entry(
+    hass: HomeAssistant,
+    entry: PanelConfigEntry,
+    async_add_entities: AddConfigEntryEntitiesCallback,
+) -> None:
+    """Set up the buttons of each meter."""
+    entry.runtime_data.async_add_platform(
+        async_add_entities,
+        lambda meter: (
+            CommandButton(meter, point) for point in points_of(meter, Command)
+        ),
+    )
+
+
+class CommandButton(MeterEntity, ButtonEntity):
+    """Runs a command once."""
+
+    def __init__(self, meter: MeterCoordinator, command: Command) -> None:
+        """Keep all but the everyday commands among the settings."""
+        super().__init__(meter, command.key, command.part)
+        self._command = command
+        self._attr_entity_registry_enabled_default = command.enabled
+        if not command.enabled:
+            self._attr_entity_category = EntityCategory.CONFIG
+
+    @override
+    async def async_press(self) -> None:
+        await async_press(self.coordinator, self._command)

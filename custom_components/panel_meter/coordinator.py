@@ -1,0 +1,305 @@
+"""Keeps one meter's values up to date, at the times that its line allows."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, override
+
+from homeassistant.config_entries import ConfigEntry, ConfigSubentry
+from homeassistant.const import CONF_ADDRESS, CONF_SCAN_INTERVAL
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.helpers.debounce import Debouncer
+from homeassistant.helpers.update_coordinator import DataUpdateCoordinator, UpdateFailed
+from homeassistant.util import dt as dt_util
+
+from .const import DEFAULT_SCAN_INTERVAL, LOGGER, SLOW_INTERVAL, STATUS_INTERVAL
+from .failures import translated
+from .health import HEALTH_POINTS, health
+from .lines.errors import LineError
+from .lines.line import Line
+from .lines.scheduler import Priority, Schedule
+from .meters.driver import OtherMeterError, ProfileChangedError
+from .meters.families import families_on
+from .meters.points import Counter, Pace, Point, Reading, Value
+from .notices import async_raise_notice, async_withdraw_notice
+from .subentry import meter_data, profile_in
+from .totals import Totals
+
+_PACES = {
+    Priority.SLOW: Pace.SLOW,
+    Priority.STATUS: Pace.STATUS,
+    Priority.MEASUREMENT: Pace.MEASUREMENT,
+}
+_PRIORITIES = {pace: priority for priority, pace in _PACES.items()}
+# How many distrusted readings in a row a counter's last good one outlives.
+_MOST_DOUBTS = 3
+
+
+def local_time() -> datetime:
+    """Return the time that a meter's clock should show."""
+    return dt_util.now().replace(tzinfo=None)
+
+
+class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
+    """One meter. A listener's context is the key that it wants read.
+
+    The line's scheduler, not a timer of its own, tells it when to poll. A key is in
+    `data` only while its value is live.
+    """
+
+    config_entry: ConfigEntry
+
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        entry: ConfigEntry,
+        subentry: ConfigSubentry,
+        line: Line,
+    ) -> None:
+        """Make the meter's driver from what was stored."""
+        super().__init__(
+            hass,
+            LOGGER,
+            config_entry=entry,
+            name=subentry.title,
+            request_refresh_debouncer=Debouncer(
+                hass, LOGGER, cooldown=1, immediate=True
+            ),
+        )
+        self.subentry = subentry
+        self.line = line
+        self.address: int = subentry.data[CONF_ADDRESS]
+        profile = profile_in(subentry.data)
+        self.family = families_on(line.protocol)[profile.family]
+        self.driver = self.family.driver(
+            profile, line.station(self.address), local_time
+        )
+        self.points: Mapping[str, Point] = {**self.driver.points, **HEALTH_POINTS}
+        self.totals = Totals(hass, entry, subentry.subentry_id)
+        self.data = {}
+        # The totals to show, by the key of their counter.
+        self.booked: dict[str, Decimal | None] = {}
+        # The keys that listeners are being told about; None is all of them.
+        self.changed: Collection[str] | None = None
+        self.online = False
+        self._scale_known = False
+        self._schedule: Schedule | None = None
+        self._wanted: dict[Pace, frozenset[str]] = {}
+        self._doubts: dict[str, int] = {}
+        self._held: list[Collection[str]] = []
+        self._overtaken: dict[object, set[str]] = {}
+        self._on_stop: list[CALLBACK_TYPE] = []
+
+    @callback
+    def async_start(self) -> None:
+        """Begin to poll."""
+        entry = self.config_entry
+        if entry.pref_disable_polling:
+            entry.async_create_background_task(
+                self.hass, self.async_refresh(), self.name
+            )
+            return
+        interval = entry.options.get(CONF_SCAN_INTERVAL, DEFAULT_SCAN_INTERVAL)
+        periods = {
+            Priority.STATUS: min(interval, STATUS_INTERVAL),
+            Priority.MEASUREMENT: interval,
+            Priority.SLOW: SLOW_INTERVAL,
+        }
+        self._schedule = self.line.scheduler.add(
+            self.address, periods, self._async_poll, self._async_lost
+        )
+
+    @callback
+    def async_on_stop(self, stop: CALLBACK_TYPE) -> None:
+        """Have something called when the meter is unloaded, replaced or removed."""
+        self._on_stop.append(stop)
+
+    async def async_stop(self) -> None:
+        """Stop polling and save the totals."""
+        while self._on_stop:
+            self._on_stop.pop()()
+        await self.async_shutdown()
+        if schedule := self._schedule:
+            self._schedule = None
+            await schedule.stop()
+        await self.totals.async_close()
+
+    @callback
+    @override
+    def async_add_listener(
+        self, update_callback: CALLBACK_TYPE, context: Any = None
+    ) -> Callable[[], None]:
+        """Listen, and have the key in `context` read from now on."""
+        remove = super().async_add_listener(update_callback, context)
+        self._wanted.clear()
+        if context and context not in self.data:
+            self.async_poll_soon(self.points[context].pace)
+
+        @callback
+        def stop_listening() -> None:
+            remove()
+            self._wanted.clear()
+            if context not in self.async_contexts():
+                self.data.pop(context, None)
+
+        return stop_listening
+
+    @callback
+    def async_poll_soon(self, pace: Pace) -> None:
+        """Bring the next poll at a pace forward."""
+        if self._schedule:
+            self._schedule.soon(_PRIORITIES[pace])
+
+    @callback
+    def async_doubt_scale(self) -> None:
+        """Have the factors and settings read anew before any other value."""
+        self._scale_known = False
+        self.async_poll_soon(Pace.SLOW)
+
+    async def async_know_scale(self) -> None:
+        """Make sure that the driver may be used. Raises `LineError`."""
+        if not self._scale_known:
+            await self._async_read_scale()
+
+    @contextmanager
+    def holding(self, keys: Collection[str]) -> Iterator[None]:
+        """Ignore what polls say of these keys, even polls that end afterwards."""
+        self._held.append(keys)
+        try:
+            yield
+        finally:
+            self._held.remove(keys)
+            for overtaken in self._overtaken.values():
+                overtaken.update(keys)
+
+    @callback
+    def async_take(
+        self, values: Mapping[str, Value], gone: Collection[str] = ()
+    ) -> None:
+        """Book and show values that were just read."""
+        changed = {key for key in gone if self.data.pop(key, self) is not self}
+        for key, value in values.items():
+            point = self.points[key]
+            if isinstance(point, Counter) and not self._book(point, value, changed):
+                continue
+            if self.data.get(key, self) != value:
+                self.data[key] = value
+                changed.add(key)
+        if not self.last_update_success:
+            LOGGER.info("%s is available again", self.name)
+        if not (self.online and self.last_update_success):
+            self.online = self.last_update_success = True
+            self.async_update_listeners()
+        elif changed:
+            self.changed = changed
+            self.async_update_listeners()
+            self.changed = None
+
+    def _book(self, counter: Counter, reading: Value, changed: set[str]) -> bool:
+        """Pass a reading to the ledger, and tell whether to show it."""
+        key = counter.key
+        if not isinstance(reading, Reading):
+            self._doubts[key] = self._doubts.get(key, 0) + 1
+            return self._doubts[key] > _MOST_DOUBTS
+        self._doubts.pop(key, None)
+        if not counter.follows_meter:
+            total = self.totals.book(counter, reading)
+            if total != self.booked.get(key):
+                self.booked[key] = total
+                changed.add(key)
+        return True
+
+    async def _async_poll(self, priority: Priority) -> None:
+        pace = _PACES[priority]
+        if pace is Pace.SLOW or not self._scale_known:
+            await self._async_read_scale()
+        if (keys := self._wanted.get(pace)) is None:
+            keys = self._wanted[pace] = frozenset(
+                key
+                for key in self.async_contexts()
+                if key in self.driver.points and self.points[key].pace is pace
+            )
+        if not keys and pace is not Pace.SLOW and not self.online:
+            return
+        overtaken = self._overtaken[token := object()] = set()
+        try:
+            values = await self.driver.read(keys) if keys else {}
+        except ProfileChangedError, OtherMeterError:
+            self.async_doubt_scale()
+            raise
+        finally:
+            del self._overtaken[token]
+        overtaken.update(*self._held)
+        gone = keys - values.keys() - overtaken
+        if overtaken:
+            values = {key: values[key] for key in values.keys() - overtaken}
+        if pace is Pace.MEASUREMENT:
+            values |= health(self.line.scheduler, self.address)
+        self.async_take(values, gone)
+
+    async def _async_read_scale(self) -> None:
+        owner, old = self.subentry.subentry_id, self.driver.profile
+        try:
+            profile = await self.driver.refresh()
+        except OtherMeterError:
+            self._scale_known = False
+            raise
+        self._scale_known = profile == old
+        if self._scale_known:
+            async_withdraw_notice(self.hass, owner, "other_meter")
+            return
+        if profile.wiring != old.wiring:
+            self.totals.rescaled()
+            wirings = {"old": old.wiring.upper(), "new": profile.wiring.upper()}
+            async_raise_notice(
+                self.hass,
+                owner,
+                "wiring_changed",
+                {"meter": self.name} | wirings,
+                fix={},
+            )
+        # The panel answers this by replacing the meter, this coordinator included.
+        self.hass.config_entries.async_update_subentry(
+            self.config_entry, self.subentry, data=meter_data(self.address, profile)
+        )
+        raise ProfileChangedError
+
+    @callback
+    def _async_lost(self, err: LineError) -> None:
+        self._forget()
+        self.last_exception = translated(UpdateFailed, err, self.name)
+        if self.last_update_success:
+            LOGGER.warning("%s is unavailable: %s", self.name, err)
+            self.last_update_success = False
+        if isinstance(err, OtherMeterError):
+            async_raise_notice(
+                self.hass,
+                self.subentry.subentry_id,
+                "other_meter",
+                {
+                    "meter": self.name,
+                    "model": self.driver.profile.model,
+                    "address": self.address,
+                },
+                fix={
+                    "entry_id": self.config_entry.entry_id,
+                    "subentry_id": self.subentry.subentry_id,
+                },
+            )
+        self.async_update_listeners()
+
+    def _forget(self) -> None:
+        self.data.clear()
+        self.online = self._scale_known = False
+
+    @override
+    async def _async_update_data(self) -> dict[str, Value]:
+        """Read everything now, as `homeassistant.update_entity` asks."""
+        try:
+            for priority in _PACES:
+                await self._async_poll(priority)
+        except LineError as err:
+            self._forget()
+            raise translated(UpdateFailed, err, self.name) from err
+        return self.data

@@ -1,0 +1,53 @@
+"""Diagnostics for a line and for a meter, with nothing that identifies the owner."""
+
+from dataclasses import asdict
+from typing import Any
+
+from homeassistant.components.diagnostics import async_redact_data
+from homeassistant.const import CONF_DEVICE, CONF_HOST
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.device_registry import AnyDeviceEntry
+
+from .coordinator import MeterCoordinator
+from .meters.points import Label, Reading
+from .panel import PanelConfigEntry
+
+# A by-id path holds the adapter's serial number.
+_PRIVATE = {CONF_HOST, CONF_DEVICE, "serial_number"}
+
+
+async def async_get_config_entry_diagnostics(
+    hass: HomeAssistant, entry: PanelConfigEntry
+) -> dict[str, Any]:
+    """Describe a line and all its meters."""
+    meters = entry.runtime_data.meters.values()
+    return {"line": _line(entry), "meters": [_meter(meter) for meter in meters]}
+
+
+async def async_get_device_diagnostics(
+    hass: HomeAssistant, entry: PanelConfigEntry, device: AnyDeviceEntry
+) -> dict[str, Any]:
+    """Describe one meter and its line."""
+    meter = entry.runtime_data.meters[str(device.config_subentry_id)]
+    return {"line": _line(entry), "meter": _meter(meter)}
+
+
+def _line(entry: PanelConfigEntry) -> dict[str, Any]:
+    return async_redact_data({**entry.data, "options": dict(entry.options)}, _PRIVATE)
+
+
+def _meter(meter: MeterCoordinator) -> dict[str, Any]:
+    return {
+        **async_redact_data(meter.subentry.data, _PRIVATE),
+        "online": meter.online,
+        # The reason alone: the error's own text may name the host.
+        "last_error": getattr(meter.last_exception, "translation_key", None),
+        "exchanges": asdict(meter.line.scheduler.stats(meter.address)),
+        "values": {
+            key: str(value.value) if isinstance(value, Reading) else value
+            for key, value in sorted(meter.data.items())
+            if not isinstance(point := meter.points[key], Label) or point.options
+        },
+        "driver": meter.driver.diagnostics(),
+        "totals": meter.totals.diagnostics(),
+    }

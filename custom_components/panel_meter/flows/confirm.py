@@ -1,0 +1,168 @@
+"""The steps from a list of what is on the line to the meters to add."""
+
+from abc import abstractmethod
+from typing import Any, override
+
+from homeassistant.config_entries import ConfigSubentryData
+from homeassistant.const import CONF_MODEL, CONF_NAME
+from homeassistant.helpers.selector import (
+    BooleanSelector,
+    SelectOptionDict,
+    SelectSelector,
+    SelectSelectorConfig,
+    SelectSelectorMode,
+)
+import probatio
+
+from ..const import CONF_EXCLUSIVE
+from ..kinds.base import Dropdown
+from ..meters.driver import Profile
+from ..meters.families import families_on
+from ..subentry import default_name, new_meter
+from ..typed import InputError
+from .meter_form import answered, meter_fields
+from .scan import ScanSteps
+
+CONF_BY_HAND = "choose_model"
+CONF_METERS = "meters"
+CONF_REVIEW = "review"
+CONF_STRANGERS = "unrecognised"
+
+
+class ConfirmSteps(ScanSteps):
+    """Lets the user tick meters, name a model by hand, and correct what was found."""
+
+    # What was last typed in the form that leads to the scan.
+    typed: dict[str, Any]
+
+    _chosen: dict[int, Profile]
+    _names: dict[int, str]
+    _unnamed: list[int]
+    _unreviewed: list[int]
+
+    @abstractmethod
+    async def _async_add(self, meters: list[ConfigSubentryData]) -> Any:
+        """End the flow by adding these meters."""
+
+    def _by_hand_field(self, error: InputError | None) -> dict[Any, Any]:
+        """Return the form's way past a scan that recognised nothing."""
+        if error and error.reason == "not_recognised":
+            return {probatio.Optional(CONF_BY_HAND, default=False): BooleanSelector()}
+        return {}
+
+    @override
+    async def _async_scanned(self) -> Any:
+        if any(self.found.values()) or self.typed.get(CONF_BY_HAND):
+            return await self.async_step_confirm()
+        answering = ", ".join(map(str, self.found))
+        return self._show_form(
+            InputError("base", "not_recognised", answering=answering)
+        )
+
+    async def async_step_confirm(self, user_input: dict[str, Any] | None = None) -> Any:
+        """List what answered, with every meter of ours ticked."""
+        error = None
+        if user_input is not None:
+            self._chosen = {
+                address: profile
+                for address, profile in self.found.items()
+                if profile and str(address) in user_input[CONF_METERS]
+            }
+            self._unnamed = sorted(set(map(int, user_input.get(CONF_STRANGERS, ()))))
+            if self._chosen or self._unnamed:
+                self._names = {}
+                self._unreviewed = list(self._chosen) if user_input[CONF_REVIEW] else []
+                if user_input.get(CONF_EXCLUSIVE):
+                    self.line_options[CONF_EXCLUSIVE] = True
+                return await self._async_next()
+            error = InputError("base", "nothing_chosen")
+        return self._form("confirm", self._confirm_fields(), user_input or {}, error)
+
+    def _confirm_fields(self) -> dict[Any, Any]:
+        families = families_on(self.kind.protocol)
+        meters = {address: found for address, found in self.found.items() if found}
+        labels = {
+            str(address): f"{address}: {families[found.family].manufacturer} "
+            f"{found.model} ({found.wiring.upper().replace('_', ' ')})"
+            for address, found in meters.items()
+        }
+        strangers = {str(a): str(a) for a in self.found if a not in meters}
+        fields: dict[Any, Any] = {}
+        if labels:
+            fields[probatio.Optional(CONF_METERS, default=list(labels))] = _ticks(
+                labels
+            )
+        if strangers:
+            ticked = [] if labels else list(strangers)
+            fields[probatio.Optional(CONF_STRANGERS, default=ticked)] = _ticks(
+                strangers
+            )
+        if not self.line_options.get(CONF_EXCLUSIVE) and any(
+            families[found.family].wants_exclusive for found in meters.values()
+        ):
+            fields[probatio.Optional(CONF_EXCLUSIVE, default=True)] = BooleanSelector()
+        fields[probatio.Optional(CONF_REVIEW, default=False)] = BooleanSelector()
+        return fields
+
+    async def _async_next(self) -> Any:
+        if self._unnamed:
+            return await self.async_step_model()
+        if self._unreviewed:
+            return await self.async_step_meter()
+        return await self._async_add(
+            [
+                new_meter(
+                    address,
+                    profile,
+                    self._names.get(address) or default_name(address, profile),
+                )
+                for address, profile in sorted(self._chosen.items())
+            ]
+        )
+
+    async def async_step_model(self, user_input: dict[str, Any] | None = None) -> Any:
+        """Ask what an unrecognised meter is."""
+        models = {
+            model: profile
+            for family in families_on(self.kind.protocol).values()
+            for model, profile in family.models.items()
+        }
+        if user_input is not None:
+            address = self._unnamed.pop(0)
+            self._chosen[address] = models[user_input[CONF_MODEL]]
+            self._unreviewed.append(address)
+            return await self._async_next()
+        return self.async_show_form(
+            step_id="model",
+            data_schema=probatio.Schema(
+                {probatio.Required(CONF_MODEL): Dropdown(list(models))}
+            ),
+            description_placeholders={"address": str(self._unnamed[0])},
+        )
+
+    async def async_step_meter(self, user_input: dict[str, Any] | None = None) -> Any:
+        """Let the user name a meter and correct what was proposed for it."""
+        address = self._unreviewed[0]
+        profile, protocol = self._chosen[address], self.kind.protocol
+        if user_input is not None:
+            self._unreviewed.pop(0)
+            self._chosen[address] = answered(protocol, profile, user_input)
+            self._names[address] = user_input[CONF_NAME].strip()
+            return await self._async_next()
+        fields = meter_fields(protocol, profile, default_name(address, profile))
+        return self.async_show_form(
+            step_id="meter",
+            data_schema=probatio.Schema(fields),
+            description_placeholders={"address": str(address), "model": profile.model},
+        )
+
+
+def _ticks(labels: dict[str, str]) -> SelectSelector:
+    options = [
+        SelectOptionDict(value=key, label=label) for key, label in labels.items()
+    ]
+    return SelectSelector(
+        SelectSelectorConfig(
+            options=options, multiple=True, mode=SelectSelectorMode.LIST
+        )
+    )

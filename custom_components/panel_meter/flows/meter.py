@@ -1,0 +1,122 @@
+"""Add meters to a line that is running, and change one."""
+
+from contextlib import AbstractAsyncContextManager, nullcontext
+from types import MappingProxyType
+from typing import Any, cast, override
+
+from homeassistant.config_entries import (
+    ConfigEntryState,
+    ConfigSubentry,
+    ConfigSubentryData,
+    ConfigSubentryFlow,
+    SubentryFlowResult,
+)
+from homeassistant.const import CONF_ADDRESS, CONF_NAME, CONF_TYPE
+from homeassistant.helpers.selector import TextSelector
+import probatio
+
+from ..const import CONF_ADDRESSES
+from ..kinds import KINDS
+from ..kinds.base import number_box
+from ..lines.errors import LinkError
+from ..lines.line import Line
+from ..subentry import meter_data, profile_in
+from ..typed import InputError, parse_addresses
+from .confirm import ConfirmSteps
+from .meter_form import answered, meter_fields
+
+
+class MeterFlow(ConfirmSteps, ConfigSubentryFlow):
+    """The flow for a line's `meter` subentries."""
+
+    async def async_step_user(self, user_input: dict[str, Any] | None = None) -> Any:
+        """Ask for the addresses to scan."""
+        entry = self._get_entry()
+        if entry.state is not ConfigEntryState.LOADED:
+            return self.async_abort(reason="not_loaded")
+        self.kind = KINDS[entry.data[CONF_TYPE]]
+        self.line_data, self.line_options = dict(entry.data), dict(entry.options)
+        self.typed = user_input or {}
+        if user_input is None:
+            return self._show_form()
+        try:
+            typed = parse_addresses(user_input[CONF_ADDRESSES], self.kind.highest)
+        except InputError as err:
+            return self._show_form(err)
+        self.addresses = sorted(set(typed) - self._taken())
+        if not self.addresses:
+            return self._show_form(InputError(CONF_ADDRESSES, "already_configured"))
+        return await self._async_begin(self._async_find)
+
+    async def async_step_reconfigure(
+        self, user_input: dict[str, Any] | None = None
+    ) -> SubentryFlowResult:
+        """Rename a meter, follow it to another address, or correct what it is."""
+        entry, subentry = self._get_entry(), self._get_reconfigure_subentry()
+        kind = KINDS[entry.data[CONF_TYPE]]
+        profile, address = profile_in(subentry.data), subentry.data[CONF_ADDRESS]
+        error = None
+        if user_input is not None:
+            moved = int(user_input.get(CONF_ADDRESS, address))
+            if moved == address or moved not in self._taken():
+                return self.async_update_and_abort(
+                    entry,
+                    subentry,
+                    title=user_input[CONF_NAME].strip() or subentry.title,
+                    unique_id=str(moved),
+                    data=meter_data(
+                        moved, answered(kind.protocol, profile, user_input)
+                    ),
+                )
+            error = InputError(CONF_ADDRESS, "already_configured")
+        fields = meter_fields(kind.protocol, profile, subentry.title)
+        # Where reading means writing, another address needs a scan and consent.
+        if not kind.consent(entry.data, [address]):
+            fields[probatio.Required(CONF_ADDRESS, default=address)] = number_box(
+                1, kind.highest
+            )
+        return cast(
+            SubentryFlowResult,
+            self._form("reconfigure", fields, user_input or {}, error),
+        )
+
+    def _taken(self) -> set[int]:
+        return {sub.data[CONF_ADDRESS] for sub in self._get_entry().subentries.values()}
+
+    @override
+    def _line(self) -> AbstractAsyncContextManager[Line]:
+        # The running line, since a gateway may take only one connection.
+        if (entry := self._get_entry()).state is not ConfigEntryState.LOADED:
+            raise LinkError
+        return nullcontext(entry.runtime_data.line)
+
+    @override
+    def _show_form(self, error: InputError | None = None) -> Any:
+        fields = {
+            probatio.Required(
+                CONF_ADDRESSES, default=self.kind.addresses
+            ): TextSelector(),
+            **self._by_hand_field(error),
+        }
+        return self._form("user", fields, self.typed, error)
+
+    @override
+    async def _async_add(self, meters: list[ConfigSubentryData]) -> Any:
+        entry, entries = self._get_entry(), self.hass.config_entries
+        if self._taken() & {meter["data"][CONF_ADDRESS] for meter in meters}:
+            return self.async_abort(reason="already_configured")
+        *others, last = meters
+        for meter in others:
+            entries.async_add_subentry(
+                entry,
+                ConfigSubentry(
+                    data=MappingProxyType(meter["data"]),
+                    subentry_type=meter["subentry_type"],
+                    title=meter["title"],
+                    unique_id=meter["unique_id"],
+                ),
+            )
+        entries.async_update_entry(entry, options=self.line_options)
+        return self.async_create_entry(
+            title=last["title"], data=last["data"], unique_id=last["unique_id"]
+        )

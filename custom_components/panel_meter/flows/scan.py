@@ -1,0 +1,128 @@
+"""The steps from a filled-in form to a list of what is on the line."""
+
+from abc import ABC, abstractmethod
+import asyncio
+from collections.abc import Callable, Coroutine
+from contextlib import AbstractAsyncContextManager
+from typing import Any
+
+from homeassistant.data_entry_flow import FlowHandler
+import probatio
+
+from ..connection import timing_in
+from ..const import LOGGER
+from ..kinds.base import LineKind
+from ..lines.errors import LineError, NoAnswerError
+from ..lines.line import Line
+from ..meters.detect import find_stations, recognise_all
+from ..meters.driver import Profile
+from ..text import as_text
+from ..typed import InputError
+
+
+class ScanSteps(FlowHandler[Any, Any, Any], ABC):
+    """Scans with progress; on failure it goes back to the form, still filled in."""
+
+    kind: LineKind
+    line_data: dict[str, Any]
+    line_options: dict[str, Any]
+    addresses: list[int]
+    # By address: what answered, and the profile of each meter of ours.
+    found: dict[int, Profile | None]
+
+    _task: asyncio.Task[None] | None = None
+    _consent: dict[str, str] | None = None
+
+    @abstractmethod
+    def _line(self) -> AbstractAsyncContextManager[Line]:
+        """Hold the line to scan."""
+
+    @abstractmethod
+    def _show_form(self, error: InputError | None = None) -> Any:
+        """Show the form that leads to the scan."""
+
+    @abstractmethod
+    async def _async_scanned(self) -> Any:
+        """Go on with `found`."""
+
+    async def _async_find(self) -> None:
+        """Fill `found` with the addresses that answer, and go on if that is safe."""
+        async with self._line() as line:
+            timeout = timing_in(self.line_options).timeout
+            present = await find_stations(
+                line, self.addresses, timeout, self.async_update_progress
+            )
+            if not present:
+                raise NoAnswerError
+            self.found = dict.fromkeys(present)
+            self._consent = self.kind.consent(self.line_data, present)
+            if not self._consent:
+                await self._async_recognise(line)
+
+    async def _async_recognise(self, line: Line) -> None:
+        self.found = await recognise_all(
+            line, list(self.found), self.async_update_progress
+        )
+
+    async def _async_recognise_with_consent(self) -> None:
+        self._consent = None
+        async with self._line() as line:
+            await self._async_recognise(line)
+
+    async def _async_begin(self, work: Callable[[], Coroutine[Any, Any, None]]) -> Any:
+        # Not eagerly: work that failed at once would have the form's input sent on.
+        self._task = self.hass.async_create_task(work(), eager_start=False)
+        return await self.async_step_scan()
+
+    async def async_step_scan(self, user_input: None = None) -> Any:
+        """Show progress until the work is done."""
+        assert self._task
+        if self._task.done():
+            return self.async_show_progress_done(next_step_id="scanned")
+        return self.async_show_progress(
+            step_id="scan", progress_action="scan", progress_task=self._task
+        )
+
+    async def async_step_scanned(self, user_input: None = None) -> Any:
+        """Go on, or go back with the cause."""
+        assert self._task
+        try:
+            self._task.result()
+        except InputError as err:
+            return self._show_form(err)
+        except LineError as err:
+            LOGGER.debug("The scan failed: %s", err)
+            return self._show_form(InputError("base", err.reason, **err.placeholders))
+        except Exception:  # noqa: BLE001
+            LOGGER.exception("The scan failed")
+            return self._show_form(InputError("base", "unknown"))
+        if self._consent:
+            return await self.async_step_consent()
+        return await self._async_scanned()
+
+    async def async_step_consent(self, user_input: dict[str, Any] | None = None) -> Any:
+        """Show what will be written, before anything is."""
+        if user_input is not None:
+            return await self._async_begin(self._async_recognise_with_consent)
+        return self.async_show_form(
+            step_id="consent",
+            data_schema=probatio.Schema({}),
+            description_placeholders=self._consent,
+        )
+
+    def _form(
+        self,
+        step_id: str,
+        fields: dict[Any, Any],
+        values: dict[str, Any],
+        error: InputError | None,
+    ) -> Any:
+        placeholders = error.placeholders if error else {}
+        return self.async_show_form(
+            step_id=step_id,
+            data_schema=self.add_suggested_values_to_schema(
+                probatio.Schema(fields), values
+            ),
+            errors={error.field: error.reason} if error else None,
+            description_placeholders={k: as_text(v) for k, v in placeholders.items()},
+        )

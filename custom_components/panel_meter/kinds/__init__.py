@@ -1,0 +1,8 @@
+"""The kinds of line in the menu."""
+
+from .base import LineKind
+from .modbus import MODBUS_RTU_OVER_TCP, MODBUS_SERIAL, MODBUS_TCP
+
+KINDS: dict[str, LineKind] = {
+    kind.name: kind for kind in (MODBUS_TCP, MODBUS_SERIAL, MODBUS_RTU_OVER_TCP)
+}

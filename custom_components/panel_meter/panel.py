@@ -1,0 +1,155 @@
+"""A line at run time: keeps its meters in step with the entry's subentries."""
+
+import asyncio
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from homeassistant.config_entries import ConfigEntry, ConfigSubentry
+from homeassistant.const import EVENT_HOMEASSISTANT_STOP
+from homeassistant.core import Event, HomeAssistant, callback
+from homeassistant.helpers import entity_platform
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+
+from .connection import line_for_entry
+from .coordinator import MeterCoordinator
+from .entity import MeterEntity
+from .lines.line import Notice
+from .notices import async_raise_notice, async_withdraw_notice, async_withdraw_notices
+from .registry import async_align_entities, async_register_devices
+from .totals import async_remove_totals
+
+type PanelConfigEntry = ConfigEntry[Panel]
+
+
+class Panel:
+    """The meters on one line. One can come, go or change while the others run."""
+
+    def __init__(self, hass: HomeAssistant, entry: PanelConfigEntry) -> None:
+        """Prepare the line, which connects when it is first used."""
+        self.hass = hass
+        self.entry = entry
+        self.line = line_for_entry(hass, entry)
+        self.line.on_notice = self._async_notice
+        # By subentry id.
+        self.meters: dict[str, MeterCoordinator] = {}
+        self._settings = (entry.data, entry.options)
+        self._built_from: dict[str, Mapping[str, Any]] = {}
+        self._followers: list[Callable[[MeterCoordinator], None]] = []
+        self._changing = asyncio.Lock()
+        self._closed = False
+
+    async def async_load(self) -> None:
+        """Make the meters that were stored."""
+        for subentry in list(self.entry.subentries.values()):
+            await self._async_add(subentry)
+
+    @callback
+    def async_start(self) -> None:
+        """Begin to poll, and to follow changes to the entry."""
+        entry = self.entry
+        for meter in self.meters.values():
+            meter.async_start()
+        entry.async_on_unload(entry.add_update_listener(self._async_entry_changed))
+        entry.async_on_unload(
+            self.hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, self.async_close)
+        )
+        # The entry may have changed while it was being set up.
+        entry.async_create_task(self.hass, self._async_entry_changed(self.hass, entry))
+
+    async def async_close(self, _: Event | None = None) -> None:
+        """Stop every meter and let go of the line."""
+        async with self._changing:
+            if self._closed:
+                return
+            self._closed = True
+            await asyncio.gather(
+                *(meter.async_stop() for meter in self.meters.values())
+            )
+            await self.line.close()
+            async_withdraw_notices(self.hass, self.entry.entry_id)
+
+    @callback
+    def async_for_each_meter(self, follow: Callable[[MeterCoordinator], None]) -> None:
+        """Call something with each meter, now and whenever one is made."""
+        self._followers.append(follow)
+        for meter in self.meters.values():
+            follow(meter)
+
+    @callback
+    def async_add_platform(
+        self,
+        add_entities: AddConfigEntryEntitiesCallback,
+        build: Callable[[MeterCoordinator], Iterable[MeterEntity]],
+    ) -> None:
+        """Give each meter the entities that the calling platform builds for it."""
+        domain = entity_platform.async_get_current_platform().domain
+
+        @callback
+        def add(meter: MeterCoordinator) -> None:
+            entities = list(build(meter))
+            async_align_entities(meter, domain, entities)
+            add_entities(entities, config_subentry_id=meter.subentry.subentry_id)
+
+        self.async_for_each_meter(add)
+
+    async def _async_entry_changed(
+        self, hass: HomeAssistant, entry: ConfigEntry
+    ) -> None:
+        async with self._changing:
+            if self._closed:
+                return
+            for subentry_id in self.meters.keys() - entry.subentries.keys():
+                await self.meters.pop(subentry_id).async_stop()
+                await async_forget_meter(hass, subentry_id)
+            if self._settings != (entry.data, entry.options):
+                self._settings = (entry.data, entry.options)
+                hass.config_entries.async_schedule_reload(entry.entry_id)
+                return
+            for subentry_id, subentry in list(entry.subentries.items()):
+                meter = self.meters.get(subentry_id)
+                if meter and self._built_from[subentry_id] == subentry.data:
+                    if meter.name != subentry.title:
+                        meter.name = subentry.title
+                        async_register_devices(meter)
+                    continue
+                if meter:
+                    await self._async_retire(meter)
+                (await self._async_add(subentry)).async_start()
+
+    async def _async_add(self, subentry: ConfigSubentry) -> MeterCoordinator:
+        meter = MeterCoordinator(self.hass, self.entry, subentry, self.line)
+        self._built_from[subentry.subentry_id] = subentry.data
+        async_register_devices(meter)
+        await meter.totals.async_load()
+        self.meters[subentry.subentry_id] = meter
+        for follow in self._followers:
+            follow(meter)
+        return meter
+
+    async def _async_retire(self, meter: MeterCoordinator) -> None:
+        await meter.async_stop()
+        for platform in entity_platform.async_get_platforms(
+            self.hass, self.entry.domain
+        ):
+            for entity in list(platform.entities.values()):
+                if isinstance(entity, MeterEntity) and entity.coordinator is meter:
+                    await entity.async_remove()
+
+    @callback
+    def _async_notice(self, notice: Notice) -> None:
+        owner = self.entry.entry_id
+        placeholders: dict[str, object] = {"line": self.entry.title}
+        if notice.address is not None:
+            owner = f"{notice.address}_{owner}"
+            placeholders["address"] = notice.address
+        if notice.active:
+            placeholders |= notice.placeholders
+            async_raise_notice(self.hass, owner, notice.reason, placeholders)
+        else:
+            async_withdraw_notice(self.hass, owner, notice.reason)
+
+
+async def async_forget_meter(hass: HomeAssistant, subentry_id: str) -> None:
+    """Delete what was stored or noted about a meter that was removed."""
+    await async_remove_totals(hass, subentry_id)
+    async_withdraw_notices(hass, subentry_id)

@@ -1,0 +1,69 @@
+"""Fixes for repair notices."""
+
+from typing import Any
+
+from homeassistant.components.repairs import (
+    ConfirmRepairFlow,
+    RepairsFlow,
+    RepairsFlowResult,
+)
+from homeassistant.config_entries import ConfigEntryState
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers import issue_registry as ir
+import probatio
+
+from .const import DOMAIN
+from .lines.errors import LineError
+from .meters.detect import recognise
+from .subentry import meter_data
+
+
+async def async_create_fix_flow(
+    hass: HomeAssistant, issue_id: str, data: dict[str, Any] | None
+) -> RepairsFlow:
+    """Return the fix for a notice; most need only be read."""
+    if data and issue_id.startswith("other_meter_"):
+        return AdoptMeterFlow(data["entry_id"], data["subentry_id"])
+    return ConfirmRepairFlow()
+
+
+class AdoptMeterFlow(RepairsFlow):
+    """Takes the meter that now answers at an address in place of the old one."""
+
+    def __init__(self, entry_id: str, subentry_id: str) -> None:
+        """Remember which meter it is."""
+        self._entry_id = entry_id
+        self._subentry_id = subentry_id
+
+    async def async_step_init(self, _: None = None) -> RepairsFlowResult:
+        """Start."""
+        return await self.async_step_confirm()
+
+    async def async_step_confirm(
+        self, user_input: dict[str, Any] | None = None
+    ) -> RepairsFlowResult:
+        """Ask, and then recognise the meter anew."""
+        if user_input is None:
+            issue = ir.async_get(self.hass).async_get_issue(DOMAIN, self.issue_id)
+            return self.async_show_form(
+                step_id="confirm",
+                data_schema=probatio.Schema({}),
+                description_placeholders=issue.translation_placeholders
+                if issue
+                else None,
+            )
+        entry = self.hass.config_entries.async_get_entry(self._entry_id)
+        if not entry or entry.state is not ConfigEntryState.LOADED:
+            return self.async_abort(reason="not_loaded")
+        meter = entry.runtime_data.meters[self._subentry_id]
+        try:
+            profile = await recognise(meter.line, meter.address)
+        except LineError:
+            profile = None
+        if profile is None:
+            return self.async_abort(reason="not_recognised")
+        meter.totals.rescaled()
+        self.hass.config_entries.async_update_subentry(
+            entry, meter.subentry, data=meter_data(meter.address, profile)
+        )
+        return self.async_create_entry(data={})

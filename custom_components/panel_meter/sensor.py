@@ -1,0 +1,117 @@
+"""Measurements, totals, times and labels."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from decimal import Decimal
+from typing import cast, override
+
+from homeassistant.components.sensor import (
+    SensorDeviceClass,
+    SensorEntity,
+    SensorStateClass,
+)
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.util import dt as dt_util
+
+from .coordinator import MeterCoordinator
+from .device_classes import DEVICE_CLASSES
+from .entity import MeterEntity, PointEntity, points_of
+from .meters.points import Counter, Label, Measurement, Moment, Reading
+from .panel import PanelConfigEntry
+
+PARALLEL_UPDATES = 0
+
+
+async def async_setup_entry(
+    hass: HomeAssistant,
+    entry: PanelConfigEntry,
+    async_add_entities: AddConfigEntryEntitiesCallback,
+) -> None:
+    """Set up the sensors of each meter."""
+    entry.runtime_data.async_add_platform(async_add_entities, _sensors)
+
+
+def _sensors(meter: MeterCoordinator) -> Iterator[MeterEntity]:
+    for counter in points_of(meter, Counter):
+        if counter.follows_meter:
+            yield ReadingSensor(meter, counter)
+        else:
+            yield TotalSensor(meter, counter)
+            yield ReadingSensor(meter, counter, "_reading")
+    yield from (MeasurementSensor(meter, p) for p in points_of(meter, Measurement))
+    yield from (MomentSensor(meter, p) for p in points_of(meter, Moment))
+    yield from (LabelSensor(meter, p) for p in points_of(meter, Label))
+
+
+class QuantitySensor[P: Measurement | Counter](PointEntity[P], SensorEntity):
+    """A sensor whose class, unit and precision follow from its quantity."""
+
+    def __init__(self, meter: MeterCoordinator, point: P, suffix: str = "") -> None:
+        """Describe the quantity."""
+        super().__init__(meter, point, suffix)
+        self._attr_device_class = DEVICE_CLASSES.get(point.quantity)
+        self._attr_native_unit_of_measurement = point.quantity.unit
+        self._attr_suggested_display_precision = point.quantity.precision
+        if isinstance(point, Measurement):
+            if point.statistics:
+                self._attr_state_class = SensorStateClass.MEASUREMENT
+        # A twin keeps no statistics, so the energy dashboard does not offer it.
+        elif not suffix:
+            self._attr_state_class = SensorStateClass.TOTAL_INCREASING
+
+
+class MeasurementSensor(QuantitySensor[Measurement]):
+    """A number that goes up and down."""
+
+    @property
+    @override
+    def native_value(self) -> float | None:
+        return cast(float | None, self.reported)
+
+
+class TotalSensor(QuantitySensor[Counter]):
+    """A total that never falls and never jumps by what was not used."""
+
+    @property
+    @override
+    def native_value(self) -> Decimal | None:
+        return self.coordinator.booked.get(self.point.key) if self.reported else None
+
+
+class ReadingSensor(QuantitySensor[Counter]):
+    """A counter as the meter holds it."""
+
+    @property
+    @override
+    def native_value(self) -> Decimal | None:
+        return reading.value if isinstance(reading := self.reported, Reading) else None
+
+
+class MomentSensor(PointEntity[Moment], SensorEntity):
+    """A time on the meter's clock, which is taken to show local time."""
+
+    _attr_device_class = SensorDeviceClass.TIMESTAMP
+
+    @property
+    @override
+    def native_value(self) -> datetime | None:
+        if not isinstance(time := self.reported, datetime):
+            return None
+        return time.replace(tzinfo=dt_util.get_default_time_zone())
+
+
+class LabelSensor(PointEntity[Label], SensorEntity):
+    """Text, or one of a few named states."""
+
+    def __init__(self, meter: MeterCoordinator, point: Label) -> None:
+        """List the states, where there is a list."""
+        super().__init__(meter, point)
+        if point.options:
+            self._attr_device_class = SensorDeviceClass.ENUM
+            self._attr_options = list(point.options)
+
+    @property
+    @override
+    def native_value(self) -> str | None:
+        return cast(str | None, self.reported)
