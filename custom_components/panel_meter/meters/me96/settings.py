@@ -128,7 +128,15 @@ def _set_up(variant: Variant) -> Iterator[Setting]:
         {code: name for code, name in WIRING_CODES.items() if name in variant.wirings},
     )
     if variant.wiring.startswith("1p3w"):
-        yield _number("primary_voltage", volts, 110, 220)
+        yield Setting(
+            Number(
+                key="primary_voltage",
+                quantity=volts,
+                minimum=110,
+                maximum=220,
+                step=110,
+            )
+        )
     else:
         if variant.four_wire:
             yield _number("primary_voltage", volts, 600, 7_500_000, -1, rounds=True)

@@ -1,0 +1,234 @@
+"""Put simulated meters on a line in Home Assistant, and look at them as a user does."""
+
+import asyncio
+from contextlib import AsyncExitStack
+from unittest.mock import patch
+
+from homeassistant.config_entries import ConfigEntryState
+from homeassistant.data_entry_flow import FlowResultType
+from homeassistant.helpers import device_registry as dr, entity_registry as er
+from pytest_homeassistant_custom_component.common import MockConfigEntry
+
+from custom_components.panel_meter.connection import line_for_flow
+from custom_components.panel_meter.entity import MeterEntity
+from custom_components.panel_meter.meters.detect import recognise
+from custom_components.panel_meter.subentry import default_name, new_meter
+from meterlab.bus import Bus
+from meterlab.framing import ModbusRtu
+from meterlab.ports import SerialPort, TcpPort
+
+DOMAIN = "panel_meter"
+ALL = object()
+
+
+async def until(condition, seconds=30):
+    """Wait for a condition, which may take long on a loaded machine."""
+    for _ in range(int(seconds / 0.02)):
+        if condition():
+            return
+        await asyncio.sleep(0.02)
+    raise AssertionError(f"still not so after {seconds} s")
+
+
+def form_for(port):
+    """Return the menu option, and the form's fields, that lead to a Modbus port."""
+    if isinstance(port, SerialPort):
+        # A pseudo-terminal takes no parity.
+        fields = {
+            "device": port.device,
+            "baudrate": 19200,
+            "parity": "n",
+            "stopbits": 1,
+        }
+        return "modbus_serial", fields
+    rtu = isinstance(port.framing, ModbusRtu)
+    kind = "modbus_rtu_over_tcp" if rtu else "modbus_tcp"
+    return kind, {"host": port.host, "port": port.port}
+
+
+async def through_scan(flows, result):
+    """Wait out a flow's progress, and return the step that follows it."""
+    while result["type"] is FlowResultType.SHOW_PROGRESS:
+        await asyncio.sleep(0.02)
+        result = await flows.async_configure(result["flow_id"])
+    return result
+
+
+class Rig(AsyncExitStack):
+    def __init__(self, hass):
+        super().__init__()
+        self.hass = hass
+
+    async def __aexit__(self, *exc_info):
+        for entry in self.hass.config_entries.async_entries(DOMAIN):
+            if entry.state is ConfigEntryState.LOADED:
+                await self.hass.config_entries.async_unload(entry.entry_id)
+        return await super().__aexit__(*exc_info)
+
+    async def serve(self, what):
+        """Open a port until the test ends; devices by address get a TCP gateway."""
+        port = TcpPort(Bus(what)) if isinstance(what, dict) else what
+        return await self.enter_async_context(port)
+
+    async def add(
+        self,
+        port,
+        addresses=(1,),
+        *,
+        kind=None,
+        data=None,
+        enable=(),
+        answers=None,
+        wait=True,
+        **options,
+    ):
+        """Recognise meters through the wire, and set their line up.
+
+        `enable` names entities to have beyond the default ones, or is ALL. `answers`
+        corrects every profile as the user could. Other keywords are the options.
+        """
+        modbus_kind, fields = form_for(port) if data is None else (None, data)
+        data = {"type": kind or modbus_kind, **fields}
+        async with line_for_flow(self.hass, data, options) as line:
+            profiles = {
+                address: await recognise(line, address) for address in addresses
+            }
+        assert all(profiles.values()), f"not recognised: {profiles}"
+        entry = MockConfigEntry(
+            domain=DOMAIN,
+            title="Line",
+            data=data,
+            options=options,
+            subentries_data=[
+                new_meter(
+                    address,
+                    profile.answered(answers or {}),
+                    default_name(address, profile),
+                )
+                for address, profile in profiles.items()
+            ],
+        )
+        entry.add_to_hass(self.hass)
+
+        def enabled(entity):
+            key = entity.unique_id.partition("_")[2]
+            default = getattr(entity, "_attr_entity_registry_enabled_default", True)
+            return default or enable is ALL or key in enable
+
+        with patch.object(
+            MeterEntity, "entity_registry_enabled_default", property(enabled)
+        ):
+            assert await self.hass.config_entries.async_setup(entry.entry_id)
+            await self.hass.async_block_till_done()
+        line = LineView(self.hass, entry)
+        for address in addresses if wait else ():
+            await line[address].poll()
+        return line
+
+    async def meter(self, device, **kwargs):
+        """Add one device behind a gateway of its own, whose bus is `.bus`."""
+        port = await self.serve({1: device})
+        meter = (await self.add(port, **kwargs))[1]
+        meter.bus = port.bus
+        return meter
+
+    async def submit(self, kind, fields):
+        """Go through the menu, the form and the scan of a new line."""
+        flows = self.hass.config_entries.flow
+        result = await flows.async_init(DOMAIN, context={"source": "user"})
+        result = await flows.async_configure(result["flow_id"], {"next_step_id": kind})
+        return await self.answer(result, fields)
+
+    async def answer(self, result, fields):
+        """Fill in the form that a config or subentry flow shows."""
+        entries = self.hass.config_entries
+        flows = entries.flow if result["handler"] == DOMAIN else entries.subentries
+        result = await flows.async_configure(result["flow_id"], fields)
+        result = await through_scan(flows, result)
+        await self.hass.async_block_till_done()
+        return result
+
+
+class LineView:
+    """A config entry; index it by address."""
+
+    def __init__(self, hass, entry):
+        self.hass, self.entry = hass, entry
+
+    def __getitem__(self, address):
+        (subentry,) = (
+            s for s in self.entry.subentries.values() if s.unique_id == str(address)
+        )
+        return MeterView(self.hass, self.entry, subentry.subentry_id)
+
+    async def reload(self):
+        assert await self.hass.config_entries.async_reload(self.entry.entry_id)
+        await self.hass.async_block_till_done()
+
+
+class MeterView:
+    """A meter's entities; index it by key for a state."""
+
+    def __init__(self, hass, entry, subentry_id):
+        self.hass, self.entry, self.subentry_id = hass, entry, subentry_id
+
+    @property
+    def entries(self):
+        """Its registry entries by key, disabled ones too."""
+        return {
+            entry.unique_id.removeprefix(f"{self.subentry_id}_"): entry
+            for entry in er.async_entries_for_config_entry(
+                er.async_get(self.hass), self.entry.entry_id
+            )
+            if entry.config_subentry_id == self.subentry_id
+        }
+
+    @property
+    def device(self):
+        return dr.async_get(self.hass).async_get_device_by_identifier(
+            (DOMAIN, self.subentry_id), self.entry.entry_id
+        )
+
+    def entity_id(self, key):
+        return self.entries[key].entity_id
+
+    def state(self, key):
+        return self.hass.states.get(self.entity_id(key))
+
+    def __getitem__(self, key):
+        return self.state(key).state
+
+    async def shows(self, key, state, seconds=30):
+        """Wait until the line's own polling shows a state."""
+        try:
+            await until(
+                lambda: key in self.entries and self.state(key) and self[key] == state,
+                seconds,
+            )
+        except AssertionError:
+            assert self[key] == state
+
+    async def poll(self):
+        """Read everything now, as `update_entity` does, but with no cool-down."""
+        await self.entry.runtime_data.meters[self.subentry_id].async_refresh()
+        await self.hass.async_block_till_done()
+
+    async def call(self, action, key, **data):
+        """Run an entity's action, such as `turn_on` or `press`."""
+        entity_id = self.entity_id(key)
+        await self.hass.services.async_call(
+            entity_id.partition(".")[0],
+            action,
+            {"entity_id": entity_id, **data},
+            blocking=True,
+        )
+
+    async def act(self, action, *, response=False, **data):
+        """Run one of the integration's actions on this meter."""
+        return await self.hass.services.async_call(
+            DOMAIN,
+            action,
+            {"device_id": self.device.id, **data},
+            blocking=True,
+            return_response=response,
+        )
