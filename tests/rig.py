@@ -15,6 +15,7 @@ from custom_components.panel_meter.meters.detect import recognise
 from custom_components.panel_meter.subentry import default_name, new_meter
 from meterlab.bus import Bus
 from meterlab.framing import ModbusRtu
+from meterlab.me96 import Me96, Me96Modbus
 from meterlab.ports import SerialPort, TcpPort
 
 DOMAIN = "panel_meter"
@@ -44,6 +45,29 @@ def form_for(port):
     rtu = isinstance(port.framing, ModbusRtu)
     kind = "modbus_rtu_over_tcp" if rtu else "modbus_tcp"
     return kind, {"host": port.host, "port": port.port}
+
+
+def me96(**pinned):
+    """Return an ME96SSHB on 3P4W with some values held; its state is `.meter`."""
+    meter = Me96()
+    meter.pin(**pinned)
+    return Me96Modbus(meter)
+
+
+def defaults(result):
+    """Return what a form sends if it is left as it is."""
+    return {
+        str(key): key.default() for key in result["data_schema"].schema if callable(key.default)
+    }
+
+
+def filled_in(result):
+    """Return the values that a form shows again."""
+    return {
+        str(key): key.description["suggested_value"]
+        for key in result["data_schema"].schema
+        if key.description
+    }
 
 
 async def through_scan(flows, result):

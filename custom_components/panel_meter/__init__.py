@@ -32,7 +32,6 @@ async def async_setup_entry(hass: HomeAssistant, entry: PanelConfigEntry) -> boo
     """Set up a line from what was stored, without waiting for any meter."""
     panel = entry.runtime_data = Panel(hass, entry)
     entry.async_on_unload(panel.async_close)
-    await panel.async_load()
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
     panel.async_start()
     return True

@@ -1,5 +1,6 @@
 """Keeps one meter's values up to date, at the times that its line allows."""
 
+import asyncio
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
@@ -77,6 +78,10 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         )
         self.points: Mapping[str, Point] = {**self.driver.points, **HEALTH_POINTS}
         self.totals = Totals(hass, entry, subentry.subentry_id)
+        # Not awaited by set-up, since it waits for the recorder.
+        self._loading = entry.async_create_background_task(
+            hass, self.totals.async_load(), f"{self.name} totals"
+        )
         self.data = {}
         # The totals to show, by the key of their counter.
         self.booked: dict[str, Decimal | None] = {}
@@ -123,6 +128,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         if schedule := self._schedule:
             self._schedule = None
             await schedule.stop()
+        self._loading.cancel()
         await self.totals.async_close()
 
     @callback
@@ -245,12 +251,14 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         except OtherMeterError:
             self._scale_known = False
             raise
+        await asyncio.shield(self._loading)
         self._scale_known = profile == old
         if self._scale_known:
             async_withdraw_notice(self.hass, owner, "other_meter")
             return
-        if profile.wiring != old.wiring:
+        if (profile.wiring, profile.serial_number) != (old.wiring, old.serial_number):
             self.totals.rescaled()
+        if profile.wiring != old.wiring:
             wirings = {"old": old.wiring.upper(), "new": profile.wiring.upper()}
             async_raise_notice(
                 self.hass,

@@ -25,7 +25,7 @@ class Panel:
     """The meters on one line. One can come, go or change while the others run."""
 
     def __init__(self, hass: HomeAssistant, entry: PanelConfigEntry) -> None:
-        """Prepare the line, which connects when it is first used."""
+        """Make the stored meters; the line connects when it is first used."""
         self.hass = hass
         self.entry = entry
         self.line = line_for_entry(hass, entry)
@@ -37,11 +37,8 @@ class Panel:
         self._followers: list[Callable[[MeterCoordinator], None]] = []
         self._changing = asyncio.Lock()
         self._closed = False
-
-    async def async_load(self) -> None:
-        """Make the meters that were stored."""
-        for subentry in list(self.entry.subentries.values()):
-            await self._async_add(subentry)
+        for subentry in entry.subentries.values():
+            self._async_add(subentry)
 
     @callback
     def async_start(self) -> None:
@@ -114,13 +111,13 @@ class Panel:
                     continue
                 if meter:
                     await self._async_retire(meter)
-                (await self._async_add(subentry)).async_start()
+                self._async_add(subentry).async_start()
 
-    async def _async_add(self, subentry: ConfigSubentry) -> MeterCoordinator:
+    @callback
+    def _async_add(self, subentry: ConfigSubentry) -> MeterCoordinator:
         meter = MeterCoordinator(self.hass, self.entry, subentry, self.line)
         self._built_from[subentry.subentry_id] = subentry.data
         async_register_devices(meter)
-        await meter.totals.async_load()
         self.meters[subentry.subentry_id] = meter
         for follow in self._followers:
             follow(meter)
