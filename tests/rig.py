@@ -57,7 +57,9 @@ def me96(**pinned):
 def defaults(result):
     """Return what a form sends if it is left as it is."""
     return {
-        str(key): key.default() for key in result["data_schema"].schema if callable(key.default)
+        str(key): key.default()
+        for key in result["data_schema"].schema
+        if callable(key.default)
     }
 
 

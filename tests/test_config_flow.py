@@ -29,7 +29,9 @@ async def scan(rig, port, addresses="1", **changes):
 
 
 async def test_the_menu_offers_every_kind_of_line(hass, rig):
-    result = await hass.config_entries.flow.async_init(DOMAIN, context={"source": "user"})
+    result = await hass.config_entries.flow.async_init(
+        DOMAIN, context={"source": "user"}
+    )
     assert set(result["menu_options"]) >= set(PORTS)
 
 
@@ -111,14 +113,18 @@ async def test_a_closed_port_is_named_and_the_form_can_be_sent_again(rig, kind):
 
 @pytest.mark.parametrize("kind", ["modbus_tcp", "modbus_rtu_over_tcp"])
 async def test_an_unknown_host_is_named(rig, kind):
-    with patch("socket.getaddrinfo", side_effect=socket.gaierror(socket.EAI_NONAME, "")):
+    with patch(
+        "socket.getaddrinfo", side_effect=socket.gaierror(socket.EAI_NONAME, "")
+    ):
         result = await rig.submit(kind, {"host": "gateway.invalid"})
     assert result["errors"] == {"base": "unknown_host"}
 
 
 @pytest.mark.parametrize(("name", "field"), [("ttyUSB9", "base"), (None, "device")])
 async def test_a_missing_serial_device_is_named(rig, tmp_path, name, field):
-    result = await rig.submit("modbus_serial", {"device": str(tmp_path / name) if name else " "})
+    result = await rig.submit(
+        "modbus_serial", {"device": str(tmp_path / name) if name else " "}
+    )
     assert result["errors"] == {field: "device_missing"}
 
 
@@ -179,7 +185,10 @@ async def test_a_fixed_transaction_id_turns_exclusive_on(rig):
 
 async def test_an_unexpected_failure_leaves_the_form_usable(rig):
     port = await rig.serve({1: me96()})
-    with patch("homeassistant.components.modbus.connection.ModbusConnection", side_effect=ZeroDivisionError):
+    with patch(
+        "homeassistant.components.modbus.connection.ModbusConnection",
+        side_effect=ZeroDivisionError,
+    ):
         result = await scan(rig, port)
     assert result["errors"] == {"base": "unknown"}
 
@@ -211,7 +220,9 @@ async def test_other_lines_do_not_stand_in_the_way(rig):
     await rig.add(gateway)
     for port in (TcpPort(Bus({1: me96()})), SerialPort(Bus({1: me96()}))):
         assert (await scan(rig, await rig.serve(port)))["step_id"] == "confirm"
-    with patch("socket.getaddrinfo", side_effect=socket.gaierror(socket.EAI_NONAME, "")):
+    with patch(
+        "socket.getaddrinfo", side_effect=socket.gaierror(socket.EAI_NONAME, "")
+    ):
         result = await scan(rig, gateway, host="other.invalid")
     assert result["errors"] == {"base": "unknown_host"}
 
@@ -227,7 +238,9 @@ async def test_a_gateway_that_moves_keeps_every_entity(hass, rig):
     bus = Bus({1: me96(energy_import=870.1)})
     old, new = await rig.serve(TcpPort(bus)), await rig.serve(TcpPort(bus))
     line = await rig.add(old)
-    before = {key: (entry.id, entry.entity_id) for key, entry in line[1].entries.items()}
+    before = {
+        key: (entry.id, entry.entity_id) for key, entry in line[1].entries.items()
+    }
     await old.stop()
 
     result = await line.entry.start_reconfigure_flow(hass)

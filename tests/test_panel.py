@@ -7,14 +7,18 @@ from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import me96, until
 
 
-async def test_a_meter_that_is_off_at_start_up_hides_no_neighbour_and_returns(rig, exclusive):
+async def test_a_meter_that_is_off_at_start_up_hides_no_neighbour_and_returns(
+    rig, exclusive
+):
     port = await rig.serve({1: me96(current_l1=1), 2: me96(current_l1=2)})
     line = await rig.add(port, (1, 2), exclusive=exclusive, timeout=0.3)
     port.bus.dead.add(1)
     await line.reload()
     assert line.entry.state is ConfigEntryState.LOADED
     await line[2].shows("current_l1", "2.0")
-    assert {line[1][key] for key, e in line[1].entries.items() if not e.disabled} == {"unavailable"}
+    assert {line[1][key] for key, e in line[1].entries.items() if not e.disabled} == {
+        "unavailable"
+    }
     port.bus.dead.clear()
     await line[1].shows("current_l1", "1.0", 70)
 
@@ -61,7 +65,10 @@ async def test_with_polling_turned_off_the_meter_is_read_only_on_request(hass, r
     await meter.shows("current_l1", "1.0")
     face.meter.pin(current_l1=2)
     await hass.services.async_call(
-        "homeassistant", "update_entity", {"entity_id": meter.entity_id("current_l1")}, blocking=True
+        "homeassistant",
+        "update_entity",
+        {"entity_id": meter.entity_id("current_l1")},
+        blocking=True,
     )
     await meter.shows("current_l1", "2.0")
 

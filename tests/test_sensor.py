@@ -38,7 +38,9 @@ async def test_the_everyday_sensors_start_enabled(rig, wiring, keys):
     } == keys | ALWAYS
 
 
-async def test_sensors_have_their_class_unit_and_name_and_no_float_noise(rig, exclusive):
+async def test_sensors_have_their_class_unit_and_name_and_no_float_noise(
+    rig, exclusive
+):
     expected = {
         "voltage_l1_n": (229.7, "229.7", "V", "voltage", "measurement", "Voltage L1-N"),
         "current_l2": (82.3, "82.3", "A", "current", "measurement", "Current L2"),
@@ -66,10 +68,12 @@ async def test_a_time_is_shown_in_the_local_zone(hass, rig):
     face = me96()
     face.registers.update({0x03D8: 0x1610, 0x03D9: 0x2302, 0x03DA: 0x3456})
     face.registers.update({0x03DB: 0, 0x03DC: 0, 0x03DD: 0})
-    meter = await rig.meter(face, enable=("active_power_max_time", "active_power_min_time"))
-    assert datetime.fromisoformat(meter["active_power_max_time"]) == datetime.fromisoformat(
-        "2016-10-23T02:34:56+09:00"
+    meter = await rig.meter(
+        face, enable=("active_power_max_time", "active_power_min_time")
     )
+    assert datetime.fromisoformat(
+        meter["active_power_max_time"]
+    ) == datetime.fromisoformat("2016-10-23T02:34:56+09:00")
     assert meter["active_power_min_time"] == "unknown"
 
 
@@ -94,22 +98,33 @@ async def test_only_enabled_entities_are_read_and_in_blocks(rig):
 async def test_values_that_stand_still_change_no_state(hass, rig):
     face = me96()
     meter = await rig.meter(face, enable=ALL)
-    own = [e for key, e in meter.entries.items() if key not in ("line_load", "error_rate", "response_time", "clock_drift")]
+    own = [
+        e
+        for key, e in meter.entries.items()
+        if key not in ("line_load", "error_rate", "response_time", "clock_drift")
+    ]
     for exchange in meter.bus.log:
         if exchange.function == 3 and not exchange.error:
             for i in range(exchange.quantity):
-                face.registers[exchange.address + i] = int.from_bytes(exchange.reply[2 + 2 * i :][:2])
+                face.registers[exchange.address + i] = int.from_bytes(
+                    exchange.reply[2 + 2 * i :][:2]
+                )
     for _ in range(3):
         await meter.poll()
     events = async_capture_events(hass, EVENT_STATE_CHANGED)
     await meter.poll()
-    assert not {event.data["entity_id"] for event in events} & {e.entity_id for e in own}
+    assert not {event.data["entity_id"] for event in events} & {
+        e.entity_id for e in own
+    }
 
 
 async def test_the_health_sensors_start_disabled_and_report(rig):
     keys = ("line_load", "error_rate", "response_time")
-    assert all((await rig.meter(me96())).entries[key].disabled for key in keys[:1])
+    entries = (await rig.meter(me96())).entries
+    assert all(entries[key].disabled for key in keys)
     meter = await rig.meter(me96(), enable=keys, scan_interval=1)
     meter.bus.slow[1] = 0.05
-    await until(lambda: all(meter[key].isdigit() and int(meter[key]) for key in keys[::2]))
+    await until(
+        lambda: all(meter[key].isdigit() and int(meter[key]) for key in keys[::2])
+    )
     assert meter["error_rate"] == "0"

@@ -31,7 +31,10 @@ def test_addresses_as_people_type_them(text, addresses):
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        *((text, "invalid_addresses") for text in ("", " , ", "one", "1-", "-1", "1-2-3", "1.5")),
+        *(
+            (text, "invalid_addresses")
+            for text in ("", " , ", "one", "1-", "-1", "1-2-3", "1.5")
+        ),
         ("9" * 5000, "invalid_addresses"),
         *((text, "address_out_of_range") for text in ("0", "256", "0-5", "250-260")),
         *((text, "too_many_addresses") for text in ("1-256", "1-999999999")),
@@ -73,7 +76,17 @@ def test_hosts_as_people_paste_them(text, host, port):
     [
         *(
             (text, "invalid_host")
-            for text in ("", "http://", "my gateway", "192.0.2", "192.0.2.256", "a..b", "[x]", "a:b", "<b>")
+            for text in (
+                "",
+                "http://",
+                "my gateway",
+                "192.0.2",
+                "192.0.2.256",
+                "a..b",
+                "[x]",
+                "a:b",
+                "<b>",
+            )
         ),
         ("gateway:0", "invalid_port"),
         ("gateway:65536", "invalid_port"),

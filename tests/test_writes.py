@@ -13,7 +13,9 @@ from tests.rig import ALL, me96
 
 
 def states_of(events, entity_id):
-    return [e.data["new_state"].state for e in events if e.data["entity_id"] == entity_id]
+    return [
+        e.data["new_state"].state for e in events if e.data["entity_id"] == entity_id
+    ]
 
 
 def lose_reply_to_next_write(meter, face):
@@ -35,7 +37,11 @@ async def test_an_alarm_and_an_input_show(rig):
     face.meter.raise_alarm("voltage_ln_upper")
     face.meter.inputs.add(2)
     await meter.shows("alarm_voltage", "on")
-    assert [meter[k] for k in ("alarm", "alarm_current", "input_2")] == ["on", "off", "on"]
+    assert [meter[k] for k in ("alarm", "alarm_current", "input_2")] == [
+        "on",
+        "off",
+        "on",
+    ]
 
 
 async def test_resetting_alarms_leaves_both_relays_as_they_were(rig, exclusive):
@@ -67,7 +73,9 @@ async def test_the_later_of_two_orders_for_one_relay_wins(rig):
     face = me96()
     face.meter.write_delay = 1
     meter = await rig.meter(face)
-    await asyncio.gather(meter.call("turn_on", "relay_1"), meter.call("turn_off", "relay_1"))
+    await asyncio.gather(
+        meter.call("turn_on", "relay_1"), meter.call("turn_off", "relay_1")
+    )
     face.meter.look()
     assert len(meter.bus.writes) == 2
     assert (face.meter.relays[0], meter["relay_1"]) == (False, "off")
@@ -89,7 +97,9 @@ async def test_a_write_that_is_never_applied_fails_and_says_why(hass, rig):
     face.meter.write_delay = math.inf
     meter = await rig.meter(face, scan_interval=1)
     events = async_capture_events(hass, EVENT_STATE_CHANGED)
-    with pytest.raises(HomeAssistantError, match="ME96SSHB 1 acknowledged the change but"):
+    with pytest.raises(
+        HomeAssistantError, match="ME96SSHB 1 acknowledged the change but"
+    ):
         await meter.call("turn_on", "relay_1")
     assert not states_of(events, meter.entity_id("relay_1"))
 
@@ -107,7 +117,7 @@ async def test_a_meter_in_its_menu_is_reported_busy(rig, exclusive):
     face = me96()
     face.meter.in_menu = True
     meter = await rig.meter(face, exclusive=exclusive)
-    with pytest.raises(HomeAssistantError, match="is busy. Close its set-up menu"):
+    with pytest.raises(HomeAssistantError, match=r"is busy\. Close its set-up menu"):
         await meter.call("turn_on", "relay_1")
     face.meter.in_menu = False
     await meter.poll()
@@ -148,7 +158,9 @@ async def test_a_value_that_is_there_is_not_written_again(rig):
 
 async def test_a_command_is_not_repeated_after_a_lost_reply(rig, exclusive):
     face = me96()
-    meter = await rig.meter(face, enable=["reset_min_max"], exclusive=exclusive, timeout=0.5)
+    meter = await rig.meter(
+        face, enable=["reset_min_max"], exclusive=exclusive, timeout=0.5
+    )
     lose_reply_to_next_write(meter, face)
     with pytest.raises(HomeAssistantError, match="may or may not"):
         await meter.call("press", "reset_min_max")
@@ -177,7 +189,8 @@ async def test_only_harmless_controls_start_enabled(rig):
     assert {
         key
         for key, entry in meter.entries.items()
-        if entry.domain in ("button", "number", "select", "switch") and not entry.disabled
+        if entry.domain in ("button", "number", "select", "switch")
+        and not entry.disabled
     } == {"relay_1", "relay_2", "reset_alarms"}
 
 

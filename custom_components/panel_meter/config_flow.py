@@ -9,7 +9,6 @@ from homeassistant.config_entries import (
     ConfigEntry,
     ConfigEntryState,
     ConfigFlow,
-    ConfigFlowResult,
     ConfigSubentryData,
     ConfigSubentryFlow,
     OptionsFlow,
@@ -77,9 +76,7 @@ class LineFlow(ConfirmSteps, ConfigFlow, domain=DOMAIN):
         )
 
     @override
-    async def async_step_user(
-        self, user_input: dict[str, Any] | None = None
-    ) -> ConfigFlowResult:
+    async def async_step_user(self, user_input: dict[str, Any] | None = None) -> Any:
         return self.async_show_menu(step_id="user", menu_options=list(KINDS))
 
     async def async_step_reconfigure(self, user_input: None = None) -> Any:

@@ -1,12 +1,7 @@
 """Make the line that a config entry, or a flow, describes."""
 
-from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import (
-    AbstractAsyncContextManager,
-    AsyncExitStack,
-    asynccontextmanager,
-    nullcontext,
-)
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -21,8 +16,7 @@ from .const import CONF_EXCLUSIVE, CONF_MESSAGE_GAP
 from .kinds import KINDS
 from .lines.errors import LinkError
 from .lines.line import Line, Timing
-
-type _Hold = Callable[[Any, int], AbstractAsyncContextManager[ModbusUnit]]
+from .lines.modbus import ModbusParams, UnitProvider
 
 
 def timing_in(options: Mapping[str, Any]) -> Timing:
@@ -54,9 +48,11 @@ async def line_for_flow(
         await line.close()
 
 
-def _line(data: Mapping[str, Any], options: Mapping[str, Any], hold: _Hold) -> Line:
+def _line(
+    data: Mapping[str, Any], options: Mapping[str, Any], hold: UnitProvider
+) -> Line:
     @asynccontextmanager
-    async def shared(params: Any, address: int) -> AsyncIterator[ModbusUnit]:
+    async def shared(params: ModbusParams, address: int) -> AsyncIterator[ModbusUnit]:
         async with AsyncExitStack() as stack:
             try:
                 unit = await stack.enter_async_context(hold(params, address))

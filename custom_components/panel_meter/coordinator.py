@@ -88,7 +88,9 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         # The keys that listeners are being told about; None is all of them.
         self.changed: Collection[str] | None = None
         self.online = False
+        self._missed = False
         self._scale_known = False
+        self._scale_doubts = 0
         self._schedule: Schedule | None = None
         self._wanted: dict[Pace, frozenset[str]] = {}
         self._doubts: dict[str, int] = {}
@@ -112,7 +114,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             Priority.SLOW: SLOW_INTERVAL,
         }
         self._schedule = self.line.scheduler.add(
-            self.address, periods, self._async_poll, self._async_lost
+            self.address, periods, self._async_scheduled_poll, self._async_lost
         )
 
     @callback
@@ -161,6 +163,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
     def async_doubt_scale(self) -> None:
         """Have the factors and settings read anew before any other value."""
         self._scale_known = False
+        self._scale_doubts += 1
         self.async_poll_soon(Pace.SLOW)
 
     async def async_know_scale(self) -> None:
@@ -192,9 +195,11 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             if self.data.get(key, self) != value:
                 self.data[key] = value
                 changed.add(key)
-        if not self.last_update_success:
+        # Not before all polls work, or a meter that half answers would fill the log.
+        if self._missed and self._schedule and self._schedule.sound:
             LOGGER.info("%s is available again", self.name)
-        if not (self.online and self.last_update_success):
+            self._missed = False
+        if not self.online:
             self.online = self.last_update_success = True
             self.async_update_listeners()
         elif changed:
@@ -216,6 +221,15 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
                 changed.add(key)
         return True
 
+    async def _async_scheduled_poll(self, priority: Priority) -> None:
+        try:
+            await self._async_poll(priority)
+        except LineError as err:
+            # It was read on request while lost, so the line will not say so again.
+            if self.online and self._schedule and self._schedule.is_lost:
+                self._async_lost(err)
+            raise
+
     async def _async_poll(self, priority: Priority) -> None:
         pace = _PACES[priority]
         if pace is Pace.SLOW or not self._scale_known:
@@ -231,9 +245,6 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         overtaken = self._overtaken[token := object()] = set()
         try:
             values = await self.driver.read(keys) if keys else {}
-        except ProfileChangedError, OtherMeterError:
-            self.async_doubt_scale()
-            raise
         finally:
             del self._overtaken[token]
         overtaken.update(*self._held)
@@ -246,11 +257,11 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
 
     async def _async_read_scale(self) -> None:
         owner, old = self.subentry.subentry_id, self.driver.profile
-        try:
+        doubts = None
+        # An answer that was on its way when a setting was written may be out of date.
+        while doubts != self._scale_doubts:
+            doubts = self._scale_doubts
             profile = await self.driver.refresh()
-        except OtherMeterError:
-            self._scale_known = False
-            raise
         await asyncio.shield(self._loading)
         self._scale_known = profile == old
         if self._scale_known:
@@ -277,9 +288,10 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
     def _async_lost(self, err: LineError) -> None:
         self._forget()
         self.last_exception = translated(UpdateFailed, err, self.name)
-        if self.last_update_success:
+        self.last_update_success = False
+        if not (self._missed or isinstance(err, ProfileChangedError)):
             LOGGER.warning("%s is unavailable: %s", self.name, err)
-            self.last_update_success = False
+            self._missed = True
         if isinstance(err, OtherMeterError):
             async_raise_notice(
                 self.hass,
@@ -310,4 +322,6 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         except LineError as err:
             self._forget()
             raise translated(UpdateFailed, err, self.name) from err
+        if self._schedule:
+            self._schedule.search_now()
         return self.data

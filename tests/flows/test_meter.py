@@ -15,7 +15,9 @@ async def add_meters(rig, line):
 
 
 async def reconfigure(rig, meter, fields):
-    result = await meter.entry.start_subentry_reconfigure_flow(rig.hass, meter.subentry_id)
+    result = await meter.entry.start_subentry_reconfigure_flow(
+        rig.hass, meter.subentry_id
+    )
     return await rig.answer(result, fields)
 
 
@@ -48,7 +50,10 @@ async def test_meters_come_and_go_on_one_socket_while_the_others_run(
     hass.config_entries.async_remove_subentry(line.entry, second.subentry_id)
     await hass.async_block_till_done()
     assert hass.states.get(entity_id) is None
-    assert len(dr.async_entries_for_config_entry(dr.async_get(hass), line.entry.entry_id)) == 2
+    assert (
+        len(dr.async_entries_for_config_entry(dr.async_get(hass), line.entry.entry_id))
+        == 2
+    )
     assert not [key for key in hass_storage if second.subentry_id in key]
     assert not went_unavailable(events, line[1])
     assert not port.refused

@@ -31,7 +31,9 @@ async def test_exclusive_leaves_the_shared_connection(hass, rig):
     assert not async_get_connection_info(hass)
 
 
-@pytest.mark.parametrize("options", [{"scan_interval": 0}, {"advanced": {"timeout": 0.1}}])
+@pytest.mark.parametrize(
+    "options", [{"scan_interval": 0}, {"advanced": {"timeout": 0.1}}]
+)
 async def test_options_below_their_least_are_refused(hass, rig, options):
     meter = await rig.meter(me96())
     with pytest.raises(InvalidData):

@@ -18,7 +18,6 @@ import probatio
 from ..const import CONF_ADDRESSES
 from ..kinds import KINDS
 from ..kinds.base import number_box
-from ..lines.errors import LinkError
 from ..lines.line import Line
 from ..subentry import meter_data, profile_in
 from ..typed import InputError, parse_addresses
@@ -86,9 +85,7 @@ class MeterFlow(ConfirmSteps, ConfigSubentryFlow):
     @override
     def _line(self) -> AbstractAsyncContextManager[Line]:
         # The running line, since a gateway may take only one connection.
-        if (entry := self._get_entry()).state is not ConfigEntryState.LOADED:
-            raise LinkError
-        return nullcontext(entry.runtime_data.line)
+        return nullcontext(self._get_entry().runtime_data.line)
 
     @override
     def _show_form(self, error: InputError | None = None) -> Any:

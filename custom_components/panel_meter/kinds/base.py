@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from itertools import product
 from pathlib import PurePath
@@ -19,16 +18,16 @@ from homeassistant.helpers.selector import (
     SerialPortSelector,
     TextSelector,
 )
-from modbus_connection import ModbusUnit
 import probatio
 
 from ..const import CONF_BAUDRATE, CONF_PARITY, CONF_STOPBITS
 from ..lines.line import Line, Link, NetworkLink, Protocol, SerialLink, Timing
+from ..lines.modbus import UnitProvider
 from ..typed import InputError, parse_host
 
 type Data = Mapping[str, Any]
 # Holds a unit on Home Assistant's shared Modbus connection; None on an exclusive line.
-type Shared = Callable[[Any, int], AbstractAsyncContextManager[ModbusUnit]] | None
+type Shared = UnitProvider | None
 
 _SPEEDS = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 _USUAL_SPEEDS = (19200, 9600, 38400, 4800, 2400)
