@@ -364,6 +364,6 @@ def test_the_offset_is_given_only_while_it_is_sure(counter):
 )
 def test_damaged_state_is_refused_whole(counter, damage):
     counter.read(870.1)
-    with pytest.raises(ValueError):  # noqa: PT011
+    with pytest.raises(ValueError):
         counter.restart(stored=counter.ledger.as_dict() | damage)
     assert counter.ledger.as_dict() is None
