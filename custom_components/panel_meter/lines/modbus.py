@@ -91,7 +91,6 @@ class ModbusStation(PlannedStation):
         self._line = line
         self._port = line.port
         self._register_time = 2 * character if isinstance(line.link, SerialLink) else 0
-        self._blind_to_echo = isinstance(line.port, SharedPort)
 
     async def answers(self, patience: float) -> bool:
         """Tell if anything answers one short read."""
@@ -106,7 +105,7 @@ class ModbusStation(PlannedStation):
             Request(0x03, count, address),
             partial(self._port.read, self.address, address, count, self._wait(count)),
         )
-        if self._blind_to_echo and self._reads_as_echo(address, words):
+        if not self._port.knows_echo and self._reads_as_echo(address, words):
             await self._rule_out_echo()
         return words
 
@@ -119,7 +118,7 @@ class ModbusStation(PlannedStation):
         repeatable: bool = True,
     ) -> None:
         """Write registers by function 10h, or 06h if `single`."""
-        if single and not repeatable and self._blind_to_echo and self._line.rtu:
+        if single and not repeatable and not self._port.knows_echo:
             # Its echo is its acknowledgement, and a command is not read back.
             await self._rule_out_echo()
         seconds = self._wait(len(words))

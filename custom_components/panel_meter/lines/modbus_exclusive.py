@@ -172,14 +172,20 @@ class ExclusivePort(Port):
                         heard = heard.replace(sent, b"", 1)
                     if data := self._reply(request, heard, start, size):
                         if not mirrored:
-                            self._echoes = sent in receiver.received
+                            self._learn_echo(sent, receiver)
                         return data
                 raise DroppedError("The link closed before the reply came")
+        if not mirrored:
+            self._learn_echo(sent, receiver)
         if not heard:
             raise NoAnswerError(f"No reply within {seconds:.2g} s")
-        if data := self._reply(request, heard, start, size):
+        # What looked like the first part of an echo was the whole reply after all.
+        if not self._echoes and (data := self._reply(request, heard, start, size)):
             return data
         raise BadReplyError(f"No valid reply in {heard[:80].hex(' ')}")
+
+    def _learn_echo(self, sent: bytes, receiver: _Receiver) -> None:
+        self._echoes, self.knows_echo = sent in receiver.received, True
 
     def _reply(
         self, request: ModbusPDU, heard: bytes, start: bytes, size: int | None

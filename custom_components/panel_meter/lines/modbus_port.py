@@ -37,6 +37,8 @@ class Port(ABC):
 
     # After this many exchanges in a row without a reply, the link is opened anew.
     most_misses: int
+    # Whether an echo that has the form of a reply would be known for what it is.
+    knows_echo = False
 
     @abstractmethod
     async def read(

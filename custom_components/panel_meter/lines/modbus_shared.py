@@ -228,9 +228,10 @@ class SharedPort(Port):
             return NoAnswerError(str(error))
         if isinstance(error, ModbusConnectionError | OSError):
             failure = link_error(self._link, error)
-            if failure.reason == LinkError.default_reason:
-                return DroppedError(str(failure))
-            return failure
+            unsent = failure.reason != LinkError.default_reason or str(
+                error
+            ).startswith("could not")
+            return failure if unsent else DroppedError(str(failure))
         for cause in causes(error):
             if sent and _is_echo(getattr(cause, "response_bytes", b""), sent):
                 return EchoError(str(error))

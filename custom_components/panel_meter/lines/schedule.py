@@ -35,6 +35,7 @@ class _Job:
     running: tuple[asyncio.Task[None], Claim] | None = None
     again: bool = False
     failed: bool = False
+    succeeded: bool = False
     cost: float | None = None
 
 
@@ -64,13 +65,14 @@ class Schedule:
         self._live = False
         self._stopped = False
         self._searches = 0
+        self._relapses = 0
         self._last_bug: str | None = None
         self._arm(self._slow, None)
 
     @property
     def sound(self) -> bool:
         """Whether the latest poll of every priority succeeded."""
-        return self._live and not any(job.failed for job in self._jobs.values())
+        return all(job.succeeded for job in self._jobs.values())
 
     @property
     def demand(self) -> float:
@@ -100,9 +102,11 @@ class Schedule:
     def lose(self, error: LineError) -> None:
         """Give the meter up, and look for it from time to time."""
         self._drop_polls()
+        if self._live and self._searches:
+            self._relapses += 1
         self._live = False
         known, self.is_lost = self.is_lost, True
-        pause = self._scheduler.search_pause(self._searches, error)
+        pause = self._scheduler.search_pause(self._searches, self._relapses)
         self._searches += 1
         self._arm(self._slow, pause)
         if not known:
@@ -125,7 +129,8 @@ class Schedule:
                 claim.dropped = True
                 if not claim.on_wire and task is not asyncio.current_task():
                     task.cancel()
-            job.timer, job.running, job.again = None, None, False
+            job.timer, job.running = None, None
+            job.again = job.succeeded = False
 
     def _arm(self, job: _Job, pause: float | None, due: float | None = None) -> None:
         """Poll after a pause, or at once. Without `due`, it is out of its rhythm."""
@@ -176,7 +181,8 @@ class Schedule:
             self._succeeded(job, claim)
 
     def _failed(self, job: _Job, claim: Claim, error: LineError) -> None:
-        twice, job.failed, job.again = job.failed, True, False
+        twice, job.failed = job.failed, True
+        job.again = job.succeeded = False
         if (
             twice
             or self.is_lost
@@ -188,7 +194,7 @@ class Schedule:
             self._arm(job, min(_SECOND_CHANCE_AFTER, job.period), claim.due)
 
     def _succeeded(self, job: _Job, claim: Claim) -> None:
-        job.failed = False
+        job.failed, job.succeeded = False, True
         job.cost = claim.cost if job.cost is None else (job.cost + claim.cost) / 2
         assert claim.due is not None
         now = self._loop.time()
@@ -208,4 +214,4 @@ class Schedule:
                     self._arm(other, None, now)
             self._scheduler.found()
         if self.sound:
-            self._searches = 0
+            self._searches = self._relapses = 0

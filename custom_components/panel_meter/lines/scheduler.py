@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, asynccontextmanager, contextmanag
 from contextvars import Context, ContextVar
 import math
 
-from .errors import LineError, NoAnswerError
+from .errors import LineError
 from .line import Notice, Timing
 from .schedule import Schedule
 from .stats import Stats
@@ -33,6 +33,7 @@ _SEARCH_SHARE_WHEN_FULL = 0.035
 _FULL_ABOVE = 0.7
 _SHORT_SEARCH_PAUSE = 5.0
 _LONGEST_SEARCH_PAUSE = 45.0
+_MOST_DOUBLINGS = 6
 
 _CLAIM: ContextVar[tuple[object, Claim] | None] = ContextVar("claim", default=None)
 
@@ -158,21 +159,22 @@ class Scheduler:
             self._end_silence()
             self._set_overloaded(overloaded=False)
 
-    def search_pause(self, searches: int, error: LineError) -> float:
-        """Return the seconds until a lost meter is looked for again."""
+    def search_pause(self, searches: int, relapses: int) -> float:
+        """Return the seconds until a lost meter is looked for again.
+
+        A meter relapses when it is found, and lost before all its polls succeed.
+        """
         lost = sum(schedule.is_lost for schedule in self._schedules)
         self._all_lost = lost == len(self._schedules)
-        growing = 2.0 ** min(searches, 6)
-        if self._all_lost or self._parallel:
-            return min(growing, _SHORT_SEARCH_PAUSE)
-        # Only silence is dear: it holds the wire for a whole timeout.
+        growing = 2.0 ** min(searches, _MOST_DOUBLINGS)
         cost = lost * self.timing.timeout
-        if self._demand > _FULL_ABOVE:
+        if self._all_lost or self._parallel:
+            pause = min(growing, _SHORT_SEARCH_PAUSE)
+        elif self._demand > _FULL_ABOVE:
             pause = cost / _SEARCH_SHARE_WHEN_FULL
-        elif isinstance(error, NoAnswerError):
-            pause = min(2 * growing, cost / _SEARCH_SHARE)
         else:
-            pause = min(growing, max(cost / _SEARCH_SHARE, _SHORT_SEARCH_PAUSE))
+            pause = min(2 * growing, cost / _SEARCH_SHARE)
+        pause = max(pause, 2.0 ** min(relapses, _MOST_DOUBLINGS))
         return min(pause, _LONGEST_SEARCH_PAUSE)
 
     def found(self) -> None:

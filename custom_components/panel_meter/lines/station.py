@@ -110,25 +110,33 @@ class PlannedStation(RegisterStation):
         writes: bool = False,
     ) -> T:
         """Send a request in its turn, and once more if no usable reply comes."""
-        if writes:
+
+        async def write() -> T:
             # What was read before a write is no answer to a read after it.
             for doubt in self._doubts.values():
                 doubt.request = None
+            return await send()
+
+        async def ask() -> T:
+            try:
+                return await self._attempt(request, write if writes else send)
+            except _UNANSWERED:
+                misses = self._scheduler.stats(self.address).misses
+                if not repeatable or (misses >= _HOPELESS and not writes):
+                    raise
+            return await self._attempt(request, write if writes else send, retry=True)
+
         try:
-            return await self._attempt(request, send)
-        except _UNANSWERED:
-            misses = self._scheduler.stats(self.address).misses
-            if not repeatable or (misses >= _HOPELESS and not writes):
-                raise
+            return await ask()
         except BusyError:
             raise
         except RefusedError:
             if not repeatable or not (rivals := self._rivals(request)):
                 raise
-            # It may have been another request that was refused, late.
-            for doubt in rivals:
-                await doubt.over.wait()
-        return await self._attempt(request, send, retry=True)
+        # It may have been another request that was refused, late.
+        for doubt in rivals:
+            await doubt.over.wait()
+        return await ask()
 
     async def probe(
         self, request: Request, send: Callable[[], Awaitable[object]]
