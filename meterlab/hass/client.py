@@ -1,7 +1,7 @@
 """The part of Home Assistant's REST and WebSocket API that its front end uses."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aiohttp import ClientError, ClientSession
@@ -64,19 +64,34 @@ class Client:
         )
         self._token = tokens["access_token"]
 
-    async def add_line(self, kind: str, fields: Mapping[str, Any]) -> str:
-        """Add a line with every meter that its scan finds, and return the entry's id."""
+    async def add_line(
+        self,
+        kind: str,
+        fields: Mapping[str, Any],
+        names: Mapping[int, str] | None = None,
+    ) -> str:
+        """Add a line with all that its scan finds, and return its entry id.
+
+        `names`, if given, has a name for each address.
+        """
         step = await self.rest("POST", FLOWS, json={"handler": "panel_meter"})
         flow = f"{FLOWS}/{step['flow_id']}"
-        form = await self.rest("POST", flow, json={"next_step_id": kind})
-        step = await self.rest("POST", flow, json=_filled(form["data_schema"], fields))
-        while step["type"] in {"progress", "progress_done"}:
-            await asyncio.sleep(0.25)
-            step = await self.rest("GET", flow)
-        if step.get("step_id") == "confirm":
-            step = await self.rest("POST", flow, json=_filled(step["data_schema"], {}))
+        step = await self.rest("POST", flow, json={"next_step_id": kind})
+        while step["type"] not in {"create_entry", "abort"} and not step.get("errors"):
+            if step["type"] != "form":
+                await asyncio.sleep(0.25)
+                step = await self.rest("GET", flow)
+                continue
+            form = _filled(step["data_schema"])
+            if step["step_id"] == kind:
+                form |= fields
+            elif names and step["step_id"] == "confirm":
+                form["review"] = True
+            elif names and step["step_id"] == "meter":
+                form["name"] = names[int(step["description_placeholders"]["address"])]
+            step = await self.rest("POST", flow, json=form)
         if step["type"] != "create_entry":
-            why = step.get("errors") or step.get("reason") or step.get("step_id")
+            why = step.get("errors") or step.get("reason")
             raise HassError(f"The {kind} line was not added: {why}")
         return str(step["result"]["entry_id"])
 
@@ -93,16 +108,15 @@ class Client:
         """Return an entity's state."""
         return str((await self.rest("GET", f"/api/states/{entity_id}"))["state"])
 
-    async def show_energy(
-        self, bought: str, sold: str | None = None, loads: tuple[str, ...] = ()
-    ) -> None:
+    async def number(self, entity_id: str) -> float:
+        """Return a sensor's value, waiting for as long as it has none."""
+        while (state := await self.state(entity_id)) in {"unavailable", "unknown"}:
+            await asyncio.sleep(0.25)
+        return float(state)
+
+    async def show_energy(self, loads: Sequence[str] = (), **sensors: str) -> None:
         """Put a grid connection and the loads behind it on the energy dashboard."""
-        grid = {
-            "type": "grid",
-            "stat_energy_from": bought,
-            "stat_energy_to": sold,
-            "cost_adjustment_day": 0,
-        }
+        grid = {"type": "grid", "cost_adjustment_day": 0, **sensors}
         await self.command(
             "energy/save_prefs",
             energy_sources=[grid],
@@ -110,14 +124,14 @@ class Client:
         )
 
 
-def _filled(schema: list[dict[str, Any]], fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a form as the front end would submit it, with `fields` typed in."""
+def _filled(schema: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return a form as the front end would submit it untouched."""
     form = {}
     for field in schema:
         if field.get("type") == "expandable":
-            form[field["name"]] = _filled(field["schema"], {})
+            form[field["name"]] = _filled(field["schema"])
         elif "suggested_value" in (hints := field.get("description") or {}):
             form[field["name"]] = hints["suggested_value"]
         elif "default" in field:
             form[field["name"]] = field["default"]
-    return form | dict(fields)
+    return form

@@ -52,6 +52,7 @@ def main() -> int:  # pragma: no cover - runs under another interpreter
 
     from aiohttp import ThreadedResolver
     from homeassistant import __main__, bootstrap
+    from homeassistant.const import RESTART_EXIT_CODE
     from homeassistant.helpers import aiohttp_client
 
     class Resolver(ThreadedResolver):
@@ -61,7 +62,9 @@ def main() -> int:  # pragma: no cover - runs under another interpreter
     vars(aiohttp_client)["_async_make_resolver"] = lambda _: Resolver()
     # Its catalogue is out of reach, and it would say so on every page.
     bootstrap.DEFAULT_INTEGRATIONS.discard("marketplace")
-    return __main__.main()
+    if (code := __main__.main()) == RESTART_EXIT_CODE:
+        os.execv(sys.executable, sys.orig_argv)
+    return code
 
 
 if __name__ == "__main__":

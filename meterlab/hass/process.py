@@ -79,7 +79,7 @@ async def home_assistant(
     log = folder / "console.log"
     async with _script(python, log, "requirements.py", "--install") as installer:
         if await installer.wait():
-            raise HassError(f"The installation failed:\n{_end_of(log)}")
+            raise HassError(f"The installation failed:\n{end_of(log)}")
 
     report("Starting Home Assistant")
     port = port or free_port()
@@ -95,7 +95,7 @@ async def home_assistant(
             async with asyncio.timeout(START_LIMIT):
                 await _log_in(hass)
         except TimeoutError:
-            raise HassError(f"Home Assistant did not start:\n{_end_of(log)}") from None
+            raise HassError(f"Home Assistant did not start:\n{end_of(log)}") from None
         yield hass
 
 
@@ -105,7 +105,7 @@ async def _log_in(hass: Hass) -> None:
             await asyncio.sleep(0.25)
             with suppress(HassError):
                 return await hass.client.rest("GET", path)
-        raise HassError(f"Home Assistant stopped as it started:\n{_end_of(hass.log)}")
+        raise HassError(f"Home Assistant stopped as it started:\n{end_of(hass.log)}")
 
     await ask("/api/onboarding")
     await hass.client.onboard(USERNAME, hass.password)
@@ -121,7 +121,7 @@ async def _script(
     # In a session of its own, it is stopped in order and not by the terminal's Ctrl-C.
     with log.open("wb") as output:
         process = await asyncio.create_subprocess_exec(
-            *(python, "-I", _HERE / name, *arguments),
+            *(python, "-I", str(_HERE / name), *arguments),
             stdin=PIPE,
             stdout=output,
             stderr=STDOUT,
@@ -167,5 +167,6 @@ def _furnish(folder: Path, port: int, time_zone: str) -> None:
         )
 
 
-def _end_of(log: Path) -> str:
+def end_of(log: Path) -> str:
+    """Return the last lines of a log."""
     return "\n".join(log.read_text(errors="replace").splitlines()[-15:])

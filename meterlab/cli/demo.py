@@ -1,0 +1,128 @@
+"""Start a real Home Assistant with simulated meters, on this machine alone.
+
+It shows the address and the login when it is ready. Ctrl-C stops everything.
+The Home Assistant is a new one each time, in a temporary folder, and it cannot
+reach the network: to try real meters, install the integration in your own.
+"""
+
+from argparse import ArgumentParser, Namespace
+import asyncio
+from contextlib import AsyncExitStack, suppress
+from datetime import datetime, timedelta
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from meterlab.hass.client import Client, HassError
+from meterlab.hass.process import USERNAME, end_of, free_port, home_assistant
+
+from .command import CommandError, port_error, progress, within
+from .factory import Factory, Line
+
+USUAL_PORT = 8123
+_FIRST_READING = 120
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Describe the arguments."""
+    parser.set_defaults(serves=True)
+    parser.add_argument(
+        "--port",
+        type=within(int, 1, 65535),
+        help=f"Home Assistant's port (default: {USUAL_PORT}, or else a free one)",
+    )
+
+
+async def run(args: Namespace) -> None:
+    """Run the demo until stopped."""
+    port, zone = _port(args.port), _local_zone()
+    try:
+        async with AsyncExitStack() as stack:
+            folder = stack.enter_context(TemporaryDirectory(prefix="panel-meter-"))
+            factory = Factory(datetime.now(zone).utcoffset() or timedelta())
+            await factory.switch_on(stack)
+            hass = await stack.enter_async_context(
+                home_assistant(
+                    Path(folder), port=port, time_zone=zone.key, report=progress
+                )
+            )
+            stack.callback(progress, "Stopping")
+            await _furnish(hass.client, factory)
+            stack.callback(asyncio.create_task(factory.misbehave()).cancel)
+            spare = factory.spare
+            print(
+                f"\nOpen {hass.client.url}/energy\n"
+                f"  Username: {USERNAME}\n"
+                f"  Password: {hass.password}\n\n"
+                "The meters are under Settings > Devices & services > Panel Meter.\n"
+                "To add a line yourself, choose Modbus TCP with "
+                f"host {spare.host} and port {spare.port}.\n"
+                "Ctrl-C stops everything.",
+                flush=True,
+            )
+            if await hass.process.wait():
+                raise CommandError(f"Home Assistant failed:\n{end_of(hass.log)}")
+    except HassError as error:
+        raise CommandError(str(error)) from error
+
+
+def _port(wanted: int | None) -> int:
+    try:
+        return free_port(wanted or USUAL_PORT)
+    except OSError as error:
+        if wanted:
+            raise port_error(wanted, error) from error
+    progress(f"Port {USUAL_PORT} is taken; using another")
+    return 0
+
+
+def _local_zone() -> ZoneInfo:
+    linked = os.path.realpath("/etc/localtime").partition("zoneinfo/")[2]
+    for name in (os.environ.get("TZ", ""), linked):
+        with suppress(KeyError, OSError, ValueError):
+            return ZoneInfo(name)
+    return ZoneInfo("UTC")
+
+
+async def _furnish(client: Client, factory: Factory) -> None:
+    """Add the lines, fill in their history, and set up the energy dashboard."""
+    entries = [await _add(client, line) for line in factory.lines]
+
+    async def each(key: str) -> list[dict[str, Any]]:
+        return [e for entry in entries for e in await client.entities(entry, key)]
+
+    progress("Waiting for the first readings")
+    totals = await each("energy_import")
+    try:
+        async with asyncio.timeout(_FIRST_READING):
+            for total in totals:
+                await client.number(total["entity_id"])
+    except TimeoutError:
+        raise CommandError("The simulated meters gave no readings.") from None
+
+    progress("Setting up the energy dashboard")
+    incomer = next(t for t in totals if "main_incomer" in t["entity_id"])
+    sold, power = [
+        next(e for e in await each(key) if e["device_id"] == incomer["device_id"])
+        for key in ("energy_export", "active_power")
+    ]
+    await client.show_energy(
+        [total["entity_id"] for total in totals if total is not incomer],
+        stat_energy_from=incomer["entity_id"],
+        stat_energy_to=sold["entity_id"],
+        stat_rate=power["entity_id"],
+    )
+
+
+async def _add(client: Client, line: Line) -> str:
+    progress(f"Adding {line.title}: {', '.join(line.names.values())}")
+    fields = {
+        "host": line.port.host,
+        "port": line.port.port,
+        "addresses": ", ".join(map(str, line.names)),
+    }
+    entry = await client.add_line(line.kind, fields, line.names)
+    await client.command("config_entries/update", entry_id=entry, title=line.title)
+    return entry

@@ -1,0 +1,142 @@
+"""Read all that is on a line with the integration's own code, and keep the words."""
+
+from argparse import Namespace
+from dataclasses import asdict
+from datetime import datetime
+from importlib.resources import files
+import json
+import logging
+import sys
+from typing import Any, cast
+
+from custom_components.panel_meter.kinds import KINDS
+from custom_components.panel_meter.kinds.base import NetworkKind, SerialKind
+from custom_components.panel_meter.lines.errors import (
+    IllegalAddressError,
+    LineError,
+    NoAnswerError,
+)
+from custom_components.panel_meter.lines.line import Line, RegisterStation, Timing
+from custom_components.panel_meter.meters.detect import find_stations, recognise
+from custom_components.panel_meter.meters.driver import Driver
+from custom_components.panel_meter.meters.families import families_on
+from custom_components.panel_meter.meters.points import Command, Reading, Value
+from custom_components.panel_meter.meters.registers import RegisterDriver
+from custom_components.panel_meter.typed import InputError, parse_addresses
+
+from .command import MISUSED, CommandError, progress
+from .dump import Seen
+
+
+async def survey(args: Namespace) -> dict[int, Seen]:
+    """Return what answers at each address. Raises `CommandError`."""
+    # What the libraries would log is told here in plain words.
+    logging.getLogger().addHandler(logging.NullHandler())
+    kind = KINDS[args.line]
+    typed = {}
+    if isinstance(kind, NetworkKind):
+        typed = {"host": args.place, "port": kind.port}
+    elif isinstance(kind, SerialKind):
+        typed = {
+            "device": args.place,
+            "baudrate": args.baudrate or kind.baudrate,
+            "parity": args.parity or kind.parity,
+            "stopbits": args.stopbits,
+        }
+    try:
+        wanted = kind.addresses if args.addresses is None else args.addresses
+        addresses = parse_addresses(wanted, kind.highest)
+        data = kind.parse(typed, addresses)
+    except InputError as error:
+        raise CommandError(_explained(error), MISUSED) from error
+
+    line = kind.line(data, Timing(args.timeout, args.gap / 1000), None)
+    try:
+        progress(f"Scanning {kind.title(data)}, addresses {wanted}")
+        if not (found := await find_stations(line, addresses, args.timeout, _bar)):
+            raise CommandError(_explained(NoAnswerError()))
+        return {address: await _examine(line, address) for address in found}
+    except LineError as error:
+        raise CommandError(_explained(error)) from error
+    finally:
+        await line.close()
+
+
+async def _examine(line: Line, address: int) -> Seen:
+    progress(f"Reading address {address}")
+    result: dict[str, Any] = {"address": address, "model": None}
+    seen = Seen(result=result)
+    station = cast("RegisterStation", line.station(address))
+    _listen(station, seen)
+    try:
+        if profile := await recognise(line, address):
+            family = families_on(line.protocol)[profile.family]
+            result |= {"manufacturer": family.manufacturer, **asdict(profile)}
+            del result["serial_number"]
+            driver = family.driver(profile, station, datetime.now)
+            try:
+                result["values"] = await _values(driver)
+            finally:
+                _blank_private(driver, seen)
+    except LineError as error:
+        result["error"] = _explained(error)
+    return seen
+
+
+async def _values(driver: Driver) -> dict[str, Any]:
+    await driver.refresh()
+    keys = [k for k, point in driver.points.items() if not isinstance(point, Command)]
+    values = await driver.read(frozenset(keys))
+    return {key: _plain(values[key]) for key in keys if key in values}
+
+
+def _listen(station: RegisterStation, seen: Seen) -> None:
+    """Have a station note in `seen` all that it is told."""
+    own_read = station.read
+
+    async def read(address: int, count: int) -> list[int]:
+        try:
+            words = await own_read(address, count)
+        except IllegalAddressError:
+            seen.refused.add((address, count))
+            raise
+        seen.words.update(enumerate(words, address))
+        return words
+
+    vars(station).update(read=read)
+
+
+def _blank_private(driver: Driver, seen: Seen) -> None:
+    """Take serial numbers and network addresses out of what may be sent around."""
+    registers = driver.registers if isinstance(driver, RegisterDriver) else {}
+    for key, register in registers.items():
+        if register.private:
+            seen.result.get("values", {}).pop(key, None)
+            for address in range(register.address, register.address + register.size):
+                seen.words.pop(address, None)
+
+
+def _plain(value: Value) -> bool | float | str | None:
+    if isinstance(value, Reading):
+        return float(value.value)
+    return value.isoformat() if isinstance(value, datetime) else value
+
+
+def _bar(share: float) -> None:
+    if sys.stderr.isatty():
+        end = "\n" if share >= 1 else ""
+        print(
+            f"\r    [{'#' * int(30 * share):30}] {share:.0%}", end=end, file=sys.stderr
+        )
+
+
+def _explained(error: InputError | LineError) -> str:
+    """Return the message that Home Assistant would show."""
+    strings = json.loads(
+        (files("custom_components.panel_meter") / "translations/en.json").read_bytes()
+    )
+    messages = {key: own["message"] for key, own in strings["exceptions"].items()}
+    message: str = (messages | strings["config"]["error"]).get(error.reason, str(error))
+    for name, text in ({"meter": "The meter"} | error.placeholders).items():
+        message = message.replace(f"{{{name}}}", text)
+    return message
