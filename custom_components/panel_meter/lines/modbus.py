@@ -11,10 +11,10 @@ from .errors import BadReplyError, LineError, NoAnswerError, RefusedError
 from .line import Line, Link, Protocol, SerialLink, Timing
 from .links import RECONNECT_PAUSE, character_time
 from .modbus_exclusive import ExclusivePort
-from .modbus_port import Port
+from .modbus_port import GatewayNoAnswerError, Port
 from .modbus_shared import ModbusParams, SharedPort, UnitProvider
 from .scheduler import Scheduler
-from .station import PlannedStation, Request
+from .station import HOPELESS, PlannedStation, Request
 
 __all__ = ["ModbusLine", "ModbusParams", "ModbusStation", "UnitProvider"]
 
@@ -46,6 +46,7 @@ class ModbusLine(Line):
         )
         self._stations: dict[int, ModbusStation] = {}
         self._misses = 0
+        self._reopen = False
 
     def station(self, address: int) -> ModbusStation:
         """Return the station at an address."""
@@ -62,22 +63,24 @@ class ModbusLine(Line):
                 station.close()
             await self.port.close()
 
-    async def send[T](self, request: Callable[[], Awaitable[T]]) -> T:
-        """Make a station's request, on a new link if this one has gone mute."""
-        if self._misses >= self.port.most_misses:
-            self._misses = 0
+    async def send[T](self, address: int, request: Callable[[], Awaitable[T]]) -> T:
+        """Make a station's request, on a new link if this one is not to be trusted."""
+        if self._reopen:
+            self._misses, self._reopen = 0, False
             await self.port.disconnect()
             await asyncio.sleep(RECONNECT_PAUSE)
+        misses, self._misses = self._misses + 1, 0
         try:
-            reply = await request()
+            return await request()
+        except GatewayNoAnswerError:
+            raise
         except NoAnswerError, BadReplyError:
-            self._misses += 1
+            living = self.scheduler.stats(address).misses < HOPELESS
+            self._misses = misses
+            self._reopen = misses >= self.port.most_misses or (
+                living and misses >= self.port.most_misses_of_the_living
+            )
             raise
-        except LineError:
-            self._misses = 0
-            raise
-        self._misses = 0
-        return reply
 
 
 class ModbusStation(PlannedStation):
@@ -164,7 +167,7 @@ class ModbusStation(PlannedStation):
         repeatable: bool = True,
         writes: bool = False,
     ) -> Awaitable[T]:
-        send = partial(self._line.send, send)
+        send = partial(self._line.send, self.address, send)
         return self.exchange(request, send, repeatable=repeatable, writes=writes)
 
     def _wait(self, registers: int) -> float:

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 import struct
 
-from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, FileRecord, ModbusPDU
 from pymodbus.pdu.file_message import ReadFileRecordRequest
@@ -58,8 +57,6 @@ class _Receiver(asyncio.Protocol):
 
 class ExclusivePort(Port):
     """Picks the one reply that fits out of echoes, noise and others' replies."""
-
-    most_misses = 4
 
     def __init__(self, link: Link, *, rtu: bool) -> None:
         """Connect later."""
@@ -115,10 +112,10 @@ class ExclusivePort(Port):
         request = ReadDeviceInformationRequest(dev_id=unit)
         data = await self._ask(request, request.encode()[:1], seconds)
         reply = ReadDeviceInformationResponse()
-        try:
-            reply.decode(data)
-        except (struct.error, ModbusException) as err:
-            raise BadReplyError(f"No identification: {data.hex(' ')}") from err
+        # As an RTU frame, it has an address and a function before it and a CRC after.
+        if reply.calculateRtuFrameSize(bytes(2) + data) != len(data) + 4:
+            raise BadReplyError(f"No identification: {data.hex(' ')}")
+        reply.decode(data)
         return {k: v for k, v in reply.information.items() if isinstance(v, bytes)}
 
     async def disconnect(self) -> None:
@@ -218,8 +215,12 @@ class ExclusivePort(Port):
         # A KW2M may answer every request as transaction 0.
         for transaction in (request.transaction_id, 0):
             for at in _places(heard, transaction.to_bytes(2) + bytes(3)):
-                _, unit, _, pdu = self._framer.decode(heard[at:])
-                if pdu and unit == request.dev_id:
+                size, unit, _, pdu = self._framer.decode(heard[at:])
+                # With no CRC, a frame that was cut short would be made whole by the
+                # start of the next. Then no header follows it.
+                rest = heard[at + size :]
+                whole = not rest or rest[2:5] == bytes(3)
+                if pdu and whole and unit == request.dev_id:
                     yield pdu
                     if transaction:
                         return

@@ -13,14 +13,18 @@ from .errors import (
     RefusedError,
 )
 
+
+class GatewayNoAnswerError(NoAnswerError):
+    """The gateway itself answered, to say that the meter did not."""
+
+
 _EXCEPTIONS: dict[int | None, type[LineError]] = {
     0x01: IllegalFunctionError,
     0x02: IllegalAddressError,
     0x03: IllegalValueError,
     0x06: BusyError,
-    # A gateway's word that the meter is silent.
-    0x0A: NoAnswerError,
-    0x0B: NoAnswerError,
+    0x0A: GatewayNoAnswerError,
+    0x0B: GatewayNoAnswerError,
 }
 
 
@@ -36,7 +40,9 @@ class Port(ABC):
     """
 
     # After this many exchanges in a row without a reply, the link is opened anew.
-    most_misses: int
+    most_misses = 4
+    # The same, where the last of them was with a meter that is taken to be alive.
+    most_misses_of_the_living = 4
     # Whether an echo that has the form of a reply would be known for what it is.
     knows_echo = False
 

@@ -127,9 +127,13 @@ class SharedPort(Port):
         self, link: Link, timing: Timing, provider: UnitProvider, *, rtu: bool
     ) -> None:
         """Take units later."""
-        # Behind half an RTU frame, the library keeps whole replies for any length of
-        # time, and then hands them to other requests.
-        self.most_misses = 2 if rtu else 4
+        if rtu:
+            # Behind half a frame, the library keeps whole replies for any length of
+            # time, and then hands them to other requests.
+            self.most_misses = 2
+        else:
+            # With no CRC, it would make half a frame whole with a late one's bytes.
+            self.most_misses_of_the_living = 1
         self._link = link
         self._timing = timing
         self._provider = provider

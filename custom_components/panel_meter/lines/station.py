@@ -23,7 +23,7 @@ from .scheduler import Scheduler
 # Seconds for which a refused register is not asked for again.
 REFUSALS_KEPT = 900.0
 # A meter that missed this many replies in a row is not asked twice.
-_HOPELESS = 3
+HOPELESS = 3
 _PLANS_KEPT = 16
 _UNANSWERED = (NoAnswerError, BadReplyError, DroppedError)
 
@@ -122,7 +122,7 @@ class PlannedStation(RegisterStation):
                 return await self._attempt(request, write if writes else send)
             except _UNANSWERED:
                 misses = self._scheduler.stats(self.address).misses
-                if not repeatable or (misses >= _HOPELESS and not writes):
+                if not repeatable or (misses >= HOPELESS and not writes):
                     raise
             return await self._attempt(request, write if writes else send, retry=True)
 
