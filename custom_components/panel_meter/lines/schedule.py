@@ -117,7 +117,7 @@ class Schedule:
 
     def search_now(self) -> None:
         """Cut short the pause before a lost meter is looked for."""
-        if self.is_lost and not self._slow.running:
+        if self.is_lost and not (self._slow.running or self._stopped):
             self._arm(self._slow, None)
 
     def _drop_polls(self) -> None:
