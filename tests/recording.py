@@ -13,6 +13,11 @@ from pytest_homeassistant_custom_component.components.recorder.common import (
 
 PERIOD = timedelta(minutes=5)
 EVER = dt_util.utc_from_timestamp(1)
+# A `recorder_config` that spares the tests a commit for each of a meter's entities.
+ENERGY_ONLY = {
+    "include": {"entity_globs": ["sensor.*energy*"]},
+    "exclude": {"event_types": ["entity_registry_updated"]},
+}
 
 
 async def compile_statistics(hass, start, end=None):

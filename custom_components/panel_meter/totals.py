@@ -84,6 +84,7 @@ class Totals:
             HomeAssistantError,
             LookupError,
             NotImplementedError,
+            OSError,
             TypeError,
             ValueError,
         ) as err:
@@ -189,7 +190,8 @@ class Totals:
             }
         )
         if kind is Kind.PRESET:
-            self._notify(key, f"{decision.before:f} → {decision.after:f}")
+            ends = (decision.before or Decimal(0), decision.after)
+            self._notify(key, " → ".join(f"{end.normalize():f}" for end in ends))
         elif kind is Kind.RETURN:
             self._notify(key, None)
 
@@ -213,6 +215,7 @@ class Totals:
             severity=ir.IssueSeverity.WARNING,
             translation_key="counter_jumped",
             translation_placeholders={
+                # Only titles show it, and they are not Markdown.
                 "meter": self._name,
                 "counters": "\n".join(
                     f"- `{self._entity_id(key)}`: {jump}" for key, jump in jumps.items()

@@ -284,11 +284,20 @@ class Ledger:
             # A new factor multiplies the count; use adds only a little to it.
             little = self._most(reading, _LAG) if same_scale else reading.resolution
             most = min(most, float(last.value) / 10 + float(little))
-        if rise < 0 and same_scale and 0 < last.wrap - last.value <= last.wrap / 10:
-            rise += last.wrap
+        if rise < 0 and same_scale:
+            rise += self._turn(last)
         if not 0 <= float(rise) <= most:
             return None
         return None if rise and _impossible(reading) and not _impossible(last) else rise
+
+    def _turn(self, last: Reading) -> Decimal:
+        """Return the value at which the counter may just have rolled over, or 0."""
+        if 0 < last.wrap - last.value <= last.wrap / 10:
+            return last.wrap
+        # A register may have more digits than the counter behind it.
+        nines = Decimal(10 ** max(last.value.adjusted() + 1, 4))
+        near = min(self._most(last, _LAG), float(nines) / 1000)
+        return nines if float(nines - last.value) <= near else Decimal(0)
 
     def _begin(self, reading: Reading, now: float) -> None:
         """Take a first reading at once, unless it is what a glitch looks like."""

@@ -1,0 +1,393 @@
+"""What reaches the recorder's statistics, through the wire, when counters mislead."""
+
+from copy import deepcopy
+from datetime import timedelta
+import logging
+from unittest.mock import Mock
+
+from homeassistant.components.recorder import history
+from homeassistant.components.repairs import repairs_flow_manager
+from homeassistant.const import EVENT_HOMEASSISTANT_FINAL_WRITE
+from homeassistant.helpers import entity_registry as er, issue_registry as ir
+from homeassistant.setup import async_setup_component
+from homeassistant.util import dt as dt_util
+import pytest
+from pytest_homeassistant_custom_component.common import async_fire_time_changed
+from pytest_homeassistant_custom_component.components.recorder.common import (
+    async_wait_purge_done,
+    async_wait_recording_done,
+)
+from sqlalchemy.exc import SQLAlchemyError
+
+from custom_components.panel_meter.diagnostics import async_get_config_entry_diagnostics
+from tests.counting import FAMILIES, Me96Counter
+from tests.recording import ENERGY_ONLY, booked, compile_statistics, recorded
+from tests.rig import DOMAIN, form_for, until
+
+KEY = "energy_import"
+
+# The wall clock jumps when told to, while sockets and timers keep the real time.
+pytestmark = pytest.mark.freeze_time(
+    "2027-03-01 12:00:30", tick=True, real_asyncio=True
+)
+
+
+class Circuit:
+    """A meter in Home Assistant, read every ten seconds of the wall clock."""
+
+    def __init__(self, rig, freezer, storage):
+        self.rig, self.hass = rig, rig.hass
+        self.freezer, self.storage = freezer, storage
+        self.uncompiled = dt_util.utcnow()
+
+    async def start(self, kwh, family=Me96Counter, **kwargs):
+        self.counter = family()
+        self.counter.hold(kwh)
+        self.line = await self.counter.add(
+            self.rig, scan_interval=3600, wait=False, **kwargs
+        )
+        self.meter = self.line[1]
+        self.entity_id = self.meter.entity_id(KEY)
+        self.store = f"{DOMAIN}.totals.{self.meter.subentry_id}"
+        await self.answered()
+
+    async def answered(self):
+        await until(lambda: self.state != "unavailable")
+
+    @property
+    def state(self):
+        return self.hass.states.get(self.entity_id).state
+
+    @property
+    def notices(self):
+        issues = ir.async_get(self.hass).issues
+        return [issue for (domain, _), issue in issues.items() if domain == DOMAIN]
+
+    async def read(self, *readings):
+        for kwh in readings:
+            self.counter.hold(kwh)
+            await self.poll()
+
+    async def poll(self):
+        self.freezer.tick(10)
+        await self.meter.poll()
+
+    async def stop(self, *, killed=False):
+        """Unload; a kill leaves the store as it last was."""
+        saved = deepcopy(self.storage.get(self.store)) if killed else None
+        assert await self.hass.config_entries.async_unload(self.line.entry.entry_id)
+        await async_wait_recording_done(self.hass)
+        if killed:
+            self.storage[self.store] = saved
+
+    async def resume(self, kwh=None, after=timedelta(seconds=10), *, wait=True):
+        if kwh is not None:
+            self.counter.hold(kwh)
+        if after > timedelta(minutes=5):
+            await compile_statistics(self.hass, self.uncompiled)
+            self.uncompiled = dt_util.utcnow() + after
+        self.freezer.tick(after)
+        assert await self.hass.config_entries.async_setup(self.line.entry.entry_id)
+        await self.hass.async_block_till_done()
+        if wait:
+            await self.answered()
+
+    async def booked(self):
+        """Give the use in the statistics. No state on the way may have fallen."""
+        await compile_statistics(self.hass, self.uncompiled)
+        shown = await recorded(self.hass, self.entity_id)
+        assert shown == sorted(shown)
+        return await booked(self.hass, self.entity_id)
+
+
+@pytest.fixture
+def recorder_config(caplog):
+    caplog.set_level(logging.WARNING, "sqlalchemy.engine")
+    caplog.set_level(logging.INFO, "custom_components.panel_meter")
+    return ENERGY_ONLY
+
+
+@pytest.fixture
+def circuit(freezer, recorder_mock, rig, hass_storage):
+    return Circuit(rig, freezer, hass_storage)
+
+
+@pytest.fixture(params=FAMILIES)
+def family(request):
+    return FAMILIES[request.param]
+
+
+@pytest.mark.parametrize(
+    ("readings", "used", "total", "notices"),
+    [
+        pytest.param([52000.4, 0, 52000.5], 0.1, 52000.5, 0, id="one zero"),
+        pytest.param([870.1, 61, 870.15], 0.05, 870.15, 0, id="a dip"),
+        pytest.param([1500.8, 1500.7, 1500.9], 0.1, 1500.9, 0, id="one count back"),
+        pytest.param([0, 52000.4, 52000.5], 0.1, 52000.5, 0, id="zero first"),
+        pytest.param([870.1, 0, 0.1, 0.2, 0.3], 0.3, 870.4, 0, id="reset"),
+        pytest.param([870.1, 5000, 5000.1, 5000.1], 0.1, 870.2, 1, id="preset"),
+    ],
+)
+async def test_readings(circuit, family, readings, used, total, notices):
+    await circuit.start(readings[0], family)
+    await circuit.read(*readings[1:])
+    assert await circuit.booked() == used
+    assert float(circuit.state) == total
+    assert len(circuit.notices) == notices
+
+
+async def test_a_spike_or_all_ones(circuit, family):
+    await circuit.start(12.0, family)
+    await circuit.read(4294967.295)
+    circuit.counter.garble()
+    await circuit.poll()
+    await circuit.read(12.1)
+    assert await circuit.booked() == 0.1
+
+
+async def test_zeros_after_a_restart(circuit, family):
+    await circuit.start(31.2, family)
+    await circuit.stop()
+    await circuit.resume(0)
+    await circuit.read(0, 0, 0, 0, 31.3)
+    assert await circuit.booked() == 0.1
+
+
+@pytest.mark.parametrize("down", [False, True], ids=["running", "down"])
+async def test_a_rollover(circuit, family, down):
+    await circuit.start(round(family.top - 0.1, 1), family)
+    if down:
+        await circuit.stop()
+        await circuit.resume(0.2, timedelta(hours=1))
+    else:
+        await circuit.read(0.2)
+    assert await circuit.booked() == 0.3
+
+
+async def test_three_days_down(circuit, family):
+    await circuit.start(870.1, family)
+    await circuit.stop()
+    await circuit.resume(2310.1, timedelta(days=3))
+    assert await circuit.booked() == 1440
+
+
+async def test_a_kill_before_the_last_save(circuit, family):
+    await circuit.start(18.7, family)
+    await until(lambda: circuit.store in circuit.storage)
+    await circuit.read(18.8)
+    await circuit.stop(killed=True)
+    assert (
+        float(circuit.storage[circuit.store]["data"]["counters"][KEY]["total"]) == 18.7
+    )
+    circuit.counter.silence(True)
+    await circuit.resume(wait=False)
+    assert circuit.state == "unavailable"
+    # It comes back reset, so only the recorder still knows of 18.8.
+    circuit.counter.hold(0)
+    circuit.counter.silence(False)
+    await circuit.answered()
+    await circuit.read(0.1, 0.2)
+    assert await circuit.booked() == 0.3
+    assert float(circuit.state) == 19.0
+
+
+async def test_a_change_of_ratio_or_unit(circuit, family):
+    await circuit.start(870.1, family)
+    circuit.counter.rescale()
+    await circuit.poll()
+    await circuit.read(8701, 8701.1, 8701.2)
+    assert await circuit.booked() == 0.2
+    assert circuit.notices == []
+
+
+async def test_the_statistics_hold_what_the_load_used(circuit):
+    await circuit.start(52000)
+    meter = circuit.counter.meter
+    meter.load.hold(dt_util.utcnow().timestamp(), 36_000)
+    meter.unpin(KEY)
+    for _ in range(6):
+        circuit.freezer.tick(590)
+        await circuit.poll()
+    used = meter.value(KEY) - 52000
+    assert used > 35
+    assert await circuit.booked() == pytest.approx(used, abs=0.1)
+
+
+async def test_a_total_outlives_reload_and_reconfigure(circuit, rig):
+    await circuit.start(870.1, enable=[f"{KEY}_reading"])
+    await circuit.read(0, 0.1, 0.2)
+    await circuit.line.reload()
+    await circuit.answered()
+    await circuit.read(0.3)
+    port = await rig.serve({1: circuit.counter.device})
+    form = await circuit.line.entry.start_reconfigure_flow(circuit.hass)
+    _, fields = form_for(port)
+    assert (await rig.answer(form, fields))["reason"] == "reconfigure_successful"
+    await circuit.answered()
+    await circuit.read(0.4)
+    assert port.bus.count
+    assert await circuit.booked() == 0.4
+    assert (float(circuit.state), float(circuit.meter[f"{KEY}_reading"])) == (
+        870.5,
+        0.4,
+    )
+
+
+async def test_a_reset_while_down_is_booked_from_zero(circuit):
+    await circuit.start(870.1)
+    await circuit.stop()
+    await circuit.resume(40, timedelta(hours=2))
+    await circuit.read(40.1, 40.2)
+    assert await circuit.booked() == 40.2
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        None,
+        {"version": 1, "data": ["nonsense"]},
+        {"version": 1, "data": {"counters": {KEY: {"total": "x"}}, "decisions": []}},
+        {"version": 99, "data": {}},
+    ],
+    ids=["lost", "misshapen", "one counter", "from a later version"],
+)
+async def test_a_damaged_store_makes_no_spike_and_no_fall(circuit, damage):
+    await circuit.start(870.1)
+    await circuit.read(5000, 5000.1, 5000.2)
+    await circuit.stop()
+    del circuit.storage[circuit.store]
+    if damage:
+        circuit.storage[circuit.store] = damage
+    await circuit.resume()
+    await circuit.read(5000.3, 5000.4)
+    assert await circuit.booked() == 0.4
+    assert float(circuit.state) == 870.5
+
+
+async def test_a_lost_total_is_found_in_statistics_and_in_the_users_unit(circuit, hass):
+    await circuit.start(870.1)
+    await circuit.read(0, 0.1, 0.2)
+    await compile_statistics(hass, circuit.uncompiled)
+    er.async_get(hass).async_update_entity_options(
+        circuit.entity_id, "sensor", {"unit_of_measurement": "MWh"}
+    )
+    await hass.async_block_till_done()
+    await circuit.stop()
+    del circuit.storage[circuit.store]
+    await circuit.resume()
+    await circuit.read(0.3, 0.4)
+    assert float(circuit.state) == pytest.approx(0.8705)
+
+    # Without states, the statistics' 870.3 kWh is all that is left.
+    await circuit.stop()
+    await hass.services.async_call(
+        "recorder", "purge_entities", {"entity_id": circuit.entity_id}, blocking=True
+    )
+    await async_wait_purge_done(hass)
+    del circuit.storage[circuit.store]
+    await circuit.resume()
+    await circuit.read(0.5, 0.7)
+    assert float(circuit.state) == pytest.approx(0.8706)
+
+
+async def test_our_own_reset_loses_nothing_up_to_the_press(circuit):
+    await circuit.start(870.1, enable=["reset_energy"])
+    circuit.counter.hold(870.4)
+    await circuit.meter.call("press", "reset_energy")
+    assert circuit.counter.meter.value(KEY) == 0
+    await circuit.read(0.1)
+    assert await circuit.booked() == 0.4
+    assert circuit.notices == []
+
+
+async def test_the_store_is_written_seldom_but_at_once_after_a_decision(circuit, hass):
+    await circuit.start(870.1)
+    await circuit.read(870.1, 870.1, 870.1)
+    await until(lambda: "energy_export" in str(circuit.storage.get(circuit.store)))
+    del circuit.storage[circuit.store]
+    await circuit.read(870.2, 0, 870.3, 870.4)
+    async_fire_time_changed(hass, dt_util.utcnow() + timedelta(minutes=50))
+    await hass.async_block_till_done()
+    assert circuit.store not in circuit.storage
+    async_fire_time_changed(hass, dt_util.utcnow() + timedelta(minutes=61))
+    await until(lambda: circuit.storage.pop(circuit.store, None))
+    await circuit.read(0, 0.1, 0.2)
+    await until(lambda: circuit.store in circuit.storage)
+
+
+async def test_a_preset_raises_one_notice_that_can_be_dismissed(circuit, hass, caplog):
+    await circuit.start(870.1)
+    circuit.counter.meter.pin(energy_export=0)
+    await circuit.read(*[870.1] * 3)
+    for tenths in range(3):
+        circuit.counter.meter.pin(energy_export=700 + tenths / 10)
+        await circuit.read(5000 + tenths / 10)
+    await circuit.read(5000.3, 5000.4)
+    (notice,) = circuit.notices
+    lines = sorted(notice.translation_placeholders["counters"].splitlines())
+    assert lines == [
+        f"- `{circuit.meter.entity_id('energy_export')}`: 0 → 700",
+        f"- `{circuit.entity_id}`: 870.1 → 5000",
+    ]
+    warnings = [r for r in caplog.records if r.levelno == logging.WARNING]
+    assert len([r for r in warnings if f"{KEY} went from" in r.message]) == 1
+
+    assert await async_setup_component(hass, "repairs", {})
+    flows = repairs_flow_manager(hass)
+    form = await flows.async_init(DOMAIN, data={"issue_id": notice.issue_id})
+    assert form["description_placeholders"] == notice.translation_placeholders
+    await flows.async_configure(form["flow_id"], {})
+    assert circuit.notices == []
+
+
+async def test_a_notice_goes_when_the_old_count_returns(circuit):
+    await circuit.start(870.1)
+    await circuit.read(5000, 5000.1, 5000.2)
+    assert len(circuit.notices) == 1
+    await circuit.read(870.4)
+    assert circuit.notices == []
+    assert await circuit.booked() == 0.3
+
+
+async def test_diagnostics_keep_a_reset_through_many_glitches(circuit):
+    await circuit.start(870.1)
+    await circuit.read(0, 0.1, 0.2, *[9000, 0.2] * 51)
+    await circuit.line.reload()
+    await circuit.answered()
+    data = await async_get_config_entry_diagnostics(circuit.hass, circuit.line.entry)
+    kinds = [d["kind"] for d in data["meters"][0]["totals"]["decisions"]]
+    assert kinds == ["reset"] + ["glitch"] * 49
+
+
+async def test_a_deleted_meter_leaves_no_store_and_no_notice(circuit, hass):
+    await circuit.start(870.1)
+    await circuit.read(5000, 5000.1, 5000.2)
+    await until(lambda: circuit.store in circuit.storage)
+    hass.config_entries.async_remove_subentry(
+        circuit.line.entry, circuit.meter.subentry_id
+    )
+    await until(lambda: circuit.store not in circuit.storage)
+    hass.bus.async_fire(EVENT_HOMEASSISTANT_FINAL_WRITE)
+    await hass.async_block_till_done()
+    assert circuit.store not in circuit.storage
+    assert circuit.notices == []
+
+
+async def test_our_own_preset_books_no_jump_and_raises_no_notice(circuit):
+    await circuit.start(870.1)
+    circuit.counter.hold(870.4)
+    await circuit.meter.act("preset_counter", counter=KEY, value=875)
+    await circuit.read(875.1)
+    assert await circuit.booked() == 0.4
+    assert circuit.notices == []
+
+
+async def test_a_failing_recorder_does_not_hold_the_total_back(circuit, monkeypatch):
+    await circuit.start(870.1)
+    await circuit.read(0, 0.1, 0.2)
+    await circuit.stop()
+    failing = Mock(side_effect=SQLAlchemyError)
+    monkeypatch.setattr(history, "get_last_state_changes", failing)
+    await circuit.resume(0.3)
+    assert failing.called
+    assert float(circuit.state) == 870.4
