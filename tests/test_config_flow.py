@@ -271,6 +271,8 @@ async def test_an_empty_line_that_is_not_running_moves_without_a_scan(hass, rig)
     entry = (await rig.answer(await scan(rig, port), {}))["result"]
     hass.config_entries.async_remove_subentry(entry, next(iter(entry.subentries)))
     await hass.config_entries.async_unload(entry.entry_id)
-    result = await entry.start_reconfigure_flow(hass)
+    result = await hass.config_entries.flow.async_init(
+        DOMAIN, context={"source": "reconfigure", "entry_id": entry.entry_id}
+    )
     await rig.answer(result, {"host": "::1", "port": port.port})
     assert (entry.title, entry.state) == (f"[::1]:{port.port}", ConfigEntryState.LOADED)

@@ -1,6 +1,7 @@
 """A driver for any meter whose points sit in 16-bit registers."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -74,6 +75,7 @@ class RegisterDriver[S](Driver):
         self._words: dict[int, int] = {}
         self._spans: dict[frozenset[str], frozenset[Span]] = {}
         self._writing = asyncio.Lock()
+        self._ordering: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         # Bits sent and not yet shown by the meter, as (address, mask, bits).
         self._pending: list[tuple[int, int, int]] = []
 
@@ -105,6 +107,12 @@ class RegisterDriver[S](Driver):
 
     async def write_register(self, register: Register[S], value: Value) -> Value:
         """Do the work of `write`, also for a register that is not in the table."""
+        # One at a time for a point, or a second order would be confirmed by the very
+        # state that the first is about to change.
+        async with self._ordering[register.point.key]:
+            return await self._write(register, value)
+
+    async def _write(self, register: Register[S], value: Value) -> Value:
         assert register.encode
         words = register.encode(value, self.scale)
         wanted = self._decode(register, words)
@@ -112,8 +120,7 @@ class RegisterDriver[S](Driver):
         async with self._writing:
             now = await self.station.read(register.address, register.size)
             shown = before = self._decode(register, now)
-            contested = any(other[:2] == claim[:2] for other in self._pending)
-            if before == wanted and not contested:
+            if before == wanted:
                 return wanted
             if register.mask is not None:
                 words = [self._merge(register, now[0], words[0])]

@@ -1,0 +1,57 @@
+"""A poll reads one window on a counter, yet shows all its digits."""
+
+from decimal import Decimal
+
+import pytest
+
+from meterlab.me96 import Me96, Me96Modbus
+from tests.rig import until
+
+KEY = "energy_import_reading"
+
+
+async def running(rig, model, reading, **ratings):
+    face = Me96Modbus(Me96(model, **ratings))
+    face.meter.pin(energy_import=Decimal(reading), energy_export=0)
+    return face, await rig.meter(face, enable=[KEY], scan_interval=1)
+
+
+@pytest.mark.parametrize("model", ["ME96SSHB", "ME96NSR"])
+async def test_the_reading_carries_steps_and_jumps_between_slow_polls(rig, model):
+    # At 69 kW the extended counter has 0.1 Wh, and wraps at 100 kWh.
+    face, meter = await running(rig, model, "52099.9998")
+    for reading in ("52099.9999", "52100.0001", "52400.0000", "0.0000", "870.1234"):
+        face.meter.pin(energy_import=Decimal(reading))
+        await meter.shows(KEY, reading, 20)
+
+
+async def test_a_ratio_changed_between_slow_polls_gives_no_wrong_reading(rig):
+    face, meter = await running(rig, "ME96SSHB", "52012.3456")
+    face.meter.change(primary_current=1000)
+    await until(lambda: meter[KEY] != "52012.3456", 20)
+    assert meter[KEY] == "52012.345"
+
+
+async def test_a_wiring_changed_between_slow_polls_is_noticed_by_the_jump(rig):
+    face, meter = await running(rig, "ME96SSHB", "52012.3456", primary_current=30)
+    face.meter.change(wiring="1P2W")
+    await until(lambda: "voltage" in meter.entries, 20)
+    await meter.shows(KEY, "52012.34560")
+
+
+@pytest.mark.parametrize("words", [(0x0007, 0xA120), (0xFFFF, 0xFFFF)])
+async def test_windows_that_disagree_are_never_shown(rig, words):
+    face, meter = await running(rig, "ME96SSHB", "52012.3456")
+    face.registers.update({0x0524: words[0], 0x0525: words[1]})
+    await until(lambda: meter[KEY] != "52012.3456")
+    assert meter[KEY] == meter["energy_import"] == "unknown"
+    face.registers.clear()
+    await meter.shows("energy_import", "52012.3456")
+
+
+async def test_a_carry_between_two_requests_costs_no_digit(rig):
+    face, meter = await running(rig, "ME96SSHB", "52999.9999")
+    # The kWh window has moved on to 53,000 = CF08h; the others have not yet.
+    face.registers.update({0x0580: 0, 0x0581: 0xCF08})
+    await meter.poll()
+    assert meter[KEY] == "52999.9999"
