@@ -2,7 +2,10 @@ import pytest
 
 # Imported before the plugin's own `custom_components` can shadow it.
 import custom_components.panel_meter  # noqa: F401
-from tests.rig import Rig
+
+pytest.register_assert_rewrite("tests.rig")
+
+from tests.rig import Rig  # noqa: E402
 
 
 @pytest.fixture(params=[False, True], ids=["shared", "exclusive"])

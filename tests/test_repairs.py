@@ -20,7 +20,7 @@ async def fix(hass):
 
 
 async def replaced(hass, rig, device, title="ME96SSHB 1"):
-    meter = await rig.meter(me96(energy_import=870.1))
+    meter = await rig.meter(me96(energy_import=870.1), scan_interval=1)
     subentry = meter.entry.subentries[meter.subentry_id]
     hass.config_entries.async_update_subentry(meter.entry, subentry, title=title)
     meter.bus.devices[1] = device
