@@ -1,0 +1,1 @@
+"""The Entes MPR60S. Section numbers are its Modbus manual's."""

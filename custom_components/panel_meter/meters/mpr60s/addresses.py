@@ -1,0 +1,34 @@
+"""The registers that are not measurements (3.6 and 3.10 to 3.17)."""
+
+from ...lines.line import Layout
+
+CLOCK = 0x0044
+RATIOS = 0x004A
+IO = 0x004C
+
+CT_RATIO = 0x0100
+VT_RATIO = 0x0101
+WIRING = 0x0102
+PULSES = 0x0104
+# By relay: three set points of six words each, and then its function.
+SET_POINTS = {1: 0x0108, 2: 0x011B}
+FUNCTIONS = {1: 0x011A, 2: 0x012D}
+ANALOG = 0x012E
+DATA_LOG_PERIOD = 0x0131
+LOG_EVENTS = 0x0132
+ENERGY_LOG_PERIOD = 0x0133
+LOG_ITEMS = 0x0134
+DEMAND_TIME = 0x0156
+SET_TIME = 0x0157
+SET_DATE = 0x015B
+ENERGY_MODE = 0x0160
+SERIAL_NUMBER = 0x0161
+INPUT_FUNCTIONS = 0x0165
+ANALOG_RANGE = 0x0167
+ENERGY_UNIT = 0x016C
+
+OPEN_FILE = 0x0400
+RECORD_COUNTS = 0x0401
+
+SET_UP = range(0x0100, 0x016D)
+LAYOUT = Layout(125, (range(0x0055), SET_UP, range(0x4000, 0x40A2)))

@@ -1,0 +1,194 @@
+"""The MPR60S on Modbus."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from modbus_connection.decode import decode_uint32
+
+from ...lines.line import Protocol, Span
+from ...lines.modbus import ModbusStation
+from ..clock import drift, set_clock
+from ..confirm import confirm, send_once
+from ..driver import (
+    Clock,
+    Family,
+    MeterError,
+    OtherMeterError,
+    OutOfRangeError,
+    Profile,
+)
+from ..points import Value
+from ..registers import RegisterDriver
+from . import addresses
+from .files import DATA_FILES, ENERGY_FILE, erase
+from .logs import DataLog, EnergyLog
+from .measurements import COUNTERS, counters, items, long_address
+from .models import MANUFACTURER, NAME, PROFILES, outputs, questions
+from .resets import CLEARED, clear
+from .scale import Scale
+from .set_up import (
+    SCALE,
+    SERIAL_NUMBER,
+    SET_UP,
+    as_set_up,
+    identify,
+    recognise,
+    scale_from,
+)
+from .settings import limit_for, watchable
+from .table import table
+from .times import CENTURY, clock_time
+
+# The 32-bit table has room for 21.47 MW, and the 16-bit one for any power.
+_MOST_WATTS = 20_000_000
+_FUNCTIONS = {f"relay_{n}": address for n, address in addresses.FUNCTIONS.items()}
+_FILES = {"reset_energy_log": [ENERGY_FILE], "reset_data_log": list(DATA_FILES)}
+
+
+class Mpr60sDriver(RegisterDriver[Scale]):
+    """An MPR60S of any variant."""
+
+    single_writes = True
+    station: ModbusStation
+
+    def __init__(self, profile: Profile, station: ModbusStation, clock: Clock) -> None:
+        """Take the table for the profile."""
+        registers = table(profile.model, profile.wiring, outputs(profile))
+        super().__init__(profile, station, clock, registers, addresses.LAYOUT)
+        self.logs = {
+            "energy": EnergyLog(station, profile.wiring, clock),
+            "data": DataLog(station, profile.wiring, clock),
+        }
+        self._items = items(profile.wiring)
+        self._powers = {k for k, i in self._items.items() if i.kind.ct and i.kind.vt}
+        # The counters as last read, when the meter was seen to have the same scale.
+        self._vouched: dict[str, Value] = {}
+
+    async def refresh(self) -> Profile:
+        """Read ratios, unit, wiring, the relays' functions and the serial number."""
+        words = await self.gather(SET_UP)
+        if (profile := as_set_up(self.profile, words)) is None:
+            raise OtherMeterError
+        self._take_scale(words)
+        if profile.serial_number != self.profile.serial_number:
+            _, firmware = await identify(self.station)
+            profile = replace(profile, firmware=firmware)
+        return profile
+
+    async def read(self, keys: frozenset[str]) -> dict[str, Value]:
+        """Read points from the 32-bit table, to which the meter applies its ratios."""
+        values = await self._read_at_one_scale(keys)
+        if self.scale.max_rate * 1000 > _MOST_WATTS and keys & self._powers:
+            values |= await self._read_large_powers(keys & self._powers)
+        if isinstance(time := values.get("clock_drift"), datetime):
+            values["clock_drift"] = drift(time, self.clock)
+        return values
+
+    async def write(self, key: str, value: Value) -> Value:
+        """Write a setting or a relay; a limit goes by the item that it is for."""
+        register = self.registers[key]
+        if key in _FUNCTIONS:
+            if await self.station.read(_FUNCTIONS[key], 1) != [1]:
+                raise MeterError(reason="relay_is_alarm")
+        elif register.encode is None:
+            (code,) = await self.station.read(register.address, 1)
+            if not (item := watchable(self.profile.wiring).get(code)):
+                raise MeterError(reason="limit_without_item")
+            self._take_scale(await self.gather(SCALE))
+            register = limit_for(register, item.kind)
+        return await self.write_register(register, value)
+
+    async def press(self, key: str) -> None:
+        """Run a command."""
+        if key == "sync_clock":
+            await set_clock(self.read_clock, self._write_clock, self.clock)
+        elif key in CLEARED:
+            await clear(self.station, key)
+        elif key in _FILES:
+            await erase(self.station, _FILES[key])
+        else:
+            await super().press(key)
+
+    async def preset(self, key: str, value: Decimal) -> None:
+        """Set one counter to zero, which is all that it takes (3.10)."""
+        if value:
+            raise OutOfRangeError("0")
+        address = next(at for counter, at in counters() if counter.key == key)
+
+        async def count() -> int:
+            return decode_uint32(await self.station.read(long_address(address), 2))
+
+        async def applied() -> bool:
+            return await count() < before
+
+        if before := await count():
+            await send_once(self.send(address, [0, 0], repeatable=False))
+            await confirm(applied)
+
+    async def read_clock(self) -> datetime | None:
+        """Return the meter's time."""
+        return clock_time(await self.station.read(addresses.CLOCK, 6))
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Leave the serial number out."""
+        found = super().diagnostics()
+        for address in SERIAL_NUMBER:
+            found["registers"].pop(f"{address:04X}h", None)
+        return found
+
+    async def _write_clock(self, time: datetime) -> None:
+        # A reserved register lies between the time and the date.
+        await self.send(addresses.SET_TIME, [time.hour, time.minute, time.second])
+        today = self.clock()
+        date = [today.day, today.month, today.year - CENTURY]
+        if await self.station.read(addresses.SET_DATE, 3) != date:
+            await self.send(addresses.SET_DATE, date)
+
+    async def _read_at_one_scale(self, keys: frozenset[str]) -> dict[str, Value]:
+        """A counter that has moved may be the first sign of a new unit."""
+        counted = keys.intersection(COUNTERS)
+        for _ in range(2):
+            scale = self.scale
+            values = await super().read(keys)
+            if any(values.get(key) != self._vouched.get(key) for key in counted):
+                self._take_scale(await self.gather(SCALE))
+            if self.scale == scale:
+                self._vouched |= {key: values.get(key) for key in counted}
+                return values
+        return values | dict.fromkeys(counted)
+
+    def _take_scale(self, words: Mapping[int, int]) -> None:
+        if (scale := scale_from(words)) is None:
+            raise OtherMeterError
+        self.scale = scale
+
+    async def _read_large_powers(self, keys: frozenset[str]) -> dict[str, Value]:
+        """Return from the 16-bit table the powers that the other has no room for."""
+        wanted = {key: self._items[key] for key in keys}
+        spans = {Span(item.address, 1) for item in wanted.values()}
+        words = await self.gather(frozenset({*spans, Span(addresses.RATIOS, 2)}))
+        ct, vt = (words.get(addresses.RATIOS + n, 0) for n in range(2))
+        scale = Scale.of(ct, vt, 0)
+        values: dict[str, Value] = {}
+        for key, item in wanted.items():
+            power = None
+            if scale and item.address in words:
+                power = item.kind.from_short(words[item.address], scale)
+            if power is None or abs(power) > _MOST_WATTS:
+                values[key] = power
+        return values
+
+
+FAMILY = Family(
+    name=NAME,
+    manufacturer=MANUFACTURER,
+    protocols=frozenset({Protocol.MODBUS}),
+    models=PROFILES,
+    recognise=recognise,
+    driver=Mpr60sDriver,
+    questions=questions,
+    wants_exclusive=True,
+)

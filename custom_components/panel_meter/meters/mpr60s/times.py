@@ -1,0 +1,29 @@
+"""Times as an MPR60S gives them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+
+CENTURY = 2000
+
+
+def clock_time(words: Sequence[int]) -> datetime | None:
+    """Decode the six clock registers (3.10), if they hold a time."""
+    hour, minute, second, day, month, year = words
+    with suppress(ValueError):
+        if year < 100:
+            return datetime(CENTURY + year, month, day, hour, minute, second)
+    return None
+
+
+def record_time(stamp: bytes, now: datetime) -> datetime | None:
+    """Decode a record's six bytes of time (3.5), given the meter's time now.
+
+    The example is in BCD, of which the tables say nothing. Where a stamp is a time both
+    ways, the two lie at least six years apart, so the nearer one is meant.
+    """
+    ways = [list(stamp)]
+    if stamp.hex().isdigit():
+        ways.insert(0, [int(f"{byte:x}") for byte in stamp])
+    times = (clock_time(parts[3:] + parts[:3]) for parts in ways)
+    return min(filter(None, times), key=lambda time: abs(time - now), default=None)
