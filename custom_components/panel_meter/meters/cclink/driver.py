@@ -1,0 +1,238 @@
+"""A driver for a meter that gives one value for one command."""
+
+import asyncio
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal
+import math
+from typing import Any, override
+
+from ...lines.cclink.station import CcLinkStation, Data, Item, NoValueError
+from ...lines.errors import BusyError, IllegalAddressError
+from ..confirm import confirm
+from ..driver import Driver, OtherMeterError, OutOfRangeError, Profile
+from ..me96.scale import Ratings
+from ..points import Reading, Value
+from ..quantities import Quantity, counts, exact
+from . import formats, items
+from .channels import Adjustable, Bit, Channel, Counted, Measured
+
+# Seconds for which a meter may be restarting its measurement after a set command.
+_RESTART = 4
+_BUSY_PAUSE = 0.25
+_TOTAL_ALARM = 5
+# In RX the command completion flag takes the place of the last alarm.
+_LAST_ALARM = 15
+# The total load, in kW, below which the extended window is finer than a Wh.
+_FINER_THAN_WH = 100
+
+
+async def ask(station: CcLinkStation, item: Item) -> Data | None:
+    """Read an item that the meter may not have."""
+    try:
+        return await station.monitor(item)
+    except IllegalAddressError:
+        return None
+
+
+async def has(station: CcLinkStation, item: Item) -> bool:
+    """Tell whether the meter knows an item."""
+    try:
+        return await ask(station, item) is not None
+    except NoValueError:
+        return True
+
+
+async def identify(
+    station: CcLinkStation, plain: Profile, wirings: Mapping[int, str]
+) -> Profile | None:
+    """Return a model's profile with the wiring and model code that the meter gives."""
+    wiring = await ask(station, items.setting("wiring"))
+    if wiring is None or wiring.number not in wirings:
+        return None
+    code = await ask(station, items.MODEL_CODE)
+    # The codes are not published, but another one means another meter.
+    traits = {"model_code": code.number} if code else {}
+    return replace(plain, wiring=wirings[wiring.number], traits=traits)
+
+
+class ChannelDriver(Driver):
+    """Reads and writes by a table of channels."""
+
+    ratings: Ratings
+
+    def __init__(
+        self,
+        profile: Profile,
+        station: CcLinkStation,
+        channels: Mapping[str, Channel],
+        wirings: Mapping[int, str],
+    ) -> None:
+        """Take a table by key, and by code the wirings that the model has."""
+        self.profile = profile
+        self.station = station
+        self.channels = channels
+        self.points = {key: channel.point for key, channel in channels.items()}
+        self.writing = asyncio.Lock()
+        self._wirings = wirings
+        self._replies: dict[Item, Data] = {}
+        self._restarted_by = -math.inf
+
+    @override
+    async def refresh(self) -> Profile:
+        profile = self.profile
+        try:
+            code = profile.traits.get("model_code")
+            if code is not None and code != (await self.get(items.MODEL_CODE)).number:
+                raise OtherMeterError
+            wiring = self._wirings.get((await self.get(items.setting("wiring"))).number)
+            if wiring is None:
+                raise OtherMeterError
+            if wiring != profile.wiring:
+                return replace(profile, wiring=wiring)
+            voltage, current = [
+                exact(*await self.get(items.setting(name, four_wire=wiring == "3p4w")))
+                for name in ("primary_voltage", "primary_current")
+            ]
+        except IllegalAddressError as err:
+            raise OtherMeterError from err
+        if voltage <= 0 or current <= 0:
+            raise OtherMeterError
+        self.ratings = Ratings(wiring, voltage, current)
+        return profile
+
+    @override
+    async def read(self, keys: frozenset[str]) -> dict[str, Value]:
+        values: dict[str, Value] = {}
+        # What several points share is read once; RX goes by None.
+        shared: dict[Item | None, Data] = {}
+        for key in sorted(keys):
+            try:
+                values[key] = await self._read(self.channels[key], shared)
+            except NoValueError:
+                values[key] = None
+            except IllegalAddressError:
+                continue
+        return values
+
+    @override
+    async def write(self, key: str, value: Value) -> Value:
+        channel = self.channels[key]
+        assert isinstance(channel, Adjustable)
+        assert isinstance(value, int | float | str)
+        setting, item = channel.setting, channel.item
+        shown: Value
+
+        async def applied() -> bool:
+            nonlocal shown
+            shown = _set_to(channel, await self.get(item))
+            return shown == wanted or (setting.rounds and shown != before)
+
+        # Held to the end: the next write to the four alarms builds on this one.
+        async with self.writing:
+            now = await self.get(item)
+            if channel.slot:
+                data = formats.with_alarm_item(now, channel.slot, setting.encode(value))
+            else:
+                data = formats.setting_data(value, setting, now)
+            shown = before = _set_to(channel, now)
+            wanted = _set_to(channel, data)
+            if before != wanted:
+                await self.set(item, data)
+                await confirm(applied)
+        return shown
+
+    @override
+    async def press(self, key: str) -> None:
+        channel = self.channels[key]
+        assert isinstance(channel, Bit)
+        await self.set(channel.item, formats.set_register(1 << channel.number))
+
+    @override
+    async def preset(self, key: str, value: Decimal) -> None:
+        channel = self.channels[key]
+        assert isinstance(channel, Counted)
+        number, exponent = await self.get(channel.displayed)
+        raw, step = counts(value, exponent), exact(1, exponent)
+        if raw * step != value or not 0 <= raw <= 999_999:
+            raise OutOfRangeError(f"0, {step}, {2 * step} … {999_999 * step}")
+
+        async def applied() -> bool:
+            ahead = (await self.get(channel.displayed)).number - raw
+            # It goes on counting, but cannot have come here by counting alone.
+            return ahead == 0 or (0 < ahead <= 10 and not 0 < number - raw <= ahead)
+
+        if number != raw:
+            await self.set(channel.displayed, Data(raw, exponent))
+            await confirm(applied)
+
+    @override
+    def diagnostics(self) -> dict[str, Any]:
+        return {
+            "ratings": repr(getattr(self, "ratings", None)),
+            "replies": {
+                str(item): f"{data.number}e{data.exponent}"
+                for item, data in sorted(self._replies.items())
+            },
+        }
+
+    async def get(self, item: Item) -> Data:
+        """Read an item, and sit out the restart that follows a set command."""
+        while True:
+            try:
+                data = self._replies[item] = await self.station.monitor(item)
+            except BusyError:
+                if asyncio.get_running_loop().time() > self._restarted_by:
+                    raise
+                await asyncio.sleep(_BUSY_PAUSE)
+            else:
+                return data
+
+    async def set(self, item: Item, data: Data) -> None:
+        """Send a set command, once."""
+        await self.station.set(item, data)
+        self._restarted_by = asyncio.get_running_loop().time() + _RESTART
+
+    async def _read(self, channel: Channel, shared: dict[Item | None, Data]) -> Value:
+        if isinstance(channel, Counted):
+            return await self._count(channel)
+        if isinstance(channel, Measured):
+            *tried, last = channel.items
+            for item in tried:
+                with suppress(IllegalAddressError):
+                    data = await self.get(item)
+                    break
+            else:
+                data = await self.get(last)
+            return formats.measured(data, channel.point.quantity)
+
+        if isinstance(channel, Bit) and channel.item == items.WORDS["monitor_1"]:
+            if None not in shared:
+                shared[None] = Data(await self.station.inputs())
+            rx = shared[None].number
+            if channel.number != _LAST_ALARM or not rx >> _TOTAL_ALARM & 1:
+                return bool(rx >> channel.number & 1)
+        if channel.item not in shared:
+            shared[channel.item] = await self.get(channel.item)
+        if isinstance(channel, Bit):
+            return bool(formats.flags(shared[channel.item]) >> channel.number & 1)
+        return _set_to(channel, shared[channel.item])
+
+    async def _count(self, channel: Counted) -> Reading | None:
+        windows = [(item, 9) for item in channel.fixed] or [(channel.displayed, 6)]
+        if channel.extended and not channel.fixed:
+            windows.insert(0, (channel.extended, 6))
+        elif channel.extended and self.ratings.load < _FINER_THAN_WH:
+            windows[0] = channel.extended, 6
+        hours = channel.point.quantity is Quantity.HOURS
+        return formats.counted(
+            [(await self.get(item), digits) for item, digits in windows],
+            Decimal(2) if hours else self.ratings.max_rate,
+        )
+
+
+def _set_to(channel: Adjustable, data: Data) -> float | str | None:
+    if channel.slot:
+        return channel.setting.decode(formats.alarm_item(data, channel.slot))
+    return formats.setting_value(data, channel.setting)

@@ -1,0 +1,1 @@
+"""The Mitsubishi ME110SR-C, after its CC-Link programming manual."""
