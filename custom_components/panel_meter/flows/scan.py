@@ -6,6 +6,7 @@ from collections.abc import Callable, Coroutine
 from contextlib import AbstractAsyncContextManager
 from typing import Any
 
+from homeassistant.config_entries import SOURCE_RECONFIGURE
 from homeassistant.data_entry_flow import FlowHandler
 import probatio
 
@@ -55,7 +56,9 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
             if not present:
                 raise NoAnswerError
             self.found = dict.fromkeys(present)
-            self._consent = self.kind.consent(self.line_data, present)
+            # A line that is reconfigured will drive its silent meters too.
+            driven = self.addresses if self.source == SOURCE_RECONFIGURE else present
+            self._consent = self.kind.consent(self.line_data, driven)
             if not self._consent:
                 await self._async_recognise(line)
 
@@ -92,7 +95,8 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
             return self._show_form(err)
         except LineError as err:
             LOGGER.debug("The scan failed: %s", err)
-            return self._show_form(InputError("base", err.reason, **err.placeholders))
+            reason = self.kind.silence if err.reason == "no_answer" else err.reason
+            return self._show_form(InputError("base", reason, **err.placeholders))
         except Exception:  # noqa: BLE001
             LOGGER.exception("The scan failed")
             return self._show_form(InputError("base", "unknown"))

@@ -1,8 +1,9 @@
 """The kinds of line in the menu."""
 
 from .base import LineKind
+from .cclink import CCLINK
 from .modbus import MODBUS_RTU_OVER_TCP, MODBUS_SERIAL, MODBUS_TCP
 
 KINDS: dict[str, LineKind] = {
-    kind.name: kind for kind in (MODBUS_TCP, MODBUS_SERIAL, MODBUS_RTU_OVER_TCP)
+    kind.name: kind for kind in (MODBUS_TCP, MODBUS_SERIAL, MODBUS_RTU_OVER_TCP, CCLINK)
 }

@@ -75,6 +75,8 @@ class LineKind(ABC):
     # What the form proposes to scan, and the last address that the protocol has.
     addresses: str
     highest: int
+    # The reason that the form gives when nothing answers.
+    silence: str = "no_answer"
     connect: Callable[[Link, Timing, Shared], Line]
 
     @abstractmethod

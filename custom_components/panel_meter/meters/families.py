@@ -4,9 +4,11 @@ from typing import Any
 
 from ..lines.line import Protocol
 from .driver import Family
+from .me96.cclink import FAMILY as ME96_CCLINK
 from .me96.modbus import FAMILY as ME96
+from .me110.cclink import FAMILY as ME110
 
-FAMILIES: tuple[Family[Any], ...] = (ME96,)
+FAMILIES: tuple[Family[Any], ...] = (ME96, ME96_CCLINK, ME110)
 
 
 def families_on(protocol: Protocol) -> dict[str, Family[Any]]:
