@@ -1,0 +1,160 @@
+"""The KW2M on either protocol. It acknowledges any write, so each is read back."""
+
+from datetime import datetime
+from decimal import Decimal
+
+from modbus_connection.encode import encode_int
+
+from ...lines.errors import IllegalAddressError
+from ...lines.line import Protocol, RegisterStation
+from ..clock import drift, set_clock
+from ..confirm import confirm, send_once
+from ..driver import (
+    Clock,
+    Family,
+    Log,
+    MeterError,
+    OtherMeterError,
+    OutOfRangeError,
+    Profile,
+)
+from ..points import Value
+from ..quantities import counts
+from ..registers import RegisterDriver
+from . import circuit
+from .formats import decode_time, encode_time, integer
+from .logs import MonthlyDemandLog, TariffLog
+from .models import MANUFACTURER, MODEL_X, NAME, PROFILES, Place, circuits, questions
+from .outputs import LevelOutput
+from .set_up import has_short_counters, recognise
+from .table import CALENDAR, LAYOUT, table
+
+# The most that a counter counts between a preset and its read-back.
+_COUNTED_ON = 10_000
+
+
+class Kw2mDriver(RegisterDriver[None]):
+    """A main unit with its expansion units."""
+
+    single_writes = True
+    scale = None
+
+    def __init__(
+        self, profile: Profile, station: RegisterStation, clock: Clock
+    ) -> None:
+        """Take the table for the profile."""
+        self._table = table(profile)
+        super().__init__(profile, station, clock, self._table.registers, LAYOUT)
+        self._outputs = {
+            key: LevelOutput(station, self.registers[key].address, levels)
+            for key, levels in self._table.levels.items()
+        }
+        logs: dict[str, Log] = {}
+        for place in circuits(profile) if profile.model == MODEL_X else ():
+            own = station, place, profile.wiring, clock
+            logs[place.key("monthly_demand")] = MonthlyDemandLog(*own)
+            logs[place.key("tariffs")] = TariffLog(*own)
+        self.logs = logs
+
+    async def refresh(self) -> Profile:
+        """Check that this can be a KW2M. It has no factors or settings to follow."""
+        try:
+            energies = await self.station.read(circuit.ENERGY, 8)
+        except IllegalAddressError as err:
+            raise OtherMeterError from err
+        if has_short_counters(energies):
+            raise OtherMeterError
+        return self.profile
+
+    async def read(self, keys: frozenset[str]) -> dict[str, Value]:
+        """Read these points."""
+        values = await super().read(keys)
+        if isinstance(time := values.get("clock_drift"), datetime):
+            values["clock_drift"] = drift(time, self.clock)
+        return values
+
+    async def write(self, key: str, value: Value) -> Value:
+        """Switch an output, or write a setting."""
+        if output := self._outputs.get(key):
+            await output.switch(bool(value))
+            return value
+        return await super().write(key, value)
+
+    async def press(self, key: str) -> None:
+        """Run a command, and see that it took. The caller checks reset counters."""
+        if key == "sync_clock":
+            await set_clock(
+                self.read_clock,
+                lambda time: self.send(CALENDAR, encode_time(time)[::-1]),
+                self.clock,
+            )
+        elif place := self._table.logs.get(key):
+            await self._reset_logs(key, place)
+        else:
+            await super().press(key)
+            if alarms := self._table.alarms.get(key):
+                await self._confirm_ended(alarms)
+
+    async def preset(self, key: str, value: Decimal) -> None:
+        """Write an energy or a pulse count."""
+        address, kind = self.registers[key].address, self._table.formats[key]
+        raw, step = counts(value, kind.exponent), kind.step
+        if raw * step != value or not 0 <= raw <= kind.highest:
+            raise OutOfRangeError(f"0, {step}, {2 * step} … {kind.highest * step}")
+
+        async def ahead() -> int:
+            return integer(await self.station.read(address, kind.size)) - raw
+
+        async def applied() -> bool:
+            now = await ahead()
+            # It goes on counting, but cannot have come here by counting alone.
+            return 0 <= now <= _COUNTED_ON and not 0 < before <= now
+
+        if before := await ahead():
+            words = encode_int(raw, count=kind.size, word_order="little")
+            await send_once(self.send(address, words, repeatable=False))
+            await confirm(applied)
+
+    async def read_clock(self) -> datetime | None:
+        """Return the time on its calendar."""
+        return decode_time((await self.station.read(CALENDAR, 3))[::-1])
+
+    async def _reset_logs(self, key: str, place: Place) -> None:
+        present = place.key("apparent_power_demand")
+        highest = f"{present}_max"
+
+        async def excess() -> float:
+            values = await self.read(frozenset({present, highest}))
+            now, most = values.get(present), values.get(highest)
+            if isinstance(now, int | float) and isinstance(most, int | float):
+                return most if most > now else 0
+            return 0
+
+        async def erased() -> bool:
+            # A maximum that starts again is the present demand at most.
+            return await excess() < before
+
+        before = await excess()
+        await super().press(key)
+        if before:
+            await confirm(erased)
+
+    async def _confirm_ended(self, alarms: frozenset[str]) -> None:
+        async def ended() -> bool:
+            return not any((await self.read(alarms)).values())
+
+        try:
+            await confirm(ended)
+        except MeterError as err:
+            raise MeterError(reason="leakage_persists") from err
+
+
+FAMILY = Family(
+    name=NAME,
+    manufacturer=MANUFACTURER,
+    protocols=frozenset({Protocol.MODBUS, Protocol.MEWTOCOL}),
+    models=PROFILES,
+    recognise=recognise,
+    driver=Kw2mDriver,
+    questions=questions,
+)
