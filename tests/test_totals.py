@@ -391,3 +391,21 @@ async def test_a_failing_recorder_does_not_hold_the_total_back(circuit, monkeypa
     await circuit.resume(0.3)
     assert failing.called
     assert float(circuit.state) == 870.4
+
+
+async def test_a_new_jump_shows_though_the_last_notice_was_ignored(circuit, hass):
+    await circuit.start(870.1)
+    await circuit.read(5000, 5000.1, 5000.2)
+    ir.async_ignore_issue(hass, DOMAIN, circuit.notices[0].issue_id, True)
+    await circuit.read(9000, 9000.1, 9000.2)
+    assert [notice.dismissed_version for notice in circuit.notices] == [None]
+
+
+async def test_a_meter_that_is_added_again_starts_at_its_own_reading(circuit, hass):
+    await circuit.start(870.1)
+    await circuit.read(0, 0.1, 0.2)
+    entity_id = circuit.entity_id
+    await hass.config_entries.async_remove(circuit.line.entry.entry_id)
+    await async_wait_recording_done(hass)
+    await circuit.start(0.3)
+    assert (circuit.entity_id, float(circuit.state)) == (entity_id, 0.3)

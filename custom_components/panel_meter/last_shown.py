@@ -31,14 +31,13 @@ class Shown:
 
     def in_unit(self, unit: str | None) -> Decimal | None:
         """Return the total in the counter's own unit, if it converts."""
-        value = self.value
-        if unit != self.unit:
-            converter = statistics.STATISTIC_UNIT_TO_UNIT_CONVERTER.get(unit)
-            if converter is None or self.unit not in converter.VALID_UNITS:
-                return None
-            value = converter.convert(value, self.unit, unit)
-        # Fourteen digits drop the noise of a conversion.
-        return Decimal(f"{value:.14g}")
+        if unit == self.unit:
+            return Decimal(str(self.value))
+        converter = statistics.STATISTIC_UNIT_TO_UNIT_CONVERTER.get(unit)
+        if converter is None or self.unit not in converter.VALID_UNITS:
+            return None
+        # Fourteen digits drop the noise of the conversion.
+        return Decimal(f"{converter.convert(self.value, self.unit, unit):.14g}")
 
 
 async def async_last_shown(

@@ -75,6 +75,10 @@ class Totals:
 
     async def async_load(self) -> None:
         """Take up the stored totals, and what the recorder saw of them last."""
+        # First, while a new meter has no entities whose ids have another's history.
+        self._shown = await async_last_shown(
+            self._hass, self._entry.entry_id, self._subentry_id
+        )
         counters: dict[str, Any] = {}
         try:
             if (stored := await self._store.async_load()) is not None:
@@ -97,9 +101,6 @@ class Totals:
                 _LOGGER.warning("%s: stored %s is damaged: %s", self._name, key, err)
             else:
                 self._ledgers[key] = ledger
-        self._shown = await async_last_shown(
-            self._hass, self._entry.entry_id, self._subentry_id
-        )
         self._open = True
 
     def book(self, counter: Counter, reading: Reading) -> Decimal | None:
@@ -199,11 +200,14 @@ class Totals:
         """Add a counter's jump to the meter's repair notice, or take it back."""
         notice_id = _notice_id(self._subentry_id)
         notice = ir.async_get(self._hass).async_get_issue(DOMAIN, notice_id)
-        jumps = {**(notice.data or {} if notice else {}), key: jump}
-        if jump is None:
-            del jumps[key]
+        jumps = dict(notice.data or {}) if notice else {}
+        if jump:
+            jumps[key] = jump
+        elif not jumps.pop(key, None):
+            return
+        # Made anew, so that it shows even if the last one was ignored.
+        ir.async_delete_issue(self._hass, DOMAIN, notice_id)
         if not jumps:
-            ir.async_delete_issue(self._hass, DOMAIN, notice_id)
             return
         ir.async_create_issue(
             self._hass,
