@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import suppress
 import logging
+import random
 
 import pytest
 
@@ -126,6 +127,28 @@ async def test_echo_works_or_is_named(provider, kind, address, count):
             await b.reads_right(1, address, count)
             await b.line.station(1).write(address, [5] * count)
             assert b.bus.devices[1].words[address] == 5
+
+
+@hurried
+async def test_lasting_echo_gives_no_wrong_value(provider, kind):
+    dice = random.Random(3)
+    async with bench(provider, kind) as b:
+        for unit in (1, 2):
+            b.bus.devices[unit].words.update(enumerate(words(unit, 0, 0x8100)))
+        b.bus.echo = True
+        reasons = set()
+        for _ in range(300):
+            page = dice.choice([0x000, 0x100, 0x200, 0x300, 0x500, 0x4000, 0x8000])
+            try:
+                await b.reads_right(
+                    dice.choice([1, 2]),
+                    page + dice.randrange(9),
+                    dice.choice([1, 2, 26]),
+                )
+            except LineError as err:
+                reasons.add(err.reason)
+            await asyncio.sleep(dice.choice([0, 0, 0, 5]))
+        assert "echo" in reasons if provider == "shared" else not reasons
 
 
 @hurried
@@ -288,6 +311,18 @@ async def test_socket_that_closes_during_an_exchange_costs_one_retry(provider, k
 
 
 @hurried
+async def test_looking_for_a_dead_meter_keeps_the_link(provider, kind):
+    async with bench(provider, kind) as b:
+        sockets = []
+        for _ in range(10):
+            with pytest.raises(NoAnswerError):
+                await b.line.station(9).read(0, 1)
+            await b.reads_right(1, 0)
+            sockets.append(b.port.accepted)
+        assert sockets[2] == sockets[-1]
+
+
+@hurried
 async def test_gateway_taken_by_another_master_cannot_be_connected_to(provider, kind):
     async with bench(provider, kind, max_connections=0) as b:
         with pytest.raises(LinkError) as caught:
@@ -360,7 +395,7 @@ async def test_line_held_for_ever_by_another_integration_is_given_up(socket_enab
         other.require_timeout(100)
         theirs = asyncio.create_task(other.read_holding_registers(0, 1))
         await asyncio.sleep(0.1)
-        with pytest.raises(NoAnswerError, match="Another integration"):
+        with pytest.raises(LinkError, match="Another integration"):
             await b.line.station(1).read(0, 1)
         await asyncio.gather(theirs, return_exceptions=True)
 

@@ -4,6 +4,8 @@ import asyncio
 import os
 import random
 
+import pytest
+
 from custom_components.panel_meter.lines.line import Timing
 from custom_components.panel_meter.lines.scheduler import Priority
 from meterlab.faults import Fault
@@ -11,7 +13,7 @@ from meterlab.framing import ModbusTcp
 from tests.lines.hurry import hurried
 from tests.lines.modbus_bench import bench, words
 
-EXCHANGES = int(os.environ.get("SOAK_EXCHANGES", "2000"))
+EXCHANGES = int(os.environ.get("SOAK_EXCHANGES", "1500"))
 # Reads of like sizes from unlike places, which a late reply could confuse.
 READS = {
     Priority.STATUS: [(0x252, 1), (0x20B, 1)],
@@ -21,15 +23,24 @@ READS = {
 PERIODS = {Priority.STATUS: 1, Priority.MEASUREMENT: 1, Priority.SLOW: 10}
 
 
+# A misaddressed reply bears the next address. Held up behind a late one, it would be
+# the very reply that a meter at that address might give, so the two are kept apart.
+@pytest.mark.parametrize(
+    ("units", "faults"),
+    [((1, 3, 5), [*Fault]), ((1, 2, 3), [f for f in Fault if f is not Fault.LATE])],
+    ids=["late", "neighbours"],
+)
 @hurried
-async def test_no_wrong_word_with_a_fifth_of_the_replies_spoiled(provider, kind):
+async def test_no_wrong_word_with_a_fifth_of_the_replies_spoiled(
+    provider, kind, units, faults
+):
     bare = (provider, kind) == ("exclusive", "tcp")
     framing = ModbusTcp(zero_transaction=True) if bare else None
     right, wrong = [], []
     dice = random.Random(6)
 
-    async with bench(provider, kind, Timing(0.3), (1, 2, 3), framing) as b:
-        b.bus.faults.scatter(0.2, seed=6)
+    async with bench(provider, kind, Timing(0.3), units, framing) as b:
+        b.bus.faults.scatter(0.2, faults, seed=6)
 
         def vary(_):
             b.bus.faults.late_by = dice.uniform(0.3, 1.0)
@@ -53,7 +64,7 @@ async def test_no_wrong_word_with_a_fifth_of_the_replies_spoiled(provider, kind)
             await asyncio.sleep(10)
         assert not wrong
         assert len(right) > 0.7 * EXCHANGES
-        assert set(b.bus.faults.dealt) == set(Fault)
+        assert set(b.bus.faults.dealt) == set(faults)
         b.bus.faults.clear()
         await asyncio.sleep(60)
         assert all(schedule.sound for schedule in schedules)

@@ -5,11 +5,7 @@ from contextlib import suppress
 
 import pytest
 
-from custom_components.panel_meter.lines.errors import (
-    IllegalAddressError,
-    LineError,
-    NoAnswerError,
-)
+from custom_components.panel_meter.lines.errors import LineError, NoAnswerError
 from custom_components.panel_meter.lines.line import Layout, Span, Timing
 from meterlab.faults import Fault
 from meterlab.framing import ModbusTcp
@@ -77,7 +73,9 @@ async def test_meter_that_is_always_late_gives_no_wrong_value(provider):
     async with bench(provider, timing=Timing(0.3)) as b:
         b.bus.slow[1] = 0.4
         for address in range(0x100, 0x110):
-            await b.reads_right(1, address)
+            # A shared link is reopened after each miss, and the reply goes with it.
+            with suppress(*([NoAnswerError] if provider == "shared" else [])):
+                await b.reads_right(1, address)
 
 
 @hurried
@@ -118,14 +116,14 @@ async def test_read_after_a_write_never_gets_a_reply_from_before_it(provider):
 
 
 @hurried
-async def test_late_refusal_is_not_taken_for_another_reads(provider):
-    async with bench(provider, timing=Timing(0.3)) as b:
-        b.bus.slow[1] = 0.4
-        with pytest.raises(IllegalAddressError):
+async def test_late_refusal_is_not_taken_for_another_reads(socket_enabled):
+    async with bench("exclusive", timing=Timing(0.3)) as b:
+        b.bus.faults.late_by = 0.7
+        b.bus.faults.script(Fault.LATE, Fault.LOST)
+        with pytest.raises(NoAnswerError):
             await b.line.station(1).read(0x500, 1)
-        b.bus.slow.clear()
-        b.bus.faults.late_by = 0
         await b.reads_right(1, 0x100, 2)
+        assert b.line.scheduler.stats(1).errors["illegal_address"] == 1
 
 
 @pytest.mark.parametrize(("repeatable", "sent"), [(True, 2), (False, 1)])

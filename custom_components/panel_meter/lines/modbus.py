@@ -24,6 +24,7 @@ _USUAL_TURNAROUND = 0.02
 # The echo of a read from here is a whole frame, so it shows at once for what it is.
 _PROBE = 0x0300
 _LONGEST_RECORD = 34
+_MUTE_AFTER = 4
 
 
 class ModbusLine(Line):
@@ -45,8 +46,8 @@ class ModbusLine(Line):
             else ExclusivePort(link, rtu=self.rtu)
         )
         self._stations: dict[int, ModbusStation] = {}
-        self._misses = 0
-        self._reopen = False
+        # The addresses of the exchanges that failed since the last reply.
+        self._missed: list[int] = []
 
     def station(self, address: int) -> ModbusStation:
         """Return the station at an address."""
@@ -65,22 +66,27 @@ class ModbusLine(Line):
 
     async def send[T](self, address: int, request: Callable[[], Awaitable[T]]) -> T:
         """Make a station's request, on a new link if this one is not to be trusted."""
-        if self._reopen:
-            self._misses, self._reopen = 0, False
+        if self._must_reopen(address):
+            self._missed.clear()
             await self.port.disconnect()
             await asyncio.sleep(RECONNECT_PAUSE)
-        misses, self._misses = self._misses + 1, 0
+        missed, self._missed = self._missed, []
         try:
             return await request()
         except GatewayNoAnswerError:
             raise
-        except NoAnswerError, BadReplyError:
-            living = self.scheduler.stats(address).misses < HOPELESS
-            self._misses = misses
-            self._reopen = misses >= self.port.most_misses or (
-                living and misses >= self.port.most_misses_of_the_living
-            )
+        except NoAnswerError, BadReplyError, asyncio.CancelledError:
+            self._missed = [*missed, address]
             raise
+
+    def _must_reopen(self, address: int) -> bool:
+        if not (self._missed and self.port.keeps_leftovers):
+            return len(self._missed) >= _MUTE_AFTER
+        # A dead meter is not worth a new link each time that it is looked for. If it
+        # did leave something, the next meter's exchange clears that out, or fails.
+        first, *more = self._missed
+        dead = self.scheduler.stats(first).misses > HOPELESS
+        return bool(more) or first == address or not dead
 
 
 class ModbusStation(PlannedStation):

@@ -39,10 +39,8 @@ class Port(ABC):
     It connects when it has to, and raises only `LineError`.
     """
 
-    # After this many exchanges in a row without a reply, the link is opened anew.
-    most_misses = 4
-    # The same, where the last of them was with a meter that is taken to be alive.
-    most_misses_of_the_living = 4
+    # Whether the bytes left by a failed exchange can reach a later one.
+    keeps_leftovers = False
     # Whether an echo that has the form of a reply would be known for what it is.
     knows_echo = False
 

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
 from enum import Enum, auto
+import math
 import struct
 from types import CoroutineType
 from typing import Any
@@ -36,6 +37,7 @@ type UnitProvider = Callable[
 ]
 
 _LOOK_EVERY = 0.1
+_ECHO_BLAMED_FOR = 15.0
 # Another integration may hold the line for its own timeout, which is 10 s by default.
 LONGEST_QUEUE = 12.0
 # What Home Assistant gives RTU over TCP. Any other speed would clash with it.
@@ -123,23 +125,21 @@ class _Watch:
 class SharedPort(Port):
     """Holds a unit for each address, and leaves the connection's settings alone."""
 
+    # On RTU the library keeps whole replies behind half a frame, for any length of
+    # time. On TCP, which has no CRC, it makes half a frame whole with another's bytes.
+    keeps_leftovers = True
+
     def __init__(
         self, link: Link, timing: Timing, provider: UnitProvider, *, rtu: bool
     ) -> None:
         """Take units later."""
-        if rtu:
-            # Behind half a frame, the library keeps whole replies for any length of
-            # time, and then hands them to other requests.
-            self.most_misses = 2
-        else:
-            # With no CRC, it would make half a frame whole with a late one's bytes.
-            self.most_misses_of_the_living = 1
         self._link = link
         self._timing = timing
         self._provider = provider
         self._params = modbus_params(link, rtu=rtu)
         self._units: dict[int, ModbusUnit] = {}
         self._holds = AsyncExitStack()
+        self._echo_heard_at = -math.inf
 
     async def read(
         self, unit: int, address: int, count: int, seconds: float
@@ -236,9 +236,13 @@ class SharedPort(Port):
                 error
             ).startswith("could not")
             return failure if unsent else DroppedError(str(failure))
+        now = asyncio.get_running_loop().time()
         for cause in causes(error):
             if sent and _is_echo(getattr(cause, "response_bytes", b""), sent):
-                return EchoError(str(error))
+                self._echo_heard_at = now
+        # An echo puts the replies out of step, which spoils the next ones too.
+        if now - self._echo_heard_at < _ECHO_BLAMED_FOR:
+            return EchoError(str(error))
         return BadReplyError(str(error))
 
 
@@ -248,7 +252,7 @@ def _overdue(stage: _Stage, seconds: float) -> LineError:
     if stage is _Stage.CONNECTING:
         return LinkError("Timed out connecting")
     if stage is _Stage.QUEUED:
-        return NoAnswerError("Another integration is holding the line")
+        return LinkError("Another integration is holding the line", "line_held")
     return NoAnswerError(f"No reply within {seconds:.2g} s")
 
 
