@@ -128,13 +128,15 @@ class Shelf:
         self, start: datetime, end: datetime, *, hourly: bool = False
     ) -> AsyncIterator[Stored]:
         """Yield the records of a time range, or only those at or around each hour."""
-        margin = min(_HOUR // self._step, _MOST_MARGIN)
+        margin = min(_HOUR // self._step + 1, _MOST_MARGIN)
+        # The first and last hours have records around them too.
+        slack = self._step - timedelta(seconds=1) if hourly else timedelta()
         place = max(await self.place_of(start) - margin, 0)
         beyond = 0
         while beyond <= margin and (found := await self.sound(place)):
             place = found.place + 1
             beyond = beyond + 1 if found.time > end else 0
-            if start <= found.time <= end:
+            if start - found.time <= slack and found.time - end <= slack:
                 yield found
                 if hourly:
                     place = await self._next_needed(found, start, end)
