@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 
-from ..lines.errors import BadReplyError, NoAnswerError
+from ..lines.errors import BadReplyError, DroppedError, NoAnswerError
 from .driver import MeterError
 
 # Long enough for a meter that applies a write 2 s late, short enough to fail in 5 s.
@@ -25,5 +25,5 @@ async def send_once(write: Awaitable[None]) -> None:
     """Await a write that must not be repeated, and own up if its reply is lost."""
     try:
         await write
-    except (NoAnswerError, BadReplyError) as err:
+    except (BadReplyError, DroppedError, NoAnswerError) as err:
         raise MeterError(str(err), "command_unconfirmed") from err

@@ -1,0 +1,71 @@
+"""Every entity that any model can have, in any wiring and with any option."""
+
+from functools import cache
+from itertools import product
+from types import SimpleNamespace
+from typing import NamedTuple
+
+from custom_components.panel_meter.health import HEALTH_POINTS
+from custom_components.panel_meter.meters import points
+from custom_components.panel_meter.meters.families import FAMILIES
+
+PLATFORMS = {
+    points.Measurement: "sensor",
+    points.Counter: "sensor",
+    points.Moment: "sensor",
+    points.Label: "sensor",
+    points.Flag: "binary_sensor",
+    points.Alarm: "binary_sensor",
+    points.Switch: "switch",
+    points.Command: "button",
+    points.Number: "number",
+    points.Choice: "select",
+}
+# What is detected rather than asked.
+DETECTED = dict.fromkeys(("ethernet", "logger", "output_1", "output_2"), True)
+
+
+class Entity(NamedTuple):
+    platform: str
+    # Without the prefix of its part.
+    key: str
+    point: points.Point
+
+
+def entities_of(driver):
+    """Yield a meter's entities, as the platforms make them."""
+    for point in (*driver.points.values(), *HEALTH_POINTS.values()):
+        key = point.key.removeprefix(f"{point.part.key}_") if point.part else point.key
+        yield Entity(PLATFORMS[type(point)], key, point)
+        if isinstance(point, points.Counter) and not point.follows_meter:
+            yield Entity("sensor", f"{key}_reading", point)
+
+
+@cache
+def meters():
+    """Return a family and a driver for each set-up that has entities of its own."""
+    return [
+        (family, driver)
+        for family in FAMILIES
+        for profile in family.models.values()
+        for driver in _drivers(family, profile)
+    ]
+
+
+def _drivers(family, profile):
+    def driver(answers):
+        # Making a driver touches no wire.
+        return family.driver(profile.answered(answers), SimpleNamespace(), None)
+
+    questions = {
+        question.key: question.options for question in family.questions(profile)
+    }
+    questions.pop("model", None)
+    wiring = driver({}).points.get("wiring")
+    wirings = questions.pop("wiring", None) or wiring.options
+    everything = {key: True for key, options in questions.items() if not options}
+    choices = [
+        {key: option} for key, options in questions.items() for option in options
+    ]
+    for wiring, extra in product(wirings, [{}, DETECTED, *choices]):
+        yield driver({"wiring": wiring} | everything | extra)
