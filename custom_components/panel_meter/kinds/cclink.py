@@ -40,6 +40,7 @@ class CcLinkKind(NetworkKind):
 
     # A link is not enough to make this line.
     connect: Any = None
+    silence: str = "no_station_ready"
 
     @override
     def fields(self) -> dict[Any, Any]:

@@ -8,7 +8,7 @@ from typing import NamedTuple, NoReturn
 from ..errors import BadReplyError, LineError, LinkError, NoAnswerError
 from ..line import Notice
 from .devices import FLAG_BITS, SIZES, Refresh
-from .plc import Plc, Stretch, Words, Writes
+from .plc import STATE_PERIOD, Plc, Stretch, Words, Writes
 
 # The meter's flags in RX, and in the same places the master's answers in RY.
 COMMAND, INITIAL, ERROR = (1 << bit for bit in FLAG_BITS)
@@ -70,7 +70,6 @@ class Image:
         self._session: int | None = None
         # Whether the words may hold a set command that was written from here.
         self._loaded = False
-        self._wiped_flags = 0
         self._wiped_at = -math.inf
         self._contested = False
 
@@ -99,12 +98,12 @@ class Image:
             # Should this fail or be cancelled, nobody knows what was written.
             self._session = None
         seen = self.seen = self._sight(await self._plc.visit(writes, self._reads))
-        self.seen_at = asyncio.get_running_loop().time()
+        since, self.seen_at = self.seen_at, asyncio.get_running_loop().time()
         self._session = session
         expected = self._flags, self._words
         self._flags, self._words = seen.ry & FLAGS, seen.rww
         if known and expected != (self._flags, self._words):
-            await self._judge(*expected)
+            await self._judge(expected[1], since)
         self.raised &= self._flags
         self._loaded &= disarmed(seen.rww) is not None
         if not seen.linked:
@@ -142,24 +141,20 @@ class Image:
         linked = not found[-1][0] & self._link_error
         return Sight(rx[0] | rx[1] << 16, ry[0] | ry[1] << 16, rwr, rww, linked)
 
-    async def _judge(self, flags: int, words: Words) -> NoReturn:
-        """Tell the PLC's own doings from those of another master."""
+    async def _judge(self, words: Words, since: float) -> NoReturn:
+        """Tell the PLC's own doings since the last look from another master's."""
         self._session = None
         # STOP turns every Y off and RUN brings it back; a latch clear wipes words.
-        wiped = not self._flags and (self._words == words or not any(self._words))
-        restored = self._words == words and self._flags == self._wiped_flags != 0
-        if restored:
-            self._wiped_flags = 0
-        elif wiped:
-            self._wiped_flags = flags or self._wiped_flags
-            running = await self._plc.running()
-            if running is False:
-                raise LinkError("The PLC is in STOP", "plc_stopped")
-            if running:
+        only_flags = self._words == words
+        wiped = not self._flags and (only_flags or not any(self._words))
+        running = await self._plc.running()
+        if wiped and running is False:
+            raise LinkError("The PLC is in STOP", "plc_stopped")
+        if not (only_flags and self._plc.stopped_at > since - 2 * STATE_PERIOD):
+            self._contested = not wiped
+            if wiped and running:
                 self._contested = self.seen_at - self._wiped_at < _WIPE_PARDON
                 self._wiped_at = self.seen_at
-        else:
-            self._contested = True
         if self._contested:
             self.notice("devices_contested")
             raise self._contest()

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from contextvars import Context
 from itertools import batched
+import math
 from typing import NamedTuple
 
 from slmp import (
@@ -34,6 +35,8 @@ _DOUBLE_WORD_WEIGHT = 14
 # answers within a few link scans, and then growing with the wait.
 _LEAST_PAUSE = 0.002
 _LONGEST_PAUSE = 0.05
+
+STATE_PERIOD = 1.0
 
 NO_SUCH_DEVICE = "plc_no_such_device"
 HUNG_UP = "plc_hung_up"
@@ -67,6 +70,8 @@ class Plc:
         self.session = 0
         # Whether any station has answered, which proves the refresh devices right.
         self.proven = False
+        # When the CPU was last seen out of RUN. While there are rounds, it is watched.
+        self.stopped_at = self._asked_at = -math.inf
         self._link = link
         self._family = family
         self._client = AsyncSlmpClient(
@@ -113,11 +118,14 @@ class Plc:
 
     async def running(self) -> bool | None:
         """Tell whether the CPU is in RUN, if it will say."""
+        now = self._asked_at = asyncio.get_running_loop().time()
         try:
             async with self._connection() as client:
                 state = await client.read_cpu_operation_state()
         except LinkError:
             return None
+        if state.status is not CpuOperationStatus.Run:
+            self.stopped_at = now
         return state.status is CpuOperationStatus.Run
 
     async def close(self) -> None:
@@ -166,6 +174,8 @@ class Plc:
                 if visit.seen and not visit.seen.done():
                     visit.seen.set_exception(err)
             return
+        if asyncio.get_running_loop().time() - self._asked_at > STATE_PERIOD:
+            await self.running()
         for visit in visits:
             if visit.seen and not visit.seen.done():
                 visit.seen.set_result([found[stretch] for stretch in visit.reads])
