@@ -252,7 +252,7 @@ async def test_a_gateway_that_moves_keeps_every_entity(hass, rig):
 
     assert result["reason"] == "reconfigure_successful"
     assert line.entry.title == "Line"
-    await line[1].shows("energy_import", "870.1000")
+    await line[1].shows("energy_import", "870.1")
     assert {k: (e.id, e.entity_id) for k, e in line[1].entries.items()} == before
 
 

@@ -39,7 +39,7 @@ async def test_another_model_at_the_address_can_be_adopted(hass, rig):
     _, result = await fix(hass)
     assert result["type"] == "create_entry"
     await meter.shows("frequency", "50.0")
-    await meter.shows("energy_import", "870.1000")
+    await meter.shows("energy_import", "870.1")
     assert (meter.device.model, meter.entity_id("frequency")) == ("ME96SSE", entity_id)
     assert "energy_export" not in meter.entries
 

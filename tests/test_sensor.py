@@ -50,7 +50,7 @@ async def test_sensors_have_their_class_unit_and_name_and_no_float_noise(
         "power_factor": (-0.841, "-0.841", None, "power_factor", "measurement", "Power factor"),
         "frequency": (49.9, "49.9", "Hz", "frequency", "measurement", "Frequency"),
         "frequency_max": (50.3, "50.3", "Hz", "frequency", None, "Frequency maximum"),
-        "energy_import": (870.1, "870.1000", "kWh", "energy", "total_increasing", "Energy import"),
+        "energy_import": (870.1, "870.1", "kWh", "energy", "total_increasing", "Energy import"),
     }  # fmt: skip
     face = me96(**{key: row[0] for key, row in expected.items()})
     meter = await rig.meter(face, enable=expected, exclusive=exclusive)

@@ -6,6 +6,7 @@ from homeassistant.components.binary_sensor import (  # type: ignore[attr-define
     BinarySensorDeviceClass,
     BinarySensorEntity,
 )
+from homeassistant.const import EntityCategory
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
@@ -37,6 +38,9 @@ class FlagSensor(PointEntity[Flag], BinarySensorEntity):
         super().__init__(meter, point)
         if isinstance(point, Alarm):
             self._attr_device_class = BinarySensorDeviceClass.PROBLEM
+            # Only the one for any alarm stands among the readings.
+            if point.key != "alarm":
+                self._attr_entity_category = EntityCategory.DIAGNOSTIC
 
     @property
     @override

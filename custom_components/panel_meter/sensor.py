@@ -44,6 +44,11 @@ def _sensors(meter: MeterCoordinator) -> Iterator[MeterEntity]:
     yield from (LabelSensor(meter, p) for p in points_of(meter, Label))
 
 
+def _trimmed(value: Decimal) -> Decimal:
+    """Drop trailing zeros, without turning 52000 into 5.2E+4."""
+    return Decimal(f"{value.normalize():f}")
+
+
 class QuantitySensor[P: Measurement | Counter](PointEntity[P], SensorEntity):
     """A sensor whose class, unit and precision follow from its quantity."""
 
@@ -76,7 +81,8 @@ class TotalSensor(QuantitySensor[Counter]):
     @property
     @override
     def native_value(self) -> Decimal | None:
-        return self.coordinator.booked.get(self.point.key) if self.reported else None
+        total = self.coordinator.booked.get(self.point.key)
+        return _trimmed(total) if self.reported and total is not None else None
 
 
 class ReadingSensor(QuantitySensor[Counter]):
@@ -85,7 +91,8 @@ class ReadingSensor(QuantitySensor[Counter]):
     @property
     @override
     def native_value(self) -> Decimal | None:
-        return reading.value if isinstance(reading := self.reported, Reading) else None
+        reading = self.reported
+        return _trimmed(reading.value) if isinstance(reading, Reading) else None
 
 
 class MomentSensor(PointEntity[Moment], SensorEntity):

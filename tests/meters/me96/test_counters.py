@@ -20,7 +20,7 @@ async def running(rig, model, reading, **ratings):
 async def test_the_reading_carries_steps_and_jumps_between_slow_polls(rig, model):
     # At 69 kW the extended counter has 0.1 Wh, and wraps at 100 kWh.
     face, meter = await running(rig, model, "52099.9998")
-    for reading in ("52099.9999", "52100.0001", "52400.0000", "0.0000", "870.1234"):
+    for reading in ("52099.9999", "52100.0001", "52400", "0", "870.1234"):
         face.meter.pin(energy_import=Decimal(reading))
         await meter.shows(KEY, reading, 20)
 
@@ -36,7 +36,7 @@ async def test_a_wiring_changed_between_slow_polls_is_noticed_by_the_jump(rig):
     face, meter = await running(rig, "ME96SSHB", "52012.3456", primary_current=30)
     face.meter.change(wiring="1P2W")
     await until(lambda: "voltage" in meter.entries, 20)
-    await meter.shows(KEY, "52012.34560")
+    await meter.shows(KEY, "52012.3456")
 
 
 @pytest.mark.parametrize("words", [(0x0007, 0xA120), (0xFFFF, 0xFFFF)])
