@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from datetime import timedelta
+from decimal import Decimal
 import logging
 from unittest.mock import Mock
 
@@ -59,6 +60,10 @@ class Circuit:
         return self.hass.states.get(self.entity_id).state
 
     @property
+    def total(self):
+        return float(Decimal(self.state) / self.counter.scale)
+
+    @property
     def notices(self):
         issues = ir.async_get(self.hass).issues
         return [issue for (domain, _), issue in issues.items() if domain == DOMAIN]
@@ -97,7 +102,7 @@ class Circuit:
         await compile_statistics(self.hass, self.uncompiled)
         shown = await recorded(self.hass, self.entity_id)
         assert shown == sorted(shown)
-        return await booked(self.hass, self.entity_id)
+        return round(await booked(self.hass, self.entity_id) / self.counter.scale, 6)
 
 
 @pytest.fixture
@@ -132,7 +137,7 @@ async def test_readings(circuit, family, readings, used, total, notices):
     await circuit.start(readings[0], family)
     await circuit.read(*readings[1:])
     assert await circuit.booked() == used
-    assert float(circuit.state) == total
+    assert circuit.total == total
     assert len(circuit.notices) == notices
 
 
@@ -155,13 +160,14 @@ async def test_zeros_after_a_restart(circuit, family):
 
 @pytest.mark.parametrize("down", [False, True], ids=["running", "down"])
 async def test_a_rollover(circuit, family, down):
-    await circuit.start(round(family.top - 0.1, 1), family)
+    await circuit.start(family.top - Decimal("0.1"), family)
     if down:
         await circuit.stop()
         await circuit.resume(0.2, timedelta(hours=1))
     else:
         await circuit.read(0.2)
-    assert await circuit.booked() == 0.3
+    # The recorder's floats are coarse at the top of a KW2M's range.
+    assert await circuit.booked() == pytest.approx(0.3, abs=0.005)
 
 
 async def test_three_days_down(circuit, family):
@@ -176,9 +182,8 @@ async def test_a_kill_before_the_last_save(circuit, family):
     await until(lambda: circuit.store in circuit.storage)
     await circuit.read(18.8)
     await circuit.stop(killed=True)
-    assert (
-        float(circuit.storage[circuit.store]["data"]["counters"][KEY]["total"]) == 18.7
-    )
+    saved = circuit.storage[circuit.store]["data"]["counters"][KEY]["total"]
+    assert Decimal(saved) == Decimal("18.7") * family.scale
     circuit.counter.silence(True)
     await circuit.resume(wait=False)
     assert circuit.state == "unavailable"
@@ -188,15 +193,18 @@ async def test_a_kill_before_the_last_save(circuit, family):
     await circuit.answered()
     await circuit.read(0.1, 0.2)
     assert await circuit.booked() == 0.3
-    assert float(circuit.state) == 19.0
+    assert circuit.total == 19.0
 
 
+# A KW2M counts in Wh whatever its ratios.
+@pytest.mark.parametrize("family", [f for f in FAMILIES if f != "KW2M"], indirect=True)
 async def test_a_change_of_ratio_or_unit(circuit, family):
     await circuit.start(870.1, family)
-    circuit.counter.rescale()
-    await circuit.poll()
-    await circuit.read(8701, 8701.1, 8701.2)
-    assert await circuit.booked() == 0.2
+    factor = circuit.counter.rescale()
+    for tenths in (8701, 8701, 8702, 8702):
+        circuit.freezer.tick(900)
+        await circuit.read(Decimal(tenths) / 10 * factor)
+    assert await circuit.booked() == factor / 10
     assert circuit.notices == []
 
 
@@ -227,7 +235,7 @@ async def test_a_total_outlives_reload_and_reconfigure(circuit, rig):
     await circuit.read(0.4)
     assert port.bus.count
     assert await circuit.booked() == 0.4
-    assert (float(circuit.state), float(circuit.meter[f"{KEY}_reading"])) == (
+    assert (circuit.total, float(circuit.meter[f"{KEY}_reading"])) == (
         870.5,
         0.4,
     )
@@ -261,7 +269,7 @@ async def test_a_damaged_store_makes_no_spike_and_no_fall(circuit, damage):
     await circuit.resume()
     await circuit.read(5000.3, 5000.4)
     assert await circuit.booked() == 0.4
-    assert float(circuit.state) == 870.5
+    assert circuit.total == 870.5
 
 
 async def test_a_lost_total_is_found_in_statistics_and_in_the_users_unit(circuit, hass):
@@ -276,7 +284,7 @@ async def test_a_lost_total_is_found_in_statistics_and_in_the_users_unit(circuit
     del circuit.storage[circuit.store]
     await circuit.resume()
     await circuit.read(0.3, 0.4)
-    assert float(circuit.state) == pytest.approx(0.8705)
+    assert circuit.total == pytest.approx(0.8705)
 
     # Without states, the statistics' 870.3 kWh is all that is left.
     await circuit.stop()
@@ -287,7 +295,7 @@ async def test_a_lost_total_is_found_in_statistics_and_in_the_users_unit(circuit
     del circuit.storage[circuit.store]
     await circuit.resume()
     await circuit.read(0.5, 0.7)
-    assert float(circuit.state) == pytest.approx(0.8706)
+    assert circuit.total == pytest.approx(0.8706)
 
 
 async def test_our_own_reset_loses_nothing_up_to_the_press(circuit):
@@ -390,7 +398,7 @@ async def test_a_failing_recorder_does_not_hold_the_total_back(circuit, monkeypa
     monkeypatch.setattr(history, "get_last_state_changes", failing)
     await circuit.resume(0.3)
     assert failing.called
-    assert float(circuit.state) == 870.4
+    assert circuit.total == 870.4
 
 
 async def test_a_new_jump_shows_though_the_last_notice_was_ignored(circuit, hass):
@@ -408,4 +416,4 @@ async def test_a_meter_that_is_added_again_starts_at_its_own_reading(circuit, ha
     await hass.config_entries.async_remove(circuit.line.entry.entry_id)
     await async_wait_recording_done(hass)
     await circuit.start(0.3)
-    assert (circuit.entity_id, float(circuit.state)) == (entity_id, 0.3)
+    assert (circuit.entity_id, circuit.total) == (entity_id, 0.3)
