@@ -79,6 +79,12 @@ class MeterFlow(ConfirmSteps, ConfigSubentryFlow):
             self._form("reconfigure", fields, user_input or {}, error),
         )
 
+    @override
+    def _one_of(self, aliases: list[int]) -> list[int]:
+        if self._taken():
+            raise InputError(CONF_ADDRESSES, "already_configured")
+        return super()._one_of(aliases)
+
     def _taken(self) -> set[int]:
         return {sub.data[CONF_ADDRESS] for sub in self._get_entry().subentries.values()}
 

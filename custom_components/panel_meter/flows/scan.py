@@ -15,7 +15,7 @@ from ..const import LOGGER
 from ..kinds.base import LineKind
 from ..lines.errors import LineError, NoAnswerError
 from ..lines.line import Line
-from ..meters.detect import find_stations, recognise_all
+from ..meters.detect import answers_everywhere, find_stations, recognise_all
 from ..meters.driver import Profile
 from ..text import as_text
 from ..typed import InputError
@@ -63,9 +63,16 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
                 await self._async_recognise(line)
 
     async def _async_recognise(self, line: Line) -> None:
-        self.found = await recognise_all(
-            line, list(self.found), self.async_update_progress
-        )
+        present = list(self.found)
+        # All but one: an address beyond 247 may go unanswered.
+        crowded = len(present) >= max(2, len(self.addresses) - 1)
+        if crowded and await answers_everywhere(line, present):
+            present = self._one_of(present)
+        self.found = await recognise_all(line, present, self.async_update_progress)
+
+    def _one_of(self, aliases: list[int]) -> list[int]:
+        """Return the address to keep, of those at which one meter answers."""
+        return aliases[:1]
 
     async def _async_recognise_with_consent(self) -> None:
         self._consent = None

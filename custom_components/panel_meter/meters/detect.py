@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from ..lines.errors import BadReplyError, EchoError, NoAnswerError, RefusedError
-from ..lines.line import Line
+from ..lines.line import Line, Protocol
 from .driver import Profile
 from .families import families_on
 
@@ -40,6 +40,20 @@ async def recognise(line: Line, address: int) -> Profile | None:
             # Some devices meet an address that they lack with silence.
             continue
     return None
+
+
+async def answers_everywhere(line: Line, present: Sequence[int]) -> bool:
+    """Tell if what answers at these addresses is one meter that heeds none."""
+    if line.protocol is not Protocol.MODBUS or not (
+        first := await recognise(line, present[0])
+    ):
+        return False
+    spare = families_on(line.protocol)[first.family].spare_address
+    return (
+        spare is not None
+        and await line.station(spare).answers(_LEAST_PATIENCE)
+        and await recognise(line, spare) == first
+    )
 
 
 async def recognise_all(

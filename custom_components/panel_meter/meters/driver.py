@@ -171,3 +171,6 @@ class Family[S: Station]:
     questions: Callable[[Profile], Sequence[Question]] = lambda _: ()
     # Set where the stored logs need replies that the shared connection drops.
     wants_exclusive: bool = False
+    # A Modbus address that it cannot have on RS-485, for a meter whose own Ethernet
+    # port may answer at every address.
+    spare_address: int | None = None

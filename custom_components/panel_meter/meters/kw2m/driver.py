@@ -157,4 +157,6 @@ FAMILY = Family(
     recognise=recognise,
     driver=Kw2mDriver,
     questions=questions,
+    # On RS-485 it is 1 to 99 (1.4.1).
+    spare_address=247,
 )
