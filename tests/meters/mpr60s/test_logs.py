@@ -47,25 +47,33 @@ def every(step, start, end):
     return [start + n * step for n in range((end - start) // step + 1)]
 
 
-def answering(clock, file, body, tail=b""):
+def answering(clock, file, body, tail=b"", crc=checksum):
     """A meter with a file of records that are their number, `body` and a CRC."""
-    face = Mpr60sModbus(Mpr60s(clock=clock, age=3 * 900, ct_ratio=1))
+    face = Mpr60sModbus(Mpr60s(clock=clock, age=4 * 900, ct_ratio=1))
     serve = face.serve
 
     def serve_record(pdu):
         if pdu[0] != 0x14 or pdu[4] != file:
             return serve(pdu)
         record = pdu[5:7] + body
-        return b"\x14\x46\x20\x06" + record + checksum(record) + tail
+        return b"\x14\x46\x20\x06" + record + crc(record) + tail
 
     face.serve = serve_record
     return face
 
 
-@pytest.mark.parametrize(("words", "tail"), [(27, b""), (28, b"\0\0"), (27, bytes(4))])
-async def test_the_manuals_example_record(logs_of, clock, words, tail):
+@pytest.mark.parametrize(
+    ("words", "tail", "crc"),
+    [
+        pytest.param(27, b"", lambda _: b"\0\0", id="as printed"),
+        pytest.param(27, b"", checksum, id="as in the table"),
+        pytest.param(27, bytes(4), checksum, id="46h bytes"),
+        pytest.param(28, bytes(2), checksum, id="46h bytes with item 28"),
+    ],
+)
+async def test_the_manuals_example_record(logs_of, clock, words, tail, crc):
     body = bytes.fromhex("02 10 05 19 07 23 08 BC 08 95").ljust(6 + 2 * words, b"\0")
-    _, data, bus = await logs_of(answering(clock, 0, body, tail))
+    _, data, bus = await logs_of(answering(clock, 0, body, tail, crc))
     record = (await listed(data.records(*EVER)))[2]
     assert bytes.fromhex("14 07 06 00 00 00 02 00 01") in [e.pdu for e in bus.log]
     assert record.time == datetime(2005, 10, 2, 19, 7, 23)
@@ -191,7 +199,7 @@ async def test_an_hour_that_the_clock_repeats_comes_twice(logs_of, clock, taken)
 
 async def test_damaged_records_are_skipped(logs_of, clock):
     sim = Mpr60s(clock=clock, age=1200 * 900)
-    bad = {0, 1, 150, 199, 200, 201, 999, *range(480, 520)}
+    bad = {*range(40), 150, 199, 200, 201, 999, *range(480, 520)}
     sim.log.damaged = {(15, number) for number in bad}
     energy, *_ = await logs_of(sim)
     assert await times(energy.records(*EVER)) == [
@@ -217,6 +225,13 @@ async def test_a_log_with_no_sound_record_is_an_error(logs_of, clock, taken):
     with pytest.raises(MeterError, match="log_damaged"):
         await listed(energy.records(*EVER))
     assert len(bus.log) < 40
+
+
+async def test_a_damaged_data_record_is_skipped(logs_of, clock):
+    sim = Mpr60s(clock=clock, age=5 * 900)
+    sim.log.damaged = {(0, 0), (0, 1), (0, 2), (0, 4)}
+    _, data, _ = await logs_of(sim)
+    assert await times(data.records(*EVER)) == [NOON - QUARTER]
 
 
 async def test_a_log_that_is_erased_meanwhile_just_ends(logs_of, clock):

@@ -23,8 +23,9 @@ _BODY = 31
 _HOUR = timedelta(hours=1)
 # Records read beyond each end of a search, for the hour that a clock repeats.
 _MOST_MARGIN = 12
-# So many bad records and not one good one: their form is not the manual's.
-_HOPELESS = 30
+# Records, spread over a log, that tell their form: the most, and the fewest.
+_SAMPLES = 16
+_FEWEST = 4
 
 
 class Stored(NamedTuple):
@@ -71,19 +72,29 @@ class Shelf:
         self._slots = slots
         self._step = timedelta(seconds=period) or _HOUR
         self._now = now
-        self._known: dict[tuple[int, int], tuple[datetime, Sequence[int]] | None] = {}
-        self._any_sound = False
+        self._known: dict[tuple[int, int], list[int]] = {}
+        self._have_crc = True
 
     def __len__(self) -> int:
         return len(self._slots)
+
+    async def check(self) -> None:
+        """Find the form of the records, or raise `MeterError` if none is sound."""
+        if not self._slots or await self._any_sound():
+            return
+        # The example in 3.5 has data where its table has a CRC. If a whole data log
+        # is so, it is not damage, and only the frame's CRC is left to go by.
+        self._have_crc = self._slots[0][0] == ENERGY_FILE or len(self) < _FEWEST
+        if not await self._any_sound():
+            raise MeterError(reason="log_damaged")
 
     async def unroll(self) -> None:
         """Put the oldest record of a full ring first.
 
         It follows the largest step back in time: the clock may have made small ones.
         """
-        if not (first := await self.sound(0)):
-            return
+        first = await self.sound(0)
+        assert first, "`check` comes first"
         low, high = first, first._replace(place=len(self))
         until = high.place
         while until - low.place > 1:
@@ -102,14 +113,8 @@ class Shelf:
     async def sound(self, place: int, until: int | None = None) -> Stored | None:
         """Return the first sound record from a place on."""
         for at in range(place, len(self) if until is None else until):
-            slot = self._slots[at]
-            if slot not in self._known:
-                self._known[slot] = await self._read(*slot)
-            if found := self._known[slot]:
-                self._any_sound = True
-                return Stored(at, *found)
-            if not self._any_sound and len(self._known) >= min(_HOPELESS, len(self)):
-                raise MeterError(reason="log_damaged")
+            if found := await self._record(at):
+                return found
         return None
 
     async def place_of(self, time: datetime) -> int:
@@ -153,21 +158,32 @@ class Shelf:
                 return place
         return last.place + 1
 
-    async def _read(
-        self, file: int, number: int
-    ) -> tuple[datetime, Sequence[int]] | None:
-        try:
-            words = await self._station.read_file(file, number)
-        except IllegalAddressError, IllegalValueError:
-            return None
-        except LineError as err:
-            if err.reason == "needs_exclusive":
-                raise MeterError(reason=err.reason) from err
-            raise
-        if not (body := _checked(words)) or body[0] != number:
+    async def _words(self, place: int) -> list[int]:
+        slot = self._slots[place]
+        if slot not in self._known:
+            try:
+                self._known[slot] = await self._station.read_file(*slot)
+            except IllegalAddressError, IllegalValueError:
+                self._known[slot] = []
+            except LineError as err:
+                if err.reason == "needs_exclusive":
+                    raise MeterError(reason=err.reason) from err
+                raise
+        return self._known[slot]
+
+    async def _record(self, place: int) -> Stored | None:
+        words = await self._words(place)
+        body = _checked(words if self._have_crc else words[:_BODY])
+        if not body or body[0] != self._slots[place][1]:
             return None
         time = record_time(struct.pack(">3H", *body[1:4]), self._now)
-        return (time, body[4:]) if time else None
+        return Stored(place, time, body[4:]) if time else None
+
+    async def _any_sound(self) -> bool:
+        for place in range(0, len(self), len(self) // _SAMPLES + 1):
+            if await self._record(place):
+                return True
+        return False
 
 
 def _checked(words: list[int]) -> list[int] | None:

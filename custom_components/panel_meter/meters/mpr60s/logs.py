@@ -46,6 +46,7 @@ class _FileLog(Log):
     async def _energy_shelf(self, count: int, period: int, now: datetime) -> Shelf:
         slots = [(ENERGY_FILE, number) for number in range(count)]
         shelf = Shelf(self._station, slots, period, now)
+        await shelf.check()
         if count == FILE_SIZE:
             await shelf.unroll()
         return shelf
@@ -98,9 +99,9 @@ class DataLog(_FileLog):
         now = await self._now()
         watched = watchable(self._wiring)
         scaled_since: datetime | None = None
-        async for _, time, words in Shelf(station, slots, period, now).between(
-            start, end
-        ):
+        shelf = Shelf(station, slots, period, now)
+        await shelf.check()
+        async for _, time, words in shelf.between(start, end):
             scaled_since = scaled_since or await _unchanged_since(
                 await self._energy_shelf(counts[ENERGY_FILE], energy_period, now),
                 scale,
