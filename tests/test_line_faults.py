@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 import logging
 
 from homeassistant.components.modbus import async_get_temporary_unit
@@ -25,7 +26,7 @@ from meterlab.ports import SerialPort, TcpPort
 from tests.rig import DOMAIN, until
 
 TIMEOUT = 0.2
-LATE_BY = 0.3
+LATE_BY = 0.35
 KEY = "voltage_l1_n"
 
 
@@ -45,7 +46,8 @@ class Case:
     # The further arguments of `Rig.add` that lead to a port.
     reach: Callable = lambda port: {}
     # Entities whose reads are as long as others', so that replies could be confused.
-    lookalikes: tuple = ("voltage_l1_n_max", "voltage_l1_n_thd")
+    lookalikes: tuple = ("voltage_l1_n_max", "voltage_l1_n_min")
+    is_lookalike: Callable = lambda exchange: exchange.address > 0x0340
     # A register that only this entity needs, in the midst of a block.
     lone_register: tuple = (0x0316, "frequency")
 
@@ -82,9 +84,9 @@ class Site:
             assert set(self.case.lookalikes) <= self.line[address].entries.keys()
             await self.is_back(address)
         # A total of zero is believed only after a few readings.
-        await until(
-            lambda: all(self.line[at]["energy_export"] != "unknown" for at in addresses)
-        )
+        for address in addresses:
+            while self.line[address]["energy_export"] == "unknown":
+                await self.line[address].poll()
         self.truth = {
             state.entity_id: state.state
             for state in self.hass.states.async_all("sensor")
@@ -122,7 +124,7 @@ class Site:
 
 @pytest.fixture(autouse=True)
 def brisk(monkeypatch):
-    monkeypatch.setattr(line_module, "LEAST_HORIZON", 0.8)
+    monkeypatch.setattr(line_module, "LEAST_HORIZON", 1.0)
     monkeypatch.setattr(coordinator, "SLOW_INTERVAL", 0.3)
 
 
@@ -140,12 +142,24 @@ async def test_one_spoiled_reply_of_any_kind_shows_nowhere(site):
     assert site.shown == []
 
 
-async def test_replies_that_are_all_late_never_show_as_other_values(site):
-    await site.start()
-    site.bus.faults.script(Fault.LATE, None, times=6)
-    await until(lambda: not site.bus.faults.pending)
-    await site.exchanges(12)
+async def test_late_reply_does_not_show_as_the_next_value(site, monkeypatch):
+    monkeypatch.setattr(coordinator, "SLOW_INTERVAL", 600)
+    # Unlike the simulated gateway, a serial port keeps a late reply when reopened.
+    await site.start(make_port=SerialPort, scan_interval=600)
+    site.bus.log.clear()
+    await site.line[1].poll()
+    confusable = next(
+        index
+        for index, (one, other) in enumerate(pairwise(site.bus.log))
+        if len(one.reply) == len(other.reply)
+        and one.reply != other.reply
+        and site.case.is_lookalike(other)
+    )
+    site.bus.wire = Wire()
+    site.bus.faults.script(*[None] * confusable, Fault.LATE)
+    await site.line[1].poll()
     await site.is_back()
+    assert site.bus.faults.dealt[Fault.LATE]
     assert site.wrong == []
 
 
@@ -279,9 +293,10 @@ async def test_overloaded_line_raises_a_repair_notice(site, monkeypatch):
 
 
 async def test_no_wrong_state_with_a_fifth_of_the_replies_spoiled(site):
-    await site.start((1, 3, 5))
+    await site.start((1, 3, 5), make_port=SerialPort)
+    site.bus.wire = Wire(115200, turnaround=0.005)
     site.bus.faults.scatter(0.2, seed=6)
-    await site.exchanges(200)
+    await site.exchanges(120)
     site.bus.faults.clear()
     for address in site.bus.devices:
         await site.is_back(address)

@@ -22,6 +22,17 @@ def device(unit):
     return Registers(dict(enumerate(words(unit, 0, 0x400))))
 
 
+class LastingBus(Bus):
+    """Gives a late reply to whoever is connected by then, as a bare wire does."""
+
+    def carry(self, request, framing, send):
+        self._master = send
+        super().carry(request, framing, self.forward)
+
+    def forward(self, data):
+        self._master(data)
+
+
 class Sharing:
     """Hands out units as Home Assistant does: one connection, closed after the last."""
 
@@ -70,7 +81,8 @@ async def line_on(link, provider, timing=None, rtu=True):
 
 @asynccontextmanager
 async def bench(provider, kind="rtu", timing=None, units=(1, 2), framing=None, **port):
-    bus = Bus({unit: device(unit) for unit in units}, wire=Wire())
+    devices = {unit: device(unit) for unit in units}
+    bus = (Bus if kind == "tcp" else LastingBus)(devices, wire=Wire())
     if kind == "serial":
         server = SerialPort(bus, **port)
     else:
@@ -83,3 +95,5 @@ async def bench(provider, kind="rtu", timing=None, units=(1, 2), framing=None, *
             link = NetworkLink(server.host, server.port)
         async with line_on(link, provider, timing, kind != "tcp") as (line, sharing):
             yield Bench(bus, server, line, sharing)
+        if kind != "tcp":
+            bus.drop(bus.forward)

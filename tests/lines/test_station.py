@@ -71,11 +71,9 @@ async def test_late_reply_is_never_another_reads(provider, kind, late_by, times)
 @hurried
 async def test_meter_that_is_always_late_gives_no_wrong_value(provider):
     async with bench(provider, timing=Timing(0.3)) as b:
-        b.bus.slow[1] = 0.4
+        b.bus.slow[1] = 0.45
         for address in range(0x100, 0x110):
-            # A shared link is reopened after each miss, and the reply goes with it.
-            with suppress(*([NoAnswerError] if provider == "shared" else [])):
-                await b.reads_right(1, address)
+            await b.reads_right(1, address)
 
 
 @hurried
@@ -116,9 +114,9 @@ async def test_read_after_a_write_never_gets_a_reply_from_before_it(provider):
 
 
 @hurried
-async def test_late_refusal_is_not_taken_for_another_reads(socket_enabled):
-    async with bench("exclusive", timing=Timing(0.3)) as b:
-        b.bus.faults.late_by = 0.7
+async def test_late_refusal_is_not_taken_for_another_reads(provider):
+    async with bench(provider, timing=Timing(0.3)) as b:
+        b.bus.faults.late_by = 0.85 if provider == "shared" else 0.7
         b.bus.faults.script(Fault.LATE, Fault.LOST)
         with pytest.raises(NoAnswerError):
             await b.line.station(1).read(0x500, 1)
