@@ -417,3 +417,15 @@ async def test_a_meter_that_is_added_again_starts_at_its_own_reading(circuit, ha
     await async_wait_recording_done(hass)
     await circuit.start(0.3)
     assert (circuit.entity_id, circuit.total) == (entity_id, 0.3)
+
+
+async def test_a_change_of_wiring_books_no_jump(circuit):
+    await circuit.start(870.1)
+    circuit.counter.meter.change(wiring="3P3W_3CT")
+    await circuit.read(87.01)
+    await until(lambda: circuit.notices)
+    await circuit.hass.async_block_till_done()
+    await circuit.answered()
+    await circuit.read(87.11, 87.21, 87.31)
+    assert await circuit.booked() == 0.3
+    assert [notice.translation_key for notice in circuit.notices] == ["wiring_changed"]
