@@ -195,6 +195,14 @@ async def test_power_that_goes_in_the_middle_of_a_reset_leaves_no_request_standi
     assert not meter.sets
 
 
+@hurried
+async def test_a_reset_is_not_requested_of_a_meter_that_is_no_longer_ready():
+    async with bench(meter := me96()) as (plc, line):
+        when(plc, lambda: plc["W400"] == 0xA102, meter.power_on)
+        await line.station(1).set(SET_REGISTER, RESET_ENERGY)
+    assert bit_writes(plc).count(("Y10F", 1)) == len(meter.sets) == 1
+
+
 @pytest.mark.parametrize("step", ["Y118", "Y10F", "Y11A"])
 @hurried
 async def test_each_handshake_has_a_timeout(step):

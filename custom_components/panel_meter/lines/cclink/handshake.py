@@ -68,6 +68,8 @@ class Handshake:
         ):
             await asyncio.sleep(_CATCH_UP)
             await image.look()
+        if image.seen.rww != words or image.seen.state != READY:
+            raise BadReplyError("The meter or the PLC restarted")
 
         self.requested = True
         await image.look(COMMAND)

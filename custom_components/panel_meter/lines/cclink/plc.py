@@ -122,7 +122,9 @@ class Plc:
         try:
             async with self._connection() as client:
                 state = await client.read_cpu_operation_state()
-        except LinkError:
+        except LinkError as err:
+            if err.reason == NO_SUCH_DEVICE:
+                self._asked_at = math.inf
             return None
         if state.status is not CpuOperationStatus.Run:
             self.stopped_at = now
@@ -136,6 +138,10 @@ class Plc:
         finally:
             self._closed = True
             await self._client.close()
+        if self._connected:
+            # The port takes one client, and needs a moment to see that it has gone.
+            self._connected = False
+            await asyncio.sleep(RECONNECT_PAUSE)
 
     def _join(self, visit: _Visit) -> None:
         self._waiting.append(visit)
@@ -169,13 +175,13 @@ class Plc:
                 self._busy_at = asyncio.get_running_loop().time()
                 await self._write(writes)
             found = await self.read(s for visit in visits for s in visit.reads)
+            if asyncio.get_running_loop().time() - self._asked_at > STATE_PERIOD:
+                await self.running()
         except Exception as err:  # noqa: BLE001 - it is raised to all who wait
             for visit in visits:
                 if visit.seen and not visit.seen.done():
                     visit.seen.set_exception(err)
             return
-        if asyncio.get_running_loop().time() - self._asked_at > STATE_PERIOD:
-            await self.running()
         for visit in visits:
             if visit.seen and not visit.seen.done():
                 visit.seen.set_result([found[stretch] for stretch in visit.reads])
