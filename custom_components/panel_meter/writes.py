@@ -54,7 +54,9 @@ async def async_press(meter: MeterCoordinator, command: Command) -> None:
     keys = frozenset(command.resets)
     with meter.holding(keys):
         async with writing(meter):
-            before = await _async_book(meter, keys, Decimal(0))
+            # One that is not shown is enough to confirm by: on CC-Link each is dear.
+            shown = keys.intersection(meter.async_contexts())
+            before = await _async_book(meter, shown or command.resets[:1], Decimal(0))
             await meter.driver.press(command.key)
             if before := {k: old for k, old in before.items() if old.value}:
                 await confirm(lambda: _async_any_reset(meter, before))
