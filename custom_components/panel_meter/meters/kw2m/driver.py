@@ -51,9 +51,9 @@ class Kw2mDriver(RegisterDriver[None]):
         }
         logs: dict[str, Log] = {}
         for place in circuits(profile) if profile.model == MODEL_X else ():
-            own = station, place, profile.wiring, clock
+            own = station, place, profile.wiring
             logs[place.key("monthly_demand")] = MonthlyDemandLog(*own)
-            logs[place.key("tariffs")] = TariffLog(*own)
+            logs[place.key("tariffs")] = TariffLog(*own, self._now)
         self.logs = logs
 
     async def refresh(self) -> Profile:
@@ -118,6 +118,9 @@ class Kw2mDriver(RegisterDriver[None]):
     async def read_clock(self) -> datetime | None:
         """Return the time on its calendar."""
         return decode_time((await self.station.read(CALENDAR, 3))[::-1])
+
+    async def _now(self) -> datetime:
+        return await self.read_clock() or self.clock()
 
     async def _reset_logs(self, key: str, place: Place) -> None:
         present = place.key("apparent_power_demand")

@@ -1,11 +1,11 @@
 """The X's records of each circuit: monthly maximum demands, and tariff totals."""
 
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from ...lines.line import RegisterStation, Span
-from ..driver import Clock, Log, Record
+from ..driver import Log, Record
 from ..points import Value
 from . import circuit
 from .formats import Format, decode_time
@@ -15,6 +15,8 @@ from .table import LAYOUT
 _TARIFFS = ("t1", "t2", "t3", "t4", "all")
 _POWERS = len(circuit.POWER_DEMANDS)
 _DATE = 3
+# A range that was meant to end now ends a little earlier by the time it is read.
+_JUST_NOW = timedelta(minutes=1)
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,6 @@ class _CircuitLog(Log):
     station: RegisterStation
     place: Place
     wiring: str
-    clock: Clock
 
     async def _read(self, spans: list[Span]) -> dict[Span, list[int]]:
         words = await self.station.gather(frozenset(spans), LAYOUT)
@@ -61,11 +62,16 @@ class MonthlyDemandLog(_CircuitLog):
                 yield span, (self.place.key(point.key), tariff, kind)
 
 
+@dataclass(frozen=True)
 class TariffLog(_CircuitLog):
-    """The conversion values that each tariff has gathered."""
+    """The conversion values that each tariff has gathered. The meter keeps no past."""
+
+    now: Callable[[], Awaitable[datetime]]
 
     async def records(self, start: datetime, end: datetime) -> AsyncIterator[Record]:
-        """Yield a record for each tariff as it stands now: the meter keeps no past."""
+        """Yield a record for each tariff as it stands, if the range reaches now."""
+        if not start <= (now := await self.now()) <= end + _JUST_NOW:
+            return
         for tariff in circuit.TARIFFS:
             items = {
                 Span(self.place.value(item.address), item.format.size): item
@@ -76,4 +82,4 @@ class TariffLog(_CircuitLog):
                 point, _, kind = items[span]
                 key = self.place.key(point.key.removesuffix(f"_tariff_{tariff}"))
                 values[key] = kind.reading(words)
-            yield Record(self.clock().replace(microsecond=0), values)
+            yield Record(min(now, end).replace(microsecond=0), values)
