@@ -88,6 +88,15 @@ class MewtocolSlave:
         self.forced_error: int | None = None
         """A code to answer everything with."""
 
+    @property
+    def missing(self) -> set[int]:
+        """Give the addresses that this one device lacks."""
+        return self.slave.missing
+
+    @missing.setter
+    def missing(self, addresses: set[int]) -> None:
+        self.slave.missing = addresses
+
     def answer(self, pdu: bytes) -> bytes:
         """Answer a command."""
         try:
@@ -136,10 +145,9 @@ class MewtocolSlave:
             return self._read(first, count)
         if not re.fullmatch("[0-9A-F]+", data):
             raise RefusedError(0x61)
-        try:
-            self.slave.write(first, struct.unpack(f"<{count}H", bytes.fromhex(data)))
-        except RefusedError:
-            raise RefusedError(0x45) from None
+        if first + count > 0x10000:
+            raise RefusedError(0x45)
+        self.slave.write(first, struct.unpack(f"<{count}H", bytes.fromhex(data)))
         return ""
 
     def _read(self, first: int, count: int) -> str:

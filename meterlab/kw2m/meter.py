@@ -124,7 +124,7 @@ class Kw2m:
         value = self._own(name)
         if name in self._offsets:
             assert isinstance(value, int | float)
-            return float(Decimal(value) + self._offsets[name])
+            return float(round(Decimal(value) + self._offsets[name], 9))
         return value
 
     def cell_at(self, address: int) -> tuple[str, Cell, int] | None:

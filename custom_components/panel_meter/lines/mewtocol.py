@@ -121,10 +121,8 @@ class MewtocolStation(PlannedStation):
         now = asyncio.get_running_loop().time()
         if (monitor := self._monitor) and monitor.spans <= spans:
             self._register_at = now + MONITOR_PAUSE
-            with suppress(RefusedError):
-                if words := monitor.words(await self._monitored(monitor)):
-                    return await super().gather(spans - monitor.spans, layout) | words
-            self._monitor = None
+            if words := await self._by_monitor(monitor):
+                return await super().gather(spans - monitor.spans, layout) | words
         words = await super().gather(spans, layout)
         if self._serial and now >= self._register_at:
             await self._consider(spans, self.plan(spans, layout), words)
@@ -134,6 +132,17 @@ class MewtocolStation(PlannedStation):
         """Return the requests that `gather` has settled on, what MG reads last."""
         monitored = [sorted(self._monitor.spans)] if self._monitor else []
         return super().plans() + monitored
+
+    async def _by_monitor(self, monitor: Monitor) -> dict[int, int] | None:
+        """Read what is registered. Whatever goes wrong, RD takes over for a while."""
+        words = None
+        try:
+            with suppress(RefusedError):
+                words = monitor.words(await self._monitored(monitor))
+        finally:
+            if words is None:
+                self._monitor = None
+        return words
 
     async def _consider(
         self, spans: frozenset[Span], blocks: Sequence[Block], words: dict[int, int]
