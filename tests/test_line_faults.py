@@ -20,10 +20,12 @@ from meterlab.bus import Bus, Wire
 from meterlab.clock import ManualClock
 from meterlab.faults import Fault
 from meterlab.framing import ModbusRtu
+from meterlab.kw2m import Kw2m, Kw2mMewtocol
 from meterlab.me96 import Me96, Me96Modbus
+from meterlab.mewtocol import Mewtocol
 from meterlab.modbus import Registers
 from meterlab.ports import SerialPort, TcpPort
-from tests.rig import DOMAIN, until
+from tests.rig import DOMAIN, form_for, until
 
 TIMEOUT = 0.2
 LATE_BY = 0.35
@@ -34,6 +36,17 @@ def still_me96(address, volts):
     meter = Me96(clock=ManualClock(), seed=address)
     meter.pin(voltage_l1_n=volts)
     return Me96Modbus(meter)
+
+
+def still_kw2m(address, volts):
+    meter = Kw2m(clock=ManualClock(), seed=address)
+    meter.pin(voltage_l1_n=volts)
+    return Kw2mMewtocol(meter)
+
+
+def by_mewtocol(port):
+    kind, data = form_for(port)
+    return {"kind": kind.replace("modbus", "mewtocol"), "data": data}
 
 
 @dataclass(frozen=True)
@@ -55,6 +68,14 @@ class Case:
 CASES = {
     "modbus-shared": Case({"exclusive": False}),
     "modbus-exclusive": Case({"exclusive": True}),
+    "mewtocol": Case(
+        {},
+        Mewtocol,
+        still_kw2m,
+        by_mewtocol,
+        lookalikes=("active_power_demand_max", "conversion_import"),
+        lone_register=(0x011C, "current_n"),
+    ),
 }
 
 
