@@ -12,16 +12,16 @@ from datetime import datetime, timedelta
 import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 from zoneinfo import ZoneInfo
 
 from meterlab.hass.client import Client, HassError
 from meterlab.hass.process import USERNAME, end_of, free_port, home_assistant
 
 from .command import CommandError, port_error, progress, within
-from .factory import Factory, Line
+from .factory import INCOMER, Factory, Line
 
 USUAL_PORT = 8123
+_DEVICES = "config/device_registry/list"
 _FIRST_READING = 120
 
 
@@ -53,9 +53,10 @@ async def run(args: Namespace) -> None:
             stack.callback(asyncio.create_task(factory.misbehave()).cancel)
             spare = factory.spare
             print(
-                f"\nOpen {hass.client.url}/energy\n"
+                f"\nOpen {hass.client.url}/energy/electricity\n"
                 f"  Username: {USERNAME}\n"
                 f"  Password: {hass.password}\n\n"
+                "Choose Last 7 days in the calendar there to see the week.\n"
                 "The meters are under Settings > Devices & services > Panel Meter.\n"
                 "To add a line yourself, choose Modbus TCP with "
                 f"host {spare.host} and port {spare.port}.\n"
@@ -89,30 +90,34 @@ def _local_zone() -> ZoneInfo:
 async def _furnish(client: Client, factory: Factory) -> None:
     """Add the lines, fill in their history, and set up the energy dashboard."""
     entries = [await _add(client, line) for line in factory.lines]
+    devices = {d["id"]: d["name"] for d in await client.command(_DEVICES)}
 
-    async def each(key: str) -> list[dict[str, Any]]:
-        return [e for entry in entries for e in await client.entities(entry, key)]
+    async def by_meter(key: str) -> dict[str, str]:
+        return {
+            devices[entity["device_id"]]: entity["entity_id"]
+            for entry in entries
+            for entity in await client.entities(entry, key)
+        }
 
     progress("Waiting for the first readings")
-    totals = await each("energy_import")
+    totals = await by_meter("energy_import")
     try:
         async with asyncio.timeout(_FIRST_READING):
-            for total in totals:
-                await client.number(total["entity_id"])
+            for total in totals.values():
+                await client.number(total)
     except TimeoutError:
         raise CommandError("The simulated meters gave no readings.") from None
 
     progress("Setting up the energy dashboard")
-    incomer = next(t for t in totals if "main_incomer" in t["entity_id"])
-    sold, power = [
-        next(e for e in await each(key) if e["device_id"] == incomer["device_id"])
-        for key in ("energy_export", "active_power")
-    ]
+    powers = await by_meter("active_power")
     await client.show_energy(
-        [total["entity_id"] for total in totals if total is not incomer],
-        stat_energy_from=incomer["entity_id"],
-        stat_energy_to=sold["entity_id"],
-        stat_rate=power["entity_id"],
+        [
+            {"name": name, "stat_consumption": total, "stat_rate": powers[name]}
+            for name, total in totals.items()
+            if name != INCOMER
+        ],
+        stat_energy_from=totals[INCOMER],
+        stat_rate=powers[INCOMER],
     )
 
 

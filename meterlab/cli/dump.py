@@ -1,11 +1,13 @@
 """A register dump: what `probe` saw on a line, in a file that `simulate` replays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 import json
 from pathlib import Path
 from typing import Any
 
+from meterlab.bus import Device
+from meterlab.mewtocol import MewtocolSlave
 from meterlab.modbus import Code, RefusedError, Slave
 
 from .command import CommandError
@@ -54,21 +56,25 @@ def load(path: Path) -> Dump:
     """Read a dump. Raises `CommandError`."""
     try:
         whole = json.loads(path.read_bytes())
-        if whole["format"] == FORMAT and whole["version"] != VERSION:
+        if whole["format"] != FORMAT:
+            raise _damaged(path)
+        if whole["version"] != VERSION:
             raise CommandError(
                 f"{path} is a dump of version {whole['version']!r}, and this release "
                 f"reads version {VERSION}. Update Panel Meter."
             )
-        return Dump(
-            str(whole["line"]),
-            {int(address): _seen(seen) for address, seen in whole["devices"].items()},
-        )
+        devices = {int(at): _seen(seen) for at, seen in whole["devices"].items()}
+        if not devices:
+            raise _damaged(path)
+        return Dump(str(whole["line"]), devices)
     except OSError as error:
         raise CommandError(f"Cannot read {path}: {error.strerror}.") from error
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
-        raise CommandError(
-            f"{path} is damaged, or is not a dump from `panel-meter probe --dump`."
-        ) from error
+        raise _damaged(path) from error
+
+
+def _damaged(path: Path) -> CommandError:
+    return CommandError(f"{path} is damaged, or is not a dump from `probe --dump`.")
 
 
 def _seen(stored: Mapping[str, Any]) -> Seen:
@@ -94,3 +100,10 @@ class Replay(Slave):
         if any(address <= at and at + n <= end for at, n in self._seen.refused):
             raise RefusedError(Code.ILLEGAL_ADDRESS)
         return [self._seen.words.get(at, 0) for at in range(address, end)]
+
+
+# By protocol.
+REPLAYS: dict[str, Callable[[Seen], Device]] = {
+    "modbus": Replay,
+    "mewtocol": lambda seen: MewtocolSlave(Replay(seen)),
+}

@@ -5,14 +5,21 @@ from contextlib import AsyncExitStack
 from datetime import timedelta
 from typing import NamedTuple
 
-from meterlab.bus import Bus, Wire
+from meterlab.bus import Bus, Device, Wire
+from meterlab.cclink import Me96Station, Me110Station, Plc
+from meterlab.kw2m import Kw2m, Kw2mMewtocol
 from meterlab.load import Load
 from meterlab.me96 import Me96, Me96Modbus
+from meterlab.mewtocol import Mewtocol
+from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from meterlab.ports import TcpPort
 from meterlab.strangers import FloatMeter
 
 from .catalogue import FRAMINGS
 
+INCOMER = "Main incomer"
+# The meters that keep a log of their energy.
+LOGGING = (INCOMER, "Workshop", "Chiller")
 # Seconds.
 ALARM_EVERY = 90
 ALARM_LASTS = 20
@@ -28,26 +35,45 @@ class Line(NamedTuple):
 
 
 class Factory:
-    """An incomer with solar panels behind it, and feeders on every protocol."""
+    """An incomer, and feeders behind it on every protocol."""
 
     def __init__(self, utc_offset: timedelta) -> None:
         ahead = utc_offset.total_seconds()
 
-        def load(seed: int, kilowatts: float, solar: float = 0) -> Load:
-            return Load(seed, 1000 * kilowatts, solar=solar, utc_offset=ahead)
+        def load(seed: int, kilowatts: float) -> Load:
+            return Load(seed, 1000 * kilowatts, utc_offset=ahead)
 
-        incomer = Me96(load=load(1, 150, 0.35), ahead=ahead, primary_current=300)
+        incomer = Me96(load=load(1, 140), ahead=ahead, primary_current=300)
         self._workshop = Me96("ME96SSRB", load=load(2, 25), ahead=ahead)
-        switchboard = {1: Me96Modbus(incomer), 2: Me96Modbus(self._workshop)}
+        chiller = Mpr60s(load=load(3, 45), ahead=ahead, ct_ratio=20)
+        switchboard: dict[int, Device] = {
+            1: Me96Modbus(incomer),
+            2: Me96Modbus(self._workshop),
+            3: Mpr60sModbus(chiller),
+        }
+        offices = Kw2m(load=load(4, 12), ahead=ahead)
+        stations = {
+            1: Me96Station(Me96("ME96SSRA", load=load(5, 18))),
+            2: Me110Station("3P4W", load=load(6, 9)),
+        }
         self.lines = [
             Line(
                 "Main switchboard",
                 "modbus_tcp",
                 _gateway(Bus(switchboard, keep=0)),
-                {1: "Main incomer", 2: "Workshop"},
-            )
+                {1: INCOMER, 2: "Workshop", 3: "Chiller"},
+            ),
+            Line(
+                "Office panel",
+                "mewtocol_tcp",
+                TcpPort(Bus({1: Kw2mMewtocol(offices)}, keep=0), Mewtocol()),
+                {1: "Offices"},
+            ),
+            Line(
+                "Press shop PLC", "cclink", Plc(stations), {1: "Press", 2: "Conveyor"}
+            ),
         ]
-        spare = {
+        spare: dict[int, Device] = {
             1: Me96Modbus(Me96(seed=7, ahead=ahead)),
             4: Me96Modbus(Me96("ME96NSR", "3P3W_2CT", seed=8)),
             9: FloatMeter(),

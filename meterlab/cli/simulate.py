@@ -5,18 +5,20 @@ examples:
   panel-meter simulate 1-8=ME96SSHB 9=ME96NSR/3P3W_2CT KW2M-X MPR60S --port 5020
   panel-meter simulate --line modbus_serial --link ./meters --baudrate 9600
   panel-meter simulate 1-3=ME96SSRB --dead 2 --faults 0.2 --fault late --fault lost
+  panel-meter simulate --line cclink 1-4=ME96SSHB ME110SR-C/3P3W
   panel-meter simulate --replay dump.json
 """
 
 from argparse import ArgumentParser, Namespace
 import asyncio
 from contextlib import AsyncExitStack
-from datetime import datetime
 from pathlib import Path
 import re
+import time
 from typing import Any, NamedTuple
 
 from meterlab.bus import Bus, Wire
+from meterlab.cclink import Plc
 from meterlab.faults import Fault
 from meterlab.ports import SerialPort, TcpPort
 
@@ -49,7 +51,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--list", action="store_true", help="list the models and wirings, and exit")
     add(
         "--line",
-        choices=list(FRAMINGS),
+        choices=[*FRAMINGS, "cclink"],
         metavar="KIND",
         help="one of %(choices)s (default: modbus_tcp, or that of the dump)",
     )
@@ -111,8 +113,9 @@ def _line_and_meters(args: Namespace) -> tuple[str, dict[int, Placed]]:
         line = args.line or saved.line
         if line not in FRAMINGS or protocol_of(line) != protocol_of(saved.line):
             raise CommandError(f"A dump of {saved.line} cannot be served on {line}.")
+        replay = dump.REPLAYS[protocol_of(line)]
         placed = {
-            address: Placed(dump.Replay(seen), "(replayed)")
+            address: Placed(replay(seen), "(replayed)")
             for address, seen in saved.devices.items()
         }
     protocol = protocol_of(line)
@@ -142,12 +145,11 @@ def _place(placed: dict[int, Placed], text: str, protocol: str, seed: int) -> No
     end = int(last or start)
     if not 1 <= start <= end <= HIGHEST[protocol]:
         raise wrong(f"addresses run upwards from 1 to {HIGHEST[protocol]}")
-    offset = datetime.now().astimezone().utcoffset()
     for address in range(start, end + 1):
         if address in placed:
             raise wrong(f"address {address} is taken")
         meter = model.make(
-            wiring, seed + address, offset.total_seconds() if offset else 0
+            wiring, seed=seed + address, ahead=time.localtime().tm_gmtoff
         )
         placed[address] = Placed(model.faces[protocol](meter), name, wiring)
 
@@ -156,22 +158,29 @@ async def _serve(
     stack: AsyncExitStack, line: str, placed: dict[int, Placed], args: Namespace
 ) -> str:
     """Open the port, and say where it is."""
-    serial = line.endswith("serial")
-    if args.port if serial else args.link:
-        option = "--port" if serial else "--link"
-        raise CommandError(f"{option} does not go with {line}.", MISUSED)
-    bus = Bus(
-        {address: meter.device for address, meter in placed.items()},
-        wire=Wire(args.baudrate) if args.baudrate else None,
-        keep=0,
-    )
-    bus.dead.update(args.dead)
-    bus.echo = args.echo
+    unfit = ["port" if line.endswith("serial") else "link"]
+    for option in [*unfit, "baudrate", "echo"] if line == "cclink" else unfit:
+        if getattr(args, option):
+            raise CommandError(f"--{option} does not go with {line}.", MISUSED)
+    devices = {address: meter.device for address, meter in placed.items()}
+    port: TcpPort | SerialPort
+    if line == "cclink":
+        port = Plc(devices, port=args.port or 0)
+        for address in args.dead:
+            devices[address].power_off()
+    else:
+        bus = Bus(devices, wire=Wire(args.baudrate) if args.baudrate else None, keep=0)
+        bus.dead.update(args.dead)
+        bus.echo = args.echo
+        port = (
+            SerialPort(bus, FRAMINGS[line](), link=args.link)
+            if line.endswith("serial")
+            else TcpPort(bus, FRAMINGS[line](), port=args.port or 0)
+        )
     share = (0.1 if args.fault else 0) if args.faults is None else args.faults
-    bus.faults.scatter(share, map(Fault, args.fault or Fault), args.seed)
-    if serial:
-        return await _plug_in(stack, SerialPort(bus, FRAMINGS[line](), link=args.link))
-    port = TcpPort(bus, FRAMINGS[line](), port=args.port or 0)
+    port.bus.faults.scatter(share, map(Fault, args.fault or Fault), args.seed)
+    if isinstance(port, SerialPort):
+        return await _plug_in(stack, port)
     try:
         await stack.enter_async_context(port)
     except OSError as error:

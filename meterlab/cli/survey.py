@@ -20,6 +20,8 @@ from custom_components.panel_meter.lines.line import Line, RegisterStation, Timi
 from custom_components.panel_meter.meters.detect import find_stations, recognise
 from custom_components.panel_meter.meters.driver import Driver
 from custom_components.panel_meter.meters.families import families_on
+from custom_components.panel_meter.meters.mpr60s.modbus import FAMILY as MPR60S
+from custom_components.panel_meter.meters.mpr60s.set_up import SERIAL_NUMBER
 from custom_components.panel_meter.meters.points import Command, Reading, Value
 from custom_components.panel_meter.meters.registers import RegisterDriver
 from custom_components.panel_meter.typed import InputError, parse_addresses
@@ -108,6 +110,9 @@ def _listen(station: RegisterStation, seen: Seen) -> None:
 
 def _blank_private(driver: Driver, seen: Seen) -> None:
     """Take serial numbers and network addresses out of what may be sent around."""
+    if driver.profile.family == MPR60S.name:
+        for address in SERIAL_NUMBER:
+            seen.words.pop(address, None)
     registers = driver.registers if isinstance(driver, RegisterDriver) else {}
     for key, register in registers.items():
         if register.private:

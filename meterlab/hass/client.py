@@ -18,6 +18,7 @@ class Client:
 
     def __init__(self, session: ClientSession, url: str) -> None:
         self._session = session
+        self._id = {"client_id": f"{url}/"}
         self._token = ""
         self.url = url
 
@@ -53,15 +54,25 @@ class Client:
 
     async def onboard(self, username: str, password: str) -> None:
         """Create the owner of a new installation, and log in."""
-        client = {"client_id": f"{self.url}/"}
         user = {"name": username.title(), "username": username, "password": password}
-        made = await self.rest(
-            "POST", "/api/onboarding/users", json={**client, **user, "language": "en"}
+        await self.rest(
+            "POST",
+            "/api/onboarding/users",
+            json={**self._id, **user, "language": "en"},
         )
-        grant = {**client, "grant_type": "authorization_code"}
-        tokens = await self.rest(
-            "POST", "/auth/token", data={**grant, "code": made["auth_code"]}
+        await self.log_in(username, password)
+
+    async def log_in(self, username: str, password: str) -> None:
+        """Log in for half an hour."""
+        how = {"handler": ["homeassistant", None], "redirect_uri": f"{self.url}/"}
+        step = await self.rest("POST", "/auth/login_flow", json={**self._id, **how})
+        step = await self.rest(
+            "POST",
+            f"/auth/login_flow/{step['flow_id']}",
+            json={**self._id, "username": username, "password": password},
         )
+        grant = {"grant_type": "authorization_code", "code": step.get("result", "")}
+        tokens = await self.rest("POST", "/auth/token", data={**self._id, **grant})
         self._token = tokens["access_token"]
 
     async def add_line(
@@ -114,13 +125,15 @@ class Client:
             await asyncio.sleep(0.25)
         return float(state)
 
-    async def show_energy(self, loads: Sequence[str] = (), **sensors: str) -> None:
+    async def show_energy(
+        self, loads: Sequence[Mapping[str, str]] = (), **sensors: str
+    ) -> None:
         """Put a grid connection and the loads behind it on the energy dashboard."""
         grid = {"type": "grid", "cost_adjustment_day": 0, **sensors}
         await self.command(
             "energy/save_prefs",
             energy_sources=[grid],
-            device_consumption=[{"stat_consumption": load} for load in loads],
+            device_consumption=loads,
         )
 
 

@@ -29,7 +29,7 @@ _ROOT = _HERE.parents[1]
 # Not default_config, which looks for devices on the network.
 _CONFIGURATION = """\
 homeassistant:
-  name: Panel Meter
+  name: Factory
   country: JP
   currency: JPY
   time_zone: {time_zone}
