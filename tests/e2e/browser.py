@@ -1,0 +1,45 @@
+"""Chromium on Home Assistant's real front end, kept off the network."""
+
+from contextlib import asynccontextmanager
+import os
+import shutil
+
+from playwright.async_api import async_playwright, expect
+
+NAMES = ("chromium", "chromium-browser", "google-chrome")
+CHROMIUM = os.environ.get("PANEL_METER_BROWSER") or next(
+    filter(None, map(shutil.which, NAMES)), None
+)
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-first-run",
+    "--no-proxy-server",
+]
+PATIENCE = 90_000
+
+
+@asynccontextmanager
+async def logged_in(url, username, password, **context):
+    """Yield a page at `url`, after going through the login form."""
+    expect.set_options(timeout=PATIENCE)
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+        page = await browser.new_page(
+            locale="en-US",
+            # The front end reloads the page when its worker takes over.
+            service_workers="block",
+            **{"viewport": {"width": 1280, "height": 900}, **context},
+        )
+        page.set_default_timeout(PATIENCE)
+        await page.goto(url)
+        await page.locator("input[name=username]").fill(username)
+        await page.locator("input[name=password]").fill(password)
+        await page.get_by_role("button", name="Log in").click()
+        await page.locator("home-assistant-main").wait_for(state="attached")
+        yield page
+        await browser.close()

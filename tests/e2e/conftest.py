@@ -1,0 +1,32 @@
+import asyncio
+from pathlib import Path
+import sys
+
+import pytest
+
+from meterlab.hass.process import home_assistant
+
+NEWEST = Path(__file__).parents[2] / ".venv-newest" / "bin" / "python"
+
+
+@pytest.fixture(autouse=True)
+async def _real_sockets(socket_enabled):
+    # Debug mode would log every slow turn of a simulator on a loaded machine.
+    asyncio.get_running_loop().set_debug(False)
+
+
+@pytest.fixture(params=["oldest", "newest"])
+def python(request):
+    """The interpreter of each supported end of Home Assistant's releases."""
+    if request.param == "oldest":
+        return sys.executable
+    if not NEWEST.exists():
+        pytest.skip("run scripts/test, which installs the newest Home Assistant")
+    return str(NEWEST)
+
+
+@pytest.fixture
+async def real(python, tmp_path):
+    """A real Home Assistant process, with its owner logged in."""
+    async with home_assistant(tmp_path, python=python) as hass:
+        yield hass
