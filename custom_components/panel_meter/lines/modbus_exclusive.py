@@ -9,16 +9,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 import struct
 
+from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU, ExceptionResponse, FileRecord, ModbusPDU
+from pymodbus.pdu import DecodePDU, FileRecord, ModbusPDU
 from pymodbus.pdu.file_message import ReadFileRecordRequest
-from pymodbus.pdu.mei_message import (
-    ReadDeviceInformationRequest,
-    ReadDeviceInformationResponse,
-)
+from pymodbus.pdu.mei_message import ReadDeviceInformationRequest
 from pymodbus.pdu.register_message import (
     ReadHoldingRegistersRequest,
-    ReadHoldingRegistersResponse,
     WriteMultipleRegistersRequest,
     WriteSingleRegisterRequest,
 )
@@ -29,6 +26,7 @@ from .links import character_time, open_link
 from .modbus_port import Port, refusal
 
 _REFUSED = 0x80
+_REFUSAL_SIZE = 5
 _MOST_BYTES = 1024
 _LEAST_SILENCE = 0.00175
 # The bytes of record that an MPR60S may send, whatever its byte count says.
@@ -77,9 +75,7 @@ class ExclusivePort(Port):
         """Read exactly `count` holding registers."""
         request = ReadHoldingRegistersRequest(unit, address=address, count=count)
         data = await self._ask(request, bytes([2 * count]), seconds, 1 + 2 * count)
-        reply = ReadHoldingRegistersResponse()
-        reply.decode(data)
-        return reply.registers
+        return list(self._decode(request, data).registers)
 
     async def write(
         self,
@@ -93,7 +89,8 @@ class ExclusivePort(Port):
         """Write by function 10h, or 06h if `single`."""
         kind = WriteSingleRegisterRequest if single else WriteMultipleRegistersRequest
         request = kind(unit, address=address, registers=list(words))
-        await self._ask(request, request.encode()[:4], seconds, 4)
+        start = struct.pack(">HH", address, words[0] if single else len(words))
+        await self._ask(request, start, seconds, len(start))
 
     async def read_file(
         self, unit: int, file: int, record: int, length: int, seconds: float
@@ -110,13 +107,15 @@ class ExclusivePort(Port):
     async def identify(self, unit: int, seconds: float) -> dict[int, bytes]:
         """Read the basic device identification."""
         request = ReadDeviceInformationRequest(dev_id=unit)
-        data = await self._ask(request, request.encode()[:1], seconds)
-        reply = ReadDeviceInformationResponse()
-        # As an RTU frame, it has an address and a function before it and a CRC after.
-        if reply.calculateRtuFrameSize(bytes(2) + data) != len(data) + 4:
+        data = await self._ask(request, bytes([request.sub_function_code]), seconds)
+        found = getattr(self._decode(request, data), "information", {})
+        objects = {key: text for key, text in found.items() if isinstance(text, bytes)}
+        # pymodbus makes objects of any bytes; in a true reply their lengths add up.
+        if not objects or not data.endswith(
+            b"".join(bytes([key, len(text)]) + text for key, text in objects.items())
+        ):
             raise BadReplyError(f"No identification: {data.hex(' ')}")
-        reply.decode(data)
-        return {k: v for k, v in reply.information.items() if isinstance(v, bytes)}
+        return objects
 
     async def disconnect(self) -> None:
         """Drop the link, and wait until it has gone."""
@@ -128,6 +127,12 @@ class ExclusivePort(Port):
     async def close(self) -> None:
         """Give the link up."""
         await self.disconnect()
+
+    def _decode(self, request: ModbusPDU, data: bytes) -> ModbusPDU:
+        with suppress(ModbusException, struct.error, ValueError, IndexError):
+            if reply := self._decoder.decode(bytes([request.function_code]) + data):
+                return reply
+        raise BadReplyError(f"Malformed reply: {data.hex(' ')}")
 
     async def _connect(self) -> tuple[asyncio.Transport, _Receiver]:
         if self._connection and self._connection[0].is_closing():
@@ -249,14 +254,15 @@ def _rtu_frames(request: ModbusPDU, heard: bytes, size: int | None) -> Iterator[
 
 
 def _rtu_lengths(request: ModbusPDU, frame: bytes, size: int | None) -> list[int]:
-    if len(frame) < ExceptionResponse.rtu_frame_size:
+    if len(frame) < _REFUSAL_SIZE:
         return []
     if frame[1] == request.function_code | _REFUSED:
-        return [ExceptionResponse.rtu_frame_size]
+        return [_REFUSAL_SIZE]
     if frame[1] != request.function_code:
         return []
     if size is not None:
         return [size + 4]
     if isinstance(request, ReadFileRecordRequest):
         return [*(record + 7 for record in _RECORD_SIZES), frame[2] + 5]
-    return [ReadDeviceInformationResponse.calculateRtuFrameSize(frame)]
+    # Of unknown layout: whole once all that was heard has a good CRC.
+    return [len(frame)]
