@@ -1,7 +1,7 @@
 """The ME96 on Modbus."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
@@ -27,6 +27,8 @@ from ..registers import RegisterDriver
 from . import addresses
 from .bcd import decode_time, encode_time
 from .counters import Dial, displayed
+from .event_logs import event_logs
+from .measuring_log import MeasuringLog
 from .models import (
     MANUFACTURER,
     MODEL_CODES,
@@ -63,6 +65,9 @@ class Me96Driver(RegisterDriver[Scale]):
             if isinstance(point, Counter)
         }
         self._dials: dict[str, Dial] = {}
+        self._measuring_log = MeasuringLog(self, self.variant)
+        if self.variant.full_b:
+            self.logs = {"energy": self._measuring_log, **event_logs(station)}
 
     async def refresh(self) -> Profile:
         """Read model, wiring, ratings and factors."""
@@ -144,6 +149,12 @@ class Me96Driver(RegisterDriver[Scale]):
         if "sync_clock" not in self.points:
             return None
         return decode_time(await self.station.read(addresses.CLOCK, 3))
+
+    async def choose_logged(self, keys: Sequence[str]) -> None:
+        """Set the items of the pattern LP00."""
+        if not self.logs:
+            raise MeterError(reason="no_logs")
+        await self._measuring_log.choose(keys)
 
     async def _read_counters(self, keys: Iterable[str]) -> dict[str, Value]:
         values: dict[str, Value] = {}

@@ -1,0 +1,121 @@
+"""The alarm log and the system log: the latest 100 events each, 7.4.3(4) and (6)."""
+
+from collections.abc import AsyncIterator, Callable, Iterator
+from datetime import datetime
+
+from ...lines.line import RegisterStation
+from ..driver import MeterError, Record
+from ..journal import CLEARED, HELD, RAISED, SETTING_CHANGED, Journal
+from ..points import Value
+from .bcd import decode_time
+from .log_access import logging_time, read_log_words
+from .settings import ALARM_ITEMS
+
+_ALARMS, _SYSTEM = 0xE100, 0xE300
+# In words. An entry is a code and a time, and the latest comes first.
+_ENTRY, _PAGE, _SIZE = 4, 100, 400
+# Three phases make three equal entries, so it takes four to know a place again.
+_MARK = 4 * _ENTRY
+
+_ALARM_EVENTS = {1: RAISED, 2: CLEARED, 3: HELD}
+# The bit of 7.2(14) or (16) that shows an item, by a part of its name; first fit.
+_ALARM_KINDS = {
+    "current_unbalance": "current_unbalance",
+    "voltage_unbalance": "voltage_unbalance",
+    "power_demand": "power_demand",
+    "demand": "current_demand",
+    "harmonics": "current_harmonics",
+    **{
+        kind: kind
+        for kind in (
+            *("voltage_thd", "voltage", "current", "frequency"),
+            *("power_factor", "reactive_power", "active_power"),
+        )
+    },
+}
+_SYSTEM_EVENTS = {
+    1301: "start_up",
+    1302: "clock_set",
+    1303: "log_cleared",
+    1304: SETTING_CHANGED,
+    1305: "logging_switched",
+    1306: "log_pattern_changed",
+    1307: "log_period_changed",
+    1308: "logged_items_changed",
+    1309: "module_changed",
+    1901: "clock_error",
+}
+
+
+class _EventLog(Journal):
+    def __init__(
+        self,
+        station: RegisterStation,
+        address: int,
+        decode: Callable[[int], dict[str, Value]],
+    ) -> None:
+        self._station = station
+        self._address = address
+        self._decode = decode
+
+    async def records(self, start: datetime, end: datetime) -> AsyncIterator[Record]:
+        await logging_time(self._station)
+        for record in self._oldest_first(await self._words_until(None)):
+            if start <= record.time <= end:
+                yield record
+
+    async def news(self, mark: list[int] | None) -> tuple[list[Record], list[int]]:
+        head = await self._read(0, _MARK)
+        if mark is None or head == mark:
+            return [], head
+        # With logging off it may read as empty, and have its old entries again later.
+        if not any(head):
+            return [], mark
+        words = await self._words_until(mark)
+        return list(self._oldest_first(words[: _place(words, mark)])), words[:_MARK]
+
+    async def _words_until(self, mark: list[int] | None) -> list[int]:
+        """Read from the latest entry back to a mark, or to the end."""
+        for _ in range(3):
+            words = await self._read(0, _PAGE)
+            while len(words) < _SIZE and words[-_ENTRY] and _place(words, mark) is None:
+                words += await self._read(len(words), _PAGE)
+            # An event between two pages moves every entry on by one.
+            if len(words) == _PAGE or await self._read(0, _MARK) == words[:_MARK]:
+                return words
+        raise MeterError(reason="log_busy")
+
+    async def _read(self, offset: int, count: int) -> list[int]:
+        return await read_log_words(self._station, self._address + offset, count)
+
+    def _oldest_first(self, words: list[int]) -> Iterator[Record]:
+        for at in reversed(range(0, len(words), _ENTRY)):
+            code, *time_words = words[at : at + _ENTRY]
+            if (time := decode_time(time_words)) and (values := self._decode(code)):
+                yield Record(time, values)
+
+
+def _place(words: list[int], mark: list[int] | None) -> int | None:
+    places = range(0, len(words), _ENTRY)
+    return next((at for at in places if words[at : at + _MARK] == mark), None)
+
+
+def _alarm(code: int) -> dict[str, Value]:
+    event, number = divmod(code, 256)
+    if event not in _ALARM_EVENTS or number not in ALARM_ITEMS:
+        return {}
+    item = ALARM_ITEMS[number][0]
+    kind = next(kind for part, kind in _ALARM_KINDS.items() if part in item)
+    return {"event": _ALARM_EVENTS[event], "alarm": f"alarm_{kind}", "item": item}
+
+
+def _system(code: int) -> dict[str, Value]:
+    return {"event": _SYSTEM_EVENTS.get(code, f"code_{code}")} if code else {}
+
+
+def event_logs(station: RegisterStation) -> dict[str, Journal]:
+    """Return both logs by name."""
+    return {
+        "alarm": _EventLog(station, _ALARMS, _alarm),
+        "system": _EventLog(station, _SYSTEM, _system),
+    }
