@@ -5,7 +5,9 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.typing import ConfigType
 
+from .backfill import async_watch_for_outages
 from .const import DOMAIN
+from .logs.bookmarks import BOOKMARKS, Bookmarks
 from .panel import Panel, PanelConfigEntry, async_forget_meter
 from .services import async_setup_services
 
@@ -23,7 +25,9 @@ PLATFORMS = [
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
-    """Register the actions."""
+    """Register the actions, and take up the places in the meters' logs."""
+    bookmarks = hass.data[BOOKMARKS] = Bookmarks(hass)
+    await bookmarks.async_load()
     async_setup_services(hass)
     return True
 
@@ -33,6 +37,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: PanelConfigEntry) -> boo
     panel = entry.runtime_data = Panel(hass, entry)
     entry.async_on_unload(panel.async_close)
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
+    panel.async_for_each_meter(async_watch_for_outages)
     panel.async_start()
     return True
 
@@ -48,3 +53,5 @@ async def async_remove_entry(hass: HomeAssistant, entry: PanelConfigEntry) -> No
     """Delete what was stored about the line's meters."""
     for subentry_id in entry.subentries:
         await async_forget_meter(hass, subentry_id)
+    if bookmarks := hass.data.get(BOOKMARKS):
+        await bookmarks.async_forget(entry.subentries)

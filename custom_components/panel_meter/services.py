@@ -1,44 +1,91 @@
 """The actions: what fits no entity."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
 from decimal import Decimal
+from functools import partial
+from typing import Any
 
 from homeassistant.const import ATTR_DEVICE_ID
-from homeassistant.core import HomeAssistant, ServiceCall, callback
+from homeassistant.core import (
+    HomeAssistant,
+    ServiceCall,
+    ServiceResponse,
+    SupportsResponse,
+    callback,
+)
 from homeassistant.exceptions import ServiceValidationError
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.service import (
     async_get_device_and_config_entry,
     async_register_admin_service,
 )
+from homeassistant.util import dt as dt_util
+from homeassistant.util.json import JsonValueType
 import probatio
 
+from .backfill import async_backfill
+from .backfill.run import LONGEST
 from .const import DOMAIN
 from .coordinator import MeterCoordinator
 from .entity import device_identifier, points_of
-from .meters.points import Counter, Part
-from .writes import async_preset
+from .failures import translated, translating
+from .logs.reader import ENERGY, async_meter_time, log_of, reading, timed
+from .meters.driver import MeterError
+from .meters.points import Counter, Part, Reading, Value
+from .writes import async_preset, writing
 
 _DEVICE = {probatio.Required(ATTR_DEVICE_ID): cv.string}
+
+_DAY = 86400
+_MISTAKES = frozenset(
+    {"no_logs", "unknown_log", "not_loggable", "too_many_logged_items", "unsupported"}
+)
+_MOST_RECORDS = 1000
+_MOST_DAYS = LONGEST // _DAY
+# Meters' clocks have two digits for the year.
+_YEARS = range(2000, 2100)
+
+
+def _whole(most: int) -> probatio.All[int]:
+    return probatio.All(probatio.Coerce(int), probatio.Range(min=1, max=most))
+
+
+_BACKFILL = {probatio.Optional("days", default=_MOST_DAYS): _whole(_MOST_DAYS)}
+_READ_LOG = {
+    probatio.Optional("log"): cv.string,
+    probatio.Optional("start"): cv.datetime,
+    probatio.Optional("end"): cv.datetime,
+    probatio.Optional("limit", default=_MOST_RECORDS): _whole(_MOST_RECORDS),
+}
+_SET_LOGGED_ITEMS = {
+    probatio.Required("items"): probatio.All(
+        cv.ensure_list_csv, [cv.string], probatio.Length(min=1)
+    )
+}
+_PRESET_COUNTER = {
+    probatio.Required("counter"): cv.string,
+    probatio.Required("value"): probatio.All(
+        probatio.Coerce(float), probatio.Range(min=0, max=1e15)
+    ),
+}
 
 
 @callback
 def async_setup_services(hass: HomeAssistant) -> None:
-    """Register the actions."""
-    async_register_admin_service(
-        hass,
-        DOMAIN,
-        "preset_counter",
-        _async_preset_counter,
-        probatio.Schema(
-            {
-                **_DEVICE,
-                probatio.Required("counter"): cv.string,
-                probatio.Required("value"): probatio.All(
-                    probatio.Coerce(float), probatio.Range(min=0, max=1e15)
-                ),
-            }
-        ),
+    """Register the actions. Those that change anything are for administrators."""
+
+    def schema(fields: Mapping[Any, Any]) -> probatio.Schema:
+        return probatio.Schema({**_DEVICE, **fields})
+
+    hass.services.async_register(
+        DOMAIN, "read_log", _async_read_log, schema(_READ_LOG), SupportsResponse.ONLY
     )
+    register = partial(async_register_admin_service, hass, DOMAIN)
+    register("backfill", _async_backfill, schema(_BACKFILL), SupportsResponse.OPTIONAL)
+    register("set_logged_items", _async_set_logged_items, schema(_SET_LOGGED_ITEMS))
+    register("preset_counter", _async_preset_counter, schema(_PRESET_COUNTER))
 
 
 def _target(call: ServiceCall) -> tuple[MeterCoordinator, Part | None]:
@@ -68,3 +115,73 @@ async def _async_preset_counter(call: ServiceCall) -> None:
             translation_placeholders={"meter": meter.name, "counters": ", ".join(keys)},
         )
     await async_preset(meter, key, Decimal(str(call.data["value"])))
+
+
+async def _async_backfill(call: ServiceCall) -> ServiceResponse:
+    meter, _ = _target(call)
+    with translating(meter.name), _refusing(meter):
+        return {"hours": {**await async_backfill(meter, call.data["days"])}}
+
+
+async def _async_read_log(call: ServiceCall) -> ServiceResponse:
+    meter, _ = _target(call)
+    name = call.data.get("log") or next(iter(meter.driver.logs), ENERGY)
+    end = call.data.get("end") or dt_util.now()
+    start = call.data.get("start", end)
+    if (
+        end.year not in _YEARS
+        or start.year not in _YEARS
+        or _seconds(start) > _seconds(end)
+    ):
+        raise ServiceValidationError(
+            translation_domain=DOMAIN, translation_key="bad_time_range"
+        )
+    last = _seconds(end)
+    first = _seconds(start) if "start" in call.data else last - _DAY
+    records: list[JsonValueType] = []
+    truncated = False
+    with translating(meter.name), _refusing(meter):
+        log = log_of(meter, name)
+        async with reading(meter):
+            clock = await async_meter_time(meter, first if name == ENERGY else None)
+            async for when, record in timed(log, clock, first, last):
+                if truncated := len(records) == call.data["limit"]:
+                    break
+                time = dt_util.as_local(dt_util.utc_from_timestamp(when))
+                records.append(
+                    {
+                        "time": time.isoformat(),
+                        "meter_time": record.time.isoformat(),
+                        "values": {k: _plain(v) for k, v in record.values.items()},
+                    }
+                )
+    return {"log": name, "records": records, "truncated": truncated}
+
+
+def _seconds(time: datetime) -> float:
+    """Take a time without a zone as Home Assistant's."""
+    return dt_util.as_utc(time).timestamp()
+
+
+def _plain(value: Value) -> JsonValueType:
+    if isinstance(value, Reading):
+        return float(value.value)
+    return value.isoformat() if isinstance(value, datetime) else value
+
+
+async def _async_set_logged_items(call: ServiceCall) -> None:
+    meter, _ = _target(call)
+    async with writing(meter):
+        with _refusing(meter):
+            await meter.driver.choose_logged(call.data["items"])
+
+
+@contextmanager
+def _refusing(meter: MeterCoordinator) -> Iterator[None]:
+    """Tell a mistake in the call from a failure of the meter."""
+    try:
+        yield
+    except MeterError as err:
+        if err.reason in _MISTAKES:
+            raise translated(ServiceValidationError, err, meter.name) from err
+        raise

@@ -18,3 +18,48 @@ preset_counter:
           min: 0
           step: any
           mode: box
+backfill:
+  fields:
+    device_id:
+      required: true
+      selector: *device
+    days:
+      default: 120
+      selector:
+        number:
+          min: 1
+          max: 120
+          mode: box
+read_log:
+  fields:
+    device_id:
+      required: true
+      selector: *device
+    log:
+      example: energy
+      selector:
+        text:
+    start:
+      selector:
+        datetime:
+    end:
+      selector:
+        datetime:
+    limit:
+      default: 1000
+      selector:
+        number:
+          min: 1
+          max: 1000
+          mode: box
+set_logged_items:
+  fields:
+    device_id:
+      required: true
+      selector: *device
+    items:
+      required: true
+      example: '["energy_import", "energy_export", "active_power"]'
+      selector:
+        text:
+          multiple: true

@@ -1,0 +1,1 @@
+"""Reading what meters have stored, and keeping our place in it."""

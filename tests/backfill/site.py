@@ -1,0 +1,163 @@
+"""A meter, its load and Home Assistant's recorder, on a wall clock that can jump."""
+
+import asyncio
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+import time
+
+from homeassistant.util import dt as dt_util
+import pytest
+from pytest_homeassistant_custom_component.common import async_fire_time_changed
+
+from meterlab.load import Load
+from meterlab.me96 import Me96, Me96Modbus
+from tests.recording import PERIOD, bars, compile_statistics, rows
+from tests.rig import DOMAIN, until
+
+IMPORT, EXPORT = "energy_import", "energy_export"
+HOUR, DAY = timedelta(hours=1), timedelta(days=1)
+START = datetime(2027, 3, 1, 8, 0, 1, tzinfo=UTC)
+COUNTERS = {IMPORT: 52000.43, EXPORT: 7000.21}
+# Timers follow the clock when it jumps.
+frozen = pytest.mark.freeze_time(START, tick=True)
+
+
+def at(hour, minute=0, days=0):
+    return START.replace(hour=hour, minute=minute, second=0) + days * DAY
+
+
+class Site:
+    def __init__(self, rig, freezer, storage):
+        self.rig, self.hass = rig, rig.hass
+        self.freezer, self.storage = freezer, storage
+        self.load = Load(3, 40_000, solar=0.9)
+
+    def me96(self, **kwargs):
+        self.sim = Me96(load=self.load, **{"counters": COUNTERS, **kwargs})
+        self.face = Me96Modbus(self.sim)
+        return self.sim
+
+    async def add(self, *, polled=False, **options):
+        """Add the meter, which as a rule is read only when the test says so."""
+        self.port = await self.rig.serve({1: self.face})
+        self.bus = self.port.bus
+        self.line = await self.rig.add(self.port, wait=False, **options)
+        self.meter = self.line[1]
+        if not polled:
+            self.hass.config_entries.async_update_entry(
+                self.line.entry, pref_disable_polling=True
+            )
+            await self.line.reload()
+        await until(lambda: self.meter[IMPORT] not in ("unavailable", "unknown"))
+        self.uncompiled = dt_util.utcnow()
+        await self.settle()
+
+    async def settle(self):
+        """Wait for a backfill that runs in the background."""
+        await self.hass.async_block_till_done()
+        await until(
+            lambda: (
+                not any(
+                    task.get_name().endswith(" backfill")
+                    for task in asyncio.all_tasks()
+                )
+            ),
+            100,
+        )
+
+    async def compile(self):
+        """Compile every period that is over, as the recorder does."""
+        now = dt_util.utcnow()
+        await compile_statistics(self.hass, self.uncompiled, now - PERIOD)
+        self.uncompiled = now
+
+    async def skip_to(self, end):
+        """Jump over an outage, of which only the hour that it began in has rows."""
+        last = self.uncompiled.replace(minute=55)
+        self.freezer.move_to(end)
+        if last + PERIOD <= end:
+            await compile_statistics(self.hass, last, last)
+        self.uncompiled = end
+
+    async def run_until(self, end):
+        """Let Home Assistant see the meter at the end of each five minutes."""
+        now = dt_util.utcnow().replace(second=0, microsecond=0)
+        now -= timedelta(minutes=now.minute % 5)
+        while (now := now + PERIOD) <= end:
+            self.freezer.move_to(now - timedelta(seconds=3))
+            await self.meter.poll()
+            await self.settle()
+            self.freezer.move_to(now + timedelta(seconds=10))
+            await self.compile()
+        await self.settle()
+
+    async def stop(self):
+        assert await self.hass.config_entries.async_unload(self.line.entry.entry_id)
+
+    async def start(self):
+        assert await self.hass.config_entries.async_setup(self.line.entry.entry_id)
+        await until(lambda: self.meter[IMPORT] not in ("unavailable", "unknown"))
+        await self.settle()
+
+    async def away_until(self, end, *, repeats=False):
+        """Stop, and start again. The recorder `repeats` a state that was left."""
+        last = [self.meter.state(key) for key in COUNTERS]
+        await self.stop()
+        for state in last if repeats else ():
+            self.hass.states.async_set(state.entity_id, state.state, state.attributes)
+        if repeats:
+            self.freezer.move_to(end)
+            await self.compile()
+            for state in last:
+                self.hass.states.async_remove(state.entity_id)
+        else:
+            await self.skip_to(end)
+        await self.start()
+
+    async def retry(self):
+        """Let the timer for work that was put off run out."""
+        await self.settle()
+        async_fire_time_changed(self.hass, dt_util.utcnow() + timedelta(minutes=11))
+        await self.settle()
+
+    async def backfill(self, **data):
+        return (await self.meter.act("backfill", response=True, **data))["hours"]
+
+    async def bars(self, key=IMPORT, period="hour"):
+        return await bars(self.hass, self.meter.entity_id(key), period)
+
+    async def rows(self, key=IMPORT, period="hour"):
+        return await rows(self.hass, self.meter.entity_id(key), period)
+
+    async def everything(self):
+        return [await self.rows(k, p) for k in COUNTERS for p in ("hour", "5minute")]
+
+    def used(self, start, end=None, key=IMPORT):
+        """The kWh that really flowed, by default in an hour."""
+        energy = self.load.between(start.timestamp(), (end or start + HOUR).timestamp())
+        return (energy.imported if key == IMPORT else energy.exported) / 1000
+
+    def hold(self, *kilowatts):
+        """Draw these loads for an hour each, from the hour in progress on."""
+        for hours, power in enumerate(kilowatts):
+            self.load.hold(
+                max(time.time(), (time.time() // 3600 + hours) * 3600), power * 1000
+            )
+
+    async def check(self, start, end, within=0.15, keys=COUNTERS, but=()):
+        """Assert that the hours from `start` to `end` are all there and right."""
+        for key in keys:
+            shown = await self.bars(key)
+            hours = [start + n * HOUR for n in range((end - start) // HOUR)]
+            assert list(shown) == hours
+            wanted = {
+                hour: self.used(hour, key=key) for hour in hours if hour not in but
+            }
+            assert {h: shown[h] for h in wanted} == pytest.approx(wanted, abs=within)
+            for period in ("hour", "5minute"):
+                sums = [0] + [row["sum"] for row in await self.rows(key, period)]
+                assert all(b > a - 1e-6 for a, b in pairwise(sums)), sums
+
+    @property
+    def note(self):
+        return self.storage[f"{DOMAIN}.logs"]["data"][self.meter.subentry_id]
