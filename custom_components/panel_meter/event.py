@@ -1,5 +1,8 @@
 """An event for each alarm that is raised or cleared."""
 
+import asyncio
+from datetime import datetime, timedelta
+import time
 from typing import override
 
 from homeassistant.components.event import EventEntity
@@ -7,11 +10,18 @@ from homeassistant.const import Platform
 from homeassistant.core import CALLBACK_TYPE, CoreState, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.helpers.event import async_track_time_interval
+from homeassistant.helpers.start import async_at_started
 from homeassistant.util import dt as dt_util
 
-from .const import DOMAIN
+from .const import DOMAIN, LOGGER, SLOW_INTERVAL
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, points_of, unique_id
+from .lines.errors import LineError
+from .logs.alarm_log import AlarmLog
+from .logs.missed_alarms import Change
+from .logs.reader import ALARM
+from .meters.journal import Journal
 from .meters.points import Alarm
 from .panel import PanelConfigEntry
 
@@ -28,10 +38,13 @@ async def async_setup_entry(
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Set up the event of each meter that has alarms."""
-    entry.runtime_data.async_add_platform(
-        async_add_entities,
-        lambda meter: [AlarmEvent(meter)] if any(points_of(meter, Alarm)) else [],
-    )
+    entry.runtime_data.async_add_platform(async_add_entities, _events)
+
+
+def _events(meter: MeterCoordinator) -> list[AlarmEvent]:
+    if isinstance(journal := meter.driver.logs.get(ALARM), Journal):
+        return [LoggedAlarmEvent(meter, AlarmLog(meter, journal))]
+    return [AlarmEvent(meter)] if any(points_of(meter, Alarm)) else []
 
 
 class AlarmEvent(MeterEntity, EventEntity):
@@ -55,6 +68,7 @@ class AlarmEvent(MeterEntity, EventEntity):
             if key in self.coordinator.points:
                 self.async_on_remove(self._watch(key))
         self.async_on_remove(lambda: self._watch_costly(False))
+        self.async_on_remove(async_at_started(self.hass, self._async_started))
 
     def _watch(self, key: str) -> CALLBACK_TYPE:
         return self.coordinator.async_add_listener(lambda: None, key)
@@ -66,10 +80,17 @@ class AlarmEvent(MeterEntity, EventEntity):
             self._reading_costly.pop()()
 
     @callback
+    def _async_started(self, _: HomeAssistant) -> None:
+        self._compare()
+
+    @callback
     @override
     def _handle_coordinator_update(self) -> None:
         # First, because triggers skip a change that starts from unavailable.
         super()._handle_coordinator_update()
+        self._compare()
+
+    def _compare(self) -> None:
         data = self.coordinator.data
         states = {key: data[key] for key in self._keys if key in data}
         if (standing := data.get(_ANY)) is not None:
@@ -85,15 +106,17 @@ class AlarmEvent(MeterEntity, EventEntity):
             # Automations are not armed before then; the change keeps until they are.
             if self.hass.state is CoreState.running:
                 self._known[key] = state
-                self._fire(key, state)
+                self._fire(Change(time.time(), key, state), from_log=False)
 
-    def _fire(self, key: str, raised: bool) -> None:
+    def _fire(self, change: Change, *, from_log: bool) -> None:
+        occurred = dt_util.as_local(dt_util.utc_from_timestamp(int(change.time)))
         self._trigger_event(
-            RAISED if raised else CLEARED,
+            RAISED if change.raised else CLEARED,
             {
-                "alarm": key,
-                "alarm_name": self._name_of(key),
-                "occurred_at": dt_util.now().replace(microsecond=0).isoformat(),
+                "alarm": change.key,
+                "alarm_name": self._name_of(change.key),
+                "occurred_at": occurred.isoformat(),
+                "from_log": from_log,
             },
         )
         self.async_write_ha_state()
@@ -105,3 +128,83 @@ class AlarmEvent(MeterEntity, EventEntity):
         )
         entry = registry.async_get(entity_id or "")
         return (entry and (entry.name or entry.original_name)) or key
+
+
+class LoggedAlarmEvent(AlarmEvent):
+    """Also names the alarms that only the meter's log has seen."""
+
+    def __init__(self, meter: MeterCoordinator, log: AlarmLog) -> None:
+        """Look at the log as soon as the meter answers, and then once a minute."""
+        super().__init__(meter)
+        self._log = log
+        self._due = True
+        self._looking: asyncio.Task[None] | None = None
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        await super().async_added_to_hass()
+        self.async_on_remove(self._async_stop_looking)
+        self.coordinator.async_on_stop(self._async_stop_looking)
+        if not self.coordinator.config_entry.pref_disable_polling:
+            self.async_on_remove(
+                async_track_time_interval(
+                    self.hass,
+                    self._async_minute_over,
+                    timedelta(seconds=SLOW_INTERVAL),
+                    cancel_on_shutdown=True,
+                )
+            )
+
+    @callback
+    def _async_stop_looking(self) -> None:
+        self._due = False
+        if self._looking:
+            self._looking.cancel()
+
+    @callback
+    def _async_minute_over(self, _: datetime) -> None:
+        self._due = True
+        self._compare()
+
+    @override
+    def _compare(self) -> None:
+        super()._compare()
+        meter = self.coordinator
+        if not meter.online:
+            self._due = True
+        elif (
+            self._due
+            and _ANY in meter.data
+            and self.hass.state is CoreState.running
+            and (self._looking is None or self._looking.done())
+        ):
+            self._due = False
+            self._looking = meter.config_entry.async_create_background_task(
+                self.hass, self._async_look(), f"{meter.name} alarms", eager_start=False
+            )
+
+    @override
+    def _fire(self, change: Change, *, from_log: bool) -> None:
+        if not from_log:
+            self._log.announced(change)
+        super()._fire(change, from_log=from_log)
+
+    async def _async_look(self) -> None:
+        try:
+            missed = await self._log.async_missed(dict(self._known), self._async_live)
+        except LineError as err:
+            LOGGER.debug("%s: no alarm log: %s", self.coordinator.name, err)
+            return
+        for change in missed:
+            self._fire(change, from_log=True)
+
+    async def _async_live(self) -> dict[str, bool]:
+        """Read the flags now, and announce what has changed."""
+        meter, keys = self.coordinator, frozenset({_ANY, *self._keys})
+        with meter.holding(keys):
+            values = await meter.driver.read(keys)
+            # The costly ones are watched only once the others have been taken.
+            for _ in range(2):
+                watched = values.keys() & set(meter.async_contexts())
+                meter.async_take({key: values[key] for key in watched})
+        return self._known
