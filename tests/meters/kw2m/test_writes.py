@@ -251,3 +251,24 @@ async def test_a_reset_is_not_repeated_after_a_lost_reply(add, simulated, protoc
     reason = await failure(meter.call("press", "reset_pulse_count_1"))
     assert reason == "command_unconfirmed"
     assert list(simulated.commands) == ["reset_pulse_count_1"]
+
+
+async def test_a_total_carries_on_when_a_phases_reset_lowers_the_meters(add):
+    counters = {"energy_import": 900, "energy_import_l2": 300}
+    simulated = Kw2m(clock=ManualClock(), counters=counters)
+    meter = await add(simulated, enable={"reset_energy_l2"})
+    await meter.call("press", "reset_energy_l2")
+    assert simulated.value("energy_import") == 600
+    for step in range(6):
+        simulated.pin(energy_import=600 + step / 10)
+        await meter.poll()
+    assert meter["energy_import"] == "900.5"
+
+
+async def test_a_circuit_is_preset_through_its_own_device(add, simulated):
+    meter = await add(simulated)
+    device_id = meter.entries["unit1_ch2_energy_export"].device_id
+    await meter.act(
+        "preset_counter", device_id=device_id, counter="energy_export", value=65.536
+    )
+    assert list(simulated.written) == [(15000 + 0xA0, (0, 1, 0, 0))]
