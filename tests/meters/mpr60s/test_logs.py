@@ -142,6 +142,15 @@ async def test_times_are_read_in_bcd_or_binary(logs_of, bcd, years):
     assert await times(energy.records(start, now)) == every(QUARTER, start, now)
 
 
+async def test_times_before_2010_are_read_as_in_the_example(logs_of):
+    # As in 3.5, or on a clock that was never set. 12h is also 18 o'clock.
+    now = datetime(2005, 10, 2, 19, 15)
+    sim = Mpr60s(clock=ManualClock((now - datetime(1970, 1, 1)).total_seconds()))
+    energy, *_ = await logs_of(sim)
+    start = now - 2 * DAY
+    assert await times(energy.records(start, now)) == every(QUARTER, start, now)
+
+
 @pytest.mark.parametrize("taken", [1, 2, 999, 1000, 1001, 1002, 1500, 1998, 1999, 2000])
 async def test_both_ends_are_found_by_search_wherever_the_ring_stands(
     logs_of, clock, taken

@@ -79,7 +79,8 @@ async def test_every_sensor_shows_its_own_register(rig, model, wiring):
     for first, multiplier, signed, keys in ROWS:
         for n, key in enumerate(keys.split()):
             address = first + 2 * n
-            raw = (address - 0x3FFF) * (1 if "factor" in key else 70_001)
+            small = any(word in key for word in ("factor", "thd", "frequency"))
+            raw = (address - 0x3FFF) * (1 if small else 70_001)
             raw = -raw if signed else raw
             face.registers |= {address: raw >> 16, address + 1: raw & 0xFFFF}
             if key := key_in(wiring, key):
@@ -196,8 +197,12 @@ async def test_a_power_too_large_for_the_32_bit_table_is_still_right(rig):
 async def test_impossible_words_give_no_value(rig):
     face = Mpr60sModbus(Mpr60s())
     face.registers |= {0x4092: 0, 0x4093: 1001, 0x0047: 0}
-    face.registers |= {0x4078: 0xFFFF, 0x4079: 0xFFFF}
-    meter = await rig.meter(face, enable=["clock_drift"])
+    words = {"voltage_l1_n": 0x4000, "current_l1": 0x4006, "frequency": 0x4036}
+    words |= {"voltage_thd": 0x4044}
+    for address in (*words.values(), 0x4078):
+        face.registers |= {address: 0xFFFF, address + 1: 0xFFFF}
+    meter = await rig.meter(face, enable=["clock_drift", "voltage_thd"])
+    assert {meter[key] for key in words} == {"unknown"}
     assert meter["power_factor"] == meter["clock_drift"] == "unknown"
     assert meter["energy_import"] in {"unknown", "unavailable"}
 

@@ -45,6 +45,21 @@ async def test_one_with_no_voltage_is_recognised(connect):
     assert (await FAMILY.recognise(station)).model == "MPR60S"
 
 
+async def test_a_new_one_that_refuses_its_reserved_registers_works(rig):
+    face = Mpr60sModbus(Mpr60s(), identifies=False)
+    face.meter.pin(voltage_l1_n=230.6)
+    # 3.12: what it calls reserved. No serial number, and a clock that was never set.
+    face.missing = {0x0103, 0x010D, 0x0113, 0x0119, 0x0120, 0x0126, 0x012C, 0x015A}
+    face.missing |= {*range(0x012E, 0x0131), *range(0x0150, 0x0156), 0x015E, 0x015F}
+    face.missing |= {*range(0x0165, 0x016C)}
+    face.registers |= dict.fromkeys((*range(0x0161, 0x0165), *range(0x44, 0x4A)), 0)
+    meter = await rig.meter(face, enable=["relay_2_alarm_3_delay", "demand_interval"])
+    assert (meter.device.model, meter.device.serial_number) == ("MPR60S", None)
+    assert meter["voltage_l1_n"] == "230.6"
+    assert float(meter["relay_2_alarm_3_delay"]) == 0
+    assert float(meter["demand_interval"]) == 15
+
+
 @pytest.mark.parametrize(
     ("model", "proposed"),
     [

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
+import math
 import re
 
 from modbus_connection.decode import decode_int
 
 from ..points import Counter, Measurement, Pace
 from ..quantities import Quantity, exact, scaled
-from .scale import Scale
+from .scale import MOST_CT, MOST_VT, Scale
 
 PHASES = ("l1", "l2", "l3")
 COUNTERS = {
@@ -22,6 +23,14 @@ COUNTERS = {
 # In the 16-bit table, where each counter has two words.
 FIRST_COUNTER = 0x003C
 _LONG = 0x4000
+# Beyond these a word is no reading: 3.10's range with room, or its highest ratio.
+_MOST = {
+    Quantity.POWER_FACTOR: 1,
+    Quantity.PERCENT: 900,
+    Quantity.FREQUENCY: 100,
+    Quantity.VOLTAGE: 0xFFFF * MOST_VT / 100,
+    Quantity.CURRENT: 0xFFFF * MOST_CT / 1000,
+}
 
 _DEFAULT = re.compile(
     r"voltage_l\d_n|current_(l\d|n)|active_power(_l\d)?"
@@ -58,8 +67,7 @@ class Kind:
         return self._possible(scaled(decode_int(words, signed=self.signed), self.long))
 
     def _possible(self, value: float) -> float | None:
-        factor = self.quantity is Quantity.POWER_FACTOR
-        return None if factor and abs(value) > 1 else value
+        return value if abs(value) <= _MOST.get(self.quantity, math.inf) else None
 
 
 _VOLTS = Kind(Quantity.VOLTAGE, -1, -2, vt=True)

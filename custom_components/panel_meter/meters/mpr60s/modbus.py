@@ -1,6 +1,6 @@
 """The MPR60S on Modbus."""
 
-from collections.abc import Mapping
+from collections.abc import Awaitable, Mapping
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
@@ -11,7 +11,7 @@ from modbus_connection.decode import decode_uint32
 from ...lines.line import Protocol, Span
 from ...lines.modbus import ModbusStation
 from ..clock import drift, set_clock
-from ..confirm import confirm, send_once
+from ..confirm import send_once
 from ..driver import (
     Clock,
     Family,
@@ -21,6 +21,7 @@ from ..driver import (
     Profile,
 )
 from ..points import Value
+from ..preset import set_count
 from ..registers import RegisterDriver
 from . import addresses
 from .files import DATA_FILES, ENERGY_FILE, erase
@@ -121,12 +122,10 @@ class Mpr60sDriver(RegisterDriver[Scale]):
         async def count() -> int:
             return decode_uint32(await self.station.read(long_address(address), 2))
 
-        async def applied() -> bool:
-            return await count() < before
+        def write() -> Awaitable[None]:
+            return send_once(self.send(address, [0, 0], repeatable=False))
 
-        if before := await count():
-            await send_once(self.send(address, [0, 0], repeatable=False))
-            await confirm(applied)
+        await set_count(count, write, 0)
 
     async def read_clock(self) -> datetime | None:
         """Return the meter's time."""

@@ -20,10 +20,10 @@ def record_time(stamp: bytes, now: datetime) -> datetime | None:
     """Decode a record's six bytes of time (3.5), given the meter's time now.
 
     The example is in BCD, of which the tables say nothing. Where a stamp is a time both
-    ways, the two lie at least six years apart, so the nearer one is meant.
+    ways, the nearer year is meant. Before 2010 the two years are the same: then BCD.
     """
     ways = [list(stamp)]
     if stamp.hex().isdigit():
         ways.insert(0, [int(f"{byte:x}") for byte in stamp])
     times = (clock_time(parts[3:] + parts[:3]) for parts in ways)
-    return min(filter(None, times), key=lambda time: abs(time - now), default=None)
+    return min(filter(None, times), key=lambda t: abs(t.year - now.year), default=None)
