@@ -1,6 +1,7 @@
 """An ME110SR-C, after its own manual. A simulated ME96 does its measuring."""
 
 from functools import partial
+import math
 from typing import Any, override
 
 from meterlab.me96 import Me96, Wiring
@@ -16,6 +17,8 @@ _STANDARD_CURRENTS = {
     300, 400, 500, 600, 750, 800, 1000, 1200, 1500, 1600, 2000, 2500, 3000, 4000, 5000,
     6000, 7500, 8000, 10000, 12000, 20000, 25000, 30000,
 }  # fmt: skip
+# Table 6.4: from these on, a rating is in tens.
+_IN_TENS = {"primary_current": 4000, "primary_voltage": 3300}
 _LOWER_DEMAND = "active_power_demand_lower"
 # Format ⑥ has one pair of codes for voltage, whichever is displayed.
 _CODES = {19: 17, 20: 18}
@@ -86,13 +89,15 @@ class Me110Station(Me96Station):
         if name == "power_demand_time":
             return 0, self.power_demand_time
         exponent, number = super().setting(name)
-        tens = name.startswith("primary") and not exponent and number >= 3300
+        tens = not exponent and number >= _IN_TENS.get(name, math.inf)
         return (1, number // 10) if tens else (exponent, number)
 
     @override
     def checked(self, row: Row, exponent: int, number: int) -> Change:
         if row.kind is Kind.ALARM_ITEMS:
             raise CommandError(0x42)
+        if tens := _IN_TENS.get(row.name):
+            require((exponent == 1) == (number * 10**exponent >= tens))
         return super().checked(row, exponent, number)
 
     @override

@@ -229,7 +229,7 @@ def _later_models(model: Model, wiring: Wiring) -> Rows:
             yield (1, 0xB0, channel + n), Row(Kind.WINDOW, name, exponent)
 
     if b:
-        yield (0, 0x80, 0x6A), Row(Kind.DISPLAYED, "co2", "energy")
+        yield (0, 0x80, 0x6A), Row(Kind.WINDOW, "co2", "energy")
         yield (0, 0x80, 0xE4), Row(Kind.SETTING, "co2_rate")
         yield (0, 0xA0, 0x34), Row(Kind.ALARM_STATE, scale=3)
     if b and wiring is not Wiring.SINGLE:

@@ -2,11 +2,8 @@
 
 from decimal import Decimal
 
-from hypothesis import given, settings, strategies as st
 import pytest
 
-from custom_components.panel_meter.lines.cclink.station import Data
-from custom_components.panel_meter.meters.cclink.formats import counted
 from meterlab.cclink import Me110Station
 from tests.lines.cclink.bench import me96
 from tests.lines.hurry import hurried
@@ -89,40 +86,19 @@ async def test_nine_digit_energy():
         assert (await value_of(driver, "energy_import")).value == Decimal("987654.321")
 
 
-@pytest.mark.parametrize("make", [nsr, Me110Station])
+@pytest.mark.parametrize(
+    ("make", "high"), [(nsr, (0, 0xCE4)), (Me110Station, (1, 0x14A))]
+)
 @hurried
-async def test_ratings_are_sent_as_the_examples_show(make):
+async def test_ratings_are_sent_as_the_examples_show(make, high):
     async with drivers(meter := make()) as (driver,):
         for key, value in (
             ("primary_current", 400),
             ("primary_current", 100),
             ("primary_voltage", 110),
             ("primary_voltage", 3300),
+            ("primary_voltage", 440),
         ):
             assert await driver.write(key, value) == value
     sent = [(command.exponent, command.value) for command in meter.sets]
-    assert sent == [(0, 0x190), (-1, 0x3E8), (-1, 0x44C), (0, 0xCE4)]
-
-
-@settings(derandomize=True, max_examples=200, deadline=None)
-@given(
-    st.integers(0, 10**9 - 1) | st.integers(10**9 - 50, 10**9 - 1), st.integers(0, 1500)
-)
-def test_a_carry_between_two_windows_makes_no_jump(count, later):
-    fine, coarse = Data(count % 10**6, -4), Data((count + later) // 1000 % 10**6, -1)
-    reading = counted([(fine, 6), (coarse, 6)], Decimal(138))
-    assert reading.value == Decimal(count) / 10**4
-
-
-@pytest.mark.parametrize(
-    ("fine", "coarse"),
-    [
-        (Data(0, -4), Data(520_504, -1)),
-        (Data(504_000, -4), Data(0, -1)),
-        (Data(-1, -4), Data(520_504, -1)),
-        (Data(504_000, -4), Data(1_520_504, -1)),
-        (Data(504, -1), Data(504, -1)),
-    ],
-)
-def test_windows_that_disagree_give_no_reading(fine, coarse):
-    assert counted([(fine, 6), (coarse, 6)], Decimal(138)) is None
+    assert sent == [(0, 0x190), (-1, 0x3E8), (-1, 0x44C), high, (0, 440)]

@@ -30,7 +30,7 @@ ONLY_MODBUS = re.compile(
     r"relay_\d|input_5|.*_m(ax|in)_time|clock_drift|sync_clock|alarm_\d_limit"
     r"|current_n_(thd|harmonic_\d+_ratio)|.*_unbalance_upper_limit"
 )
-ONLY_CCLINK = re.compile(r"alarm_\d_item|voltage_l_l_(upper|lower)_limit")
+ONLY_CCLINK = re.compile(r"alarm_\d_item|voltage_l_l_(upper|lower)_limit|(reset_)?co2")
 
 
 def busy_meter(model, wiring, seed):
@@ -80,7 +80,7 @@ async def test_every_point_of_every_wiring_shows_what_it_does_on_modbus(model):
         both = ours.keys() & theirs.keys()
         assert {key: ours[key] for key in both} == {key: theirs[key] for key in both}
         for key in both:
-            if not re.fullmatch(r"period_\d|alarm_\d_item", key):
+            if not re.fullmatch(r"period_\d|alarm_\d_item|co2", key):
                 assert driver.points[key] == twin.points[key]
         assert {command.error for command in station.log} == {None, 0x55}
 
@@ -269,19 +269,32 @@ async def test_each_counter_can_be_preset():
             for k, p in driver.points.items()
             if isinstance(p, Counter) and p.presettable
         ]
-        assert len(keys) == 11
+        # Table 7.14: ten energies, and neither CO2 nor an operating time.
+        assert len(keys) == 10
+        assert all("energy" in key for key in keys)
         for number, key in enumerate(keys):
             for _ in range(2):
                 await driver.preset(key, Decimal("4321.5") + number)
         assert [meter.meter.value(key) for key in keys] == [
-            4321.5 + n for n in range(11)
+            4321.5 + n for n in range(10)
         ]
         for value in ("0.05", "100000"):
             assert (
                 await reason_of(driver.preset(keys[0], Decimal(value)))
                 == "out_of_range"
             )
-    assert len(meter.sets) == 11
+    assert len(meter.sets) == 10
+
+
+@hurried
+async def test_co2_is_counted_on_two_wires_too():
+    meter = me96("ME96SSRB", "1P2W", clock=ManualClock())
+    # Note *8 of table 7.12, at 10 kW to 100 kW.
+    meter.replies[0, 0x80, 0x6A] = -1, 678901
+    async with drivers(meter) as (driver,):
+        assert (await value_of(driver, "co2")).value == Decimal("67890.1")
+        await driver.press("reset_co2")
+    assert [(c.item, c.value) for c in meter.sets] == [((0, 0xA1, 0x3B), 1 << 25)]
 
 
 @hurried

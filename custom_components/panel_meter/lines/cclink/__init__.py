@@ -2,7 +2,7 @@
 
 from typing import override
 
-from ..line import Line, NetworkLink, Notice, Protocol, Timing
+from ..line import Line, NetworkLink, Protocol, Timing
 from ..scheduler import Scheduler
 from .devices import Refresh
 from .plc import Plc
@@ -16,7 +16,7 @@ class CcLinkLine(Line):
 
     def __init__(self, link: NetworkLink, timing: Timing, refresh: Refresh) -> None:
         """Touch nothing yet."""
-        self.scheduler = Scheduler(timing, self._notify, parallel=True)
+        self.scheduler = Scheduler(timing, self.notify, parallel=True)
         self._plc = Plc(link, refresh.family, timing.timeout)
         self._refresh = refresh
         self._stations: dict[int, CcLinkStation] = {}
@@ -25,7 +25,7 @@ class CcLinkLine(Line):
     def station(self, address: int) -> CcLinkStation:
         if address not in self._stations:
             self._stations[address] = CcLinkStation(
-                address, self._refresh, self._plc, self.scheduler, self._notify
+                address, self._refresh, self._plc, self.scheduler, self.notify
             )
         return self._stations[address]
 
@@ -33,7 +33,3 @@ class CcLinkLine(Line):
     async def close(self) -> None:
         await self.scheduler.close()
         await self._plc.close()
-
-    def _notify(self, notice: Notice) -> None:
-        if self.on_notice:
-            self.on_notice(notice)

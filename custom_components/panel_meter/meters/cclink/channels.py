@@ -44,6 +44,8 @@ class Adjustable:
     item: Item
     slot: int | None = None
     read_only: bool = False
+    # A rating is sent in tenths, and ten times coarser from each of these on.
+    steps: tuple[int, ...] = ()
 
     @property
     def point(self) -> Point:

@@ -11,10 +11,12 @@ from typing import Any, override
 from ...lines.cclink.station import CcLinkStation, Data, Item, NoValueError
 from ...lines.errors import BusyError, IllegalAddressError
 from ..confirm import confirm
-from ..driver import Driver, OtherMeterError, OutOfRangeError, Profile
+from ..driver import Driver, OtherMeterError, Profile
+from ..me96.digits import Digits, joined
 from ..me96.scale import Ratings
 from ..points import Reading, Value
-from ..quantities import Quantity, counts, exact
+from ..preset import preset_counts, set_count
+from ..quantities import Quantity, exact
 from . import formats, items
 from .channels import Adjustable, Bit, Channel, Counted, Measured
 
@@ -135,7 +137,7 @@ class ChannelDriver(Driver):
             if channel.slot:
                 data = formats.with_alarm_item(now, channel.slot, setting.encode(value))
             else:
-                data = formats.setting_data(value, setting, now)
+                data = formats.setting_data(value, setting, now, channel.steps)
             shown = before = _set_to(channel, now)
             wanted = _set_to(channel, data)
             if before != wanted:
@@ -153,19 +155,14 @@ class ChannelDriver(Driver):
     async def preset(self, key: str, value: Decimal) -> None:
         channel = self.channels[key]
         assert isinstance(channel, Counted)
-        number, exponent = await self.get(channel.displayed)
-        raw, step = counts(value, exponent), exact(1, exponent)
-        if raw * step != value or not 0 <= raw <= 999_999:
-            raise OutOfRangeError(f"0, {step}, {2 * step} … {999_999 * step}")
+        item = channel.displayed
+        exponent = (await self.get(item)).exponent
+        raw = preset_counts(value, exponent, 999_999)
 
-        async def applied() -> bool:
-            ahead = (await self.get(channel.displayed)).number - raw
-            # It goes on counting, but cannot have come here by counting alone.
-            return ahead == 0 or (0 < ahead <= 10 and not 0 < number - raw <= ahead)
+        async def count() -> int:
+            return (await self.get(item)).number
 
-        if number != raw:
-            await self.set(channel.displayed, Data(raw, exponent))
-            await confirm(applied)
+        await set_count(count, lambda: self.set(item, Data(raw, exponent)), raw)
 
     @override
     def diagnostics(self) -> dict[str, Any]:
@@ -226,8 +223,8 @@ class ChannelDriver(Driver):
         elif channel.extended and self.ratings.load < _FINER_THAN_WH:
             windows[0] = channel.extended, 6
         hours = channel.point.quantity is Quantity.HOURS
-        return formats.counted(
-            [(await self.get(item), digits) for item, digits in windows],
+        return joined(
+            [Digits(*await self.get(item), digits) for item, digits in windows],
             Decimal(2) if hours else self.ratings.max_rate,
         )
 

@@ -1,26 +1,18 @@
 """What a reply's index number and 32 bits mean (7.2.3), and the way back."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
-from decimal import Decimal
 
 from ...lines.cclink.station import Data
 from ..me96.measurements import POWERS
 from ..me96.settings import Setting
-from ..points import Number, Reading
+from ..points import Number
 from ..quantities import Quantity, exact, scaled
 
 # From the meter's kW and % to W and a ratio.
 _SHIFT = {**dict.fromkeys(POWERS.values(), 3), Quantity.POWER_FACTOR: -2}
 _UNSIGNED = (Quantity.VOLTAGE, Quantity.CURRENT, Quantity.FREQUENCY, Quantity.PERCENT)
-# The ratings below which a setting is given in tenths.
-_TENTHS_BELOW = {
-    "primary_current": 400,
-    "primary_voltage": 440,
-    "secondary_voltage": 440,
-}
 _FINEST = -4
-# The most seconds that pass between the commands for one counter's windows.
-_SKEW = 10
 
 
 def measured(data: Data, quantity: Quantity) -> float | None:
@@ -29,26 +21,6 @@ def measured(data: Data, quantity: Quantity) -> float | None:
     if quantity is Quantity.POWER_FACTOR and abs(value) > 1:
         return None
     return None if value < 0 and quantity in _UNSIGNED else value
-
-
-def counted(windows: Sequence[tuple[Data, int]], max_rate: Decimal) -> Reading | None:
-    """Formats ② and ③: join windows of so many digits, finest first, if they agree."""
-    if not all(0 <= data.number < 10**digits for data, digits in windows):
-        return None
-    (top, digits), *finer = reversed(windows)
-    value, step = exact(*top), exact(1, top.exponent)
-    wrap = exact(10**digits, top.exponent)
-    for data, digits in finer:
-        size = exact(10**digits, data.exponent)
-        if not exact(1, data.exponent) < step < size:
-            return None
-        # The counter moves between commands, so a carry may lie between them.
-        middle = value + step / 2
-        value = exact(*data) + round((middle - exact(*data)) / size) * size
-        if abs(value - middle) > step + max_rate * _SKEW / 3600:
-            return None
-        step = exact(1, data.exponent)
-    return Reading((value + wrap) % wrap, step, wrap, max_rate)
 
 
 def flags(data: Data) -> int:
@@ -68,14 +40,14 @@ def setting_value(data: Data, setting: Setting) -> float | str | None:
     return setting.decode(round(exact(*data)))
 
 
-def setting_data(value: float | str, setting: Setting, now: Data) -> Data:
+def setting_data(
+    value: float | str, setting: Setting, now: Data, steps: Sequence[int]
+) -> Data:
     """Return a new value with the meter's own factor, or a finer one if it needs it."""
     point = setting.point
     shift = _SHIFT.get(point.quantity, 0) if isinstance(point, Number) else 0
     number = exact(setting.encode(value), setting.exponent - shift)
-    exponent = now.exponent
-    if point.key in _TENTHS_BELOW:
-        exponent = -1 if number < _TENTHS_BELOW[point.key] else max(exponent, 0)
+    exponent = bisect_right(steps, number) - 1 if steps else now.exponent
     while exponent > _FINEST and number.scaleb(-exponent) % 1:
         exponent -= 1
     return Data(round(number.scaleb(-exponent)), exponent)

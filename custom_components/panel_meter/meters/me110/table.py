@@ -26,6 +26,12 @@ _ACTIVE_POWER = re.compile(r"active_power(_l\d)?(?=_max$|_min$|$)")
 _COMMANDS = ("reset_energy_and_min_max", "reset_min_max", "reset_energy")
 # Format ③ has these two where the ME96 has inputs.
 _MOVED_ALARMS = {"alarm_current_demand": 2, "alarm_power_demand": 3}
+# Format ④ and table 6.4.
+_STEPS = {
+    "primary_current": (400, 4000),
+    "primary_voltage": (440, 3300),
+    "secondary_voltage": (440,),
+}
 # Format ⑥
 _ALARM_ITEMS = {
     code: ALARM_ITEMS[code][0] for code in (1, 2, 9, 10, 21, 22, 23, *range(25, 33))
@@ -97,7 +103,8 @@ def _settings(like: Variant) -> Iterator[Adjustable]:
                 "primary_voltage", Quantity.VOLTAGE, 110, 550_000, 0
             )
     for name, setting in own.items():
-        yield Adjustable(setting, items.setting(name, four_wire=like.four_wire))
+        item = items.setting(name, four_wire=like.four_wire)
+        yield Adjustable(setting, item, steps=_STEPS.get(name, ()))
     # Table 6.5 has no way to set them.
     yield from alarm_items(items.ALARM_ITEMS, _ALARM_ITEMS, read_only=True)
 

@@ -15,6 +15,12 @@ from .status import status_words
 
 # The CC-Link module takes the place of the one that has these.
 _ABSENT = {"input_5", "relay_1", "relay_2"}
+# Format ⑤ and 7.2.4.
+_STEPS = {
+    "primary_current": (400, 4000),
+    "primary_voltage": (440,),
+    "secondary_voltage": (440,),
+}
 _NEUTRAL_RATIO = re.compile(r"current_n_(thd|harmonic_\d+_ratio)")
 _LOW_RATIO = re.compile(r"current_l\d_harmonic_([3579]|1[13])_ratio")
 
@@ -23,13 +29,21 @@ _LOW_RATIO = re.compile(r"current_l\d_harmonic_([3579]|1[13])_ratio")
 def channels(variant: Variant, harmonics: bool) -> dict[str, Channel]:
     """Return by key all that a variant offers on CC-Link."""
     found = (*_measured(variant, harmonics), *_bits(variant), *_settings(variant))
-    return {channel.point.key: channel for channel in found}
+    table = {channel.point.key: channel for channel in found}
+    if variant.full_b and variant.two_wire:
+        # Table 7.12 has it in every wiring; Modbus has not.
+        star = channels(Variant(variant.model, "3p4w"), False)
+        table |= {key: star[key] for key in ("co2", "reset_co2")}
+    return table
 
 
 def _measured(variant: Variant, harmonics: bool) -> Iterator[Channel]:
     for name, measured in measurements(variant, harmonics).items():
         point = measured.point
         if isinstance(point, Counter):
+            if name == "co2":
+                # Table 7.14 has no way to set it.
+                point = replace(point, presettable=False)
             fixed = () if variant.nsr else items.FIXED.get(name, ())
             yield Counted(point, items.DISPLAYED[name], items.EXTENDED.get(name), fixed)
         elif not isinstance(point, Measurement):
@@ -67,7 +81,8 @@ def _settings(variant: Variant) -> Iterator[Adjustable]:
         and (variant.has_unbalance or "unbalance" not in name)
     }
     for name, setting in own.items():
-        yield Adjustable(setting, items.setting(name, four_wire=variant.four_wire))
+        item = items.setting(name, four_wire=variant.four_wire)
+        yield Adjustable(setting, item, steps=_STEPS.get(name, ()))
     yield from alarm_items(
         items.ALARM_ITEMS,
         {

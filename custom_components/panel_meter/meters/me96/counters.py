@@ -13,11 +13,9 @@ from ...lines.line import Span
 from ..points import Counter, Reading
 from ..quantities import Quantity, exact
 from .addresses import DISPLAYED, EXTENDED, FIXED
+from .digits import SKEW, Digits, joined
 from .models import Variant
 from .scale import Scale
-
-# The most seconds that pass between the requests for one counter's windows.
-_SKEW = 10
 
 
 @dataclass(frozen=True)
@@ -33,9 +31,14 @@ class Window:
         """The registers to read."""
         return Span(self.address, 2)
 
+    def shown(self, words: Mapping[int, int]) -> Digits:
+        """Return what it shows."""
+        number = words[self.address] << 16 | words[self.address + 1]
+        return Digits(number, self.exponent, self.digits)
+
     def raw(self, words: Mapping[int, int]) -> int | None:
         """Return its digits, unless there are more than it can have."""
-        raw = words[self.address] << 16 | words[self.address + 1]
+        raw = self.shown(words).number
         return raw if raw < 10**self.digits else None
 
 
@@ -78,7 +81,7 @@ class Dial:
         assert self._last
         count, then = self._last
         size = 10**self.fine.digits
-        reach = self._per_second * (now - then + _SKEW) + 1
+        reach = self._per_second * (now - then + SKEW) + 1
         raw = self.fine.raw(words)
         # Zero may be a reset as well as a round number.
         if raw is None or (count and not raw) or reach >= size:
@@ -89,23 +92,8 @@ class Dial:
     def assemble(self, words: Mapping[int, int], now: float) -> Reading | None:
         """Return the reading that all windows agree on, if they do."""
         self._last = None
-        count: int | None = None
-        coarser = 0
-        for window in reversed(self.windows):
-            if (raw := window.raw(words)) is None:
-                return None
-            unit = 10 ** (window.exponent - self.fine.exponent)
-            value = raw * unit
-            if count is not None:
-                # The counter moves between requests, so a carry may lie between them.
-                size = 10**window.digits * unit
-                middle = count + coarser // 2
-                value += (middle - value + size // 2) // size * size
-                if abs(value - middle) > coarser + self._per_second * _SKEW:
-                    return None
-            count, coarser = value, unit
-        assert count is not None
-        return self._reading(count % int(self._wrap / self._resolution), now)
+        reading = joined([w.shown(words) for w in self.windows], self._max_rate)
+        return reading and self._reading(int(reading.value / self._resolution), now)
 
     def _reading(self, count: int, now: float) -> Reading:
         self._last = count, now
