@@ -1,0 +1,1 @@
+"""One scenario a file, each with a docstring for the help and `async run(trial)`."""

@@ -1,0 +1,64 @@
+"""A sweep of 42 CC-Link stations, against a sweep of one."""
+
+import asyncio
+from collections import Counter
+from typing import override
+
+from meterlab.bench.arithmetic import round_time
+from meterlab.bench.figures import BenchError, Figure
+from meterlab.bench.line import now
+from meterlab.bench.trial import Trial
+from meterlab.cclink import Me96Station, Plc
+from meterlab.cclink.station import Item
+from meterlab.me96 import Me96
+
+LINK_SCAN = 0.005
+# Long enough for a pause between sweeps, so that each can be timed by itself.
+_INTERVAL = 2
+
+type Commands = list[tuple[float, tuple[int, Item]]]
+
+
+class _TimedStation(Me96Station):
+    def __init__(self, number: int, commands: Commands) -> None:
+        super().__init__(Me96(seed=number), refresh=0.5)
+        self._number, self._commands = number, commands
+
+    @override
+    def monitor(self, item: Item) -> tuple[int, int]:
+        self._commands.append((now(), (self._number, item)))
+        return super().monitor(item)
+
+
+async def run(trial: Trial) -> list[Figure]:
+    """Time the commands as the stations carry them out."""
+    site, most = await trial.site(), trial.size.stations
+    commands: dict[int, Commands] = {1: [], most: []}
+    for count, log in commands.items():
+        stations = {n: _TimedStation(n, log) for n in range(1, count + 1)}
+        plc = await trial.enter_async_context(Plc(stations, link_scan=LINK_SCAN))
+        fields = {"host": plc.host, "port": plc.port}
+        await site.add_by(
+            f"plc{count}", "cclink", fields, stations, scan_interval=_INTERVAL
+        )
+    await site.all_read()
+    await trial.quiet()
+    for log in commands.values():
+        log.clear()
+    await asyncio.sleep(max(trial.size.window, 4 * _INTERVAL))
+    one, many = (_sweep(log, count) for count, log in commands.items())
+    return [
+        Figure("1 station: sweep", one, "s"),
+        Figure(f"{most} stations: sweep", many, "s"),
+        Figure(f"{most} stations / 1 station", many / one, most=2),
+    ]
+
+
+def _sweep(commands: Commands, stations: int) -> float:
+    counts = Counter(item for _, (_, item) in commands)
+    # The rest belong to the slow poll.
+    regular = {item for item, n in counts.items() if 2 * n > max(counts.values())}
+    measured = [command for command in commands if command[1][1] in regular]
+    if len({what for _, what in measured}) < max(stations * len(regular), 1):
+        raise BenchError("Not every station gave every value")
+    return round_time(measured)

@@ -1,0 +1,141 @@
+"""A Home Assistant under test, seen from outside its process."""
+
+import asyncio
+from collections.abc import AsyncIterator, Collection, Iterable, Mapping
+from contextlib import (
+    AbstractAsyncContextManager,
+    asynccontextmanager,
+    closing,
+    suppress,
+)
+from pathlib import Path
+import sqlite3
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import psutil  # type: ignore[import-untyped]
+
+from meterlab.hass.client import HassError
+from meterlab.hass.process import START_LIMIT, Hass, home_assistant
+
+from .feed import NO_VALUE, Feed, follow
+from .line import Line, now
+
+_OPTIONS = "/api/config/config_entries/options/flow"
+
+
+def entity_id(line: str, unit: int, key: str, domain: str = "sensor") -> str:
+    """Give the id of an entity that is named as its key reads."""
+    return f"{domain}.{line}_{unit}_{key}"
+
+
+class Site:
+    """One process. Its lines have one-word names, which its meters' names repeat."""
+
+    def __init__(self, hass: Hass, folder: Path, token: str) -> None:
+        self.client = hass.client
+        self._folder = folder
+        self._token = token
+        self._process = psutil.Process(hass.process.pid)
+        self._units: dict[str, list[int]] = {}
+
+    @property
+    def cpu(self) -> float:
+        """The seconds that all of its threads have had."""
+        times = self._process.cpu_times()
+        return float(times.user + times.system)
+
+    @property
+    def memory(self) -> float:
+        """Its resident set, in MB."""
+        return float(self._process.memory_info().rss) / 1e6
+
+    def follow(
+        self, entity_ids: Collection[str] = ()
+    ) -> AbstractAsyncContextManager[Feed]:
+        """Open a WebSocket."""
+        return follow(self.client.url, self._token, entity_ids)
+
+    async def add(self, name: str, line: Line, **options: Any) -> str:
+        """Add a line as a user does, and give its entry's id."""
+        return await self.add_by(
+            name, line.kind, line.fields, line.bus.devices, **options
+        )
+
+    async def add_by(
+        self,
+        name: str,
+        kind: str,
+        fields: Mapping[str, Any],
+        units: Iterable[int],
+        **options: Any,
+    ) -> str:
+        """Add a line by the fields of its form."""
+        names = {unit: f"{name} {unit}" for unit in units}
+        addresses = ", ".join(map(str, names))
+        entry = await self.client.add_line(
+            kind, {**fields, "addresses": addresses}, names
+        )
+        self._units[name] = list(names)
+        if options:
+            await self.set_options(entry, **options)
+        return entry
+
+    async def set_options(self, entry: str, **options: Any) -> None:
+        """Change a line's options, which reloads it."""
+        step = await self.client.rest("POST", _OPTIONS, json={"handler": entry})
+        await self.client.rest("POST", f"{_OPTIONS}/{step['flow_id']}", json=options)
+
+    async def all_read(self) -> None:
+        """Wait until every meter shows a value."""
+        wanted = [
+            entity_id(name, unit, "frequency")
+            for name, units in self._units.items()
+            for unit in units
+        ]
+        async with self.follow(wanted) as feed:
+            for one in wanted:
+                await feed.shows(one, lambda state: state not in NO_VALUE)
+
+    async def restart(self, configuration: str = "") -> float:
+        """Restart with more YAML, and give the time at which the old one had gone."""
+        with (self._folder / "configuration.yaml").open("a") as file:
+            file.write(configuration)
+        async with asyncio.timeout(START_LIMIT):
+            # It may hang up before it has replied.
+            with suppress(HassError):
+                await self.client.command(
+                    "call_service", domain="homeassistant", service="restart"
+                )
+            while await self._state():
+                await asyncio.sleep(0.05)
+            gone = now()
+            while await self._state() != "RUNNING":
+                await asyncio.sleep(0.25)
+        return gone
+
+    def rows(self, start: float, end: float) -> int:
+        """Count the states that the recorder holds for a stretch of epoch time."""
+        database = (self._folder / "home-assistant_v2.db").as_uri()
+        with closing(sqlite3.connect(f"{database}?mode=ro", uri=True)) as connection:
+            (count,) = connection.execute(
+                "SELECT count(*) FROM states WHERE last_updated_ts BETWEEN ? AND ?",
+                (start, end),
+            ).fetchone()
+        return int(count)
+
+    async def _state(self) -> str | None:
+        with suppress(HassError):
+            return str((await self.client.rest("GET", "/api/core/state"))["state"])
+        return None
+
+
+@asynccontextmanager
+async def new_site(python: str) -> AsyncIterator[Site]:
+    """Run a new Home Assistant, with its recorder, in a temporary folder."""
+    with TemporaryDirectory(prefix="panel-meter-") as folder:
+        async with home_assistant(Path(folder), python=python) as hass:
+            token = await hass.client.command(
+                "auth/long_lived_access_token", client_name="bench", lifespan=1
+            )
+            yield Site(hass, Path(folder), token)

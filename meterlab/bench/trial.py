@@ -1,0 +1,77 @@
+"""What a scenario is given: how much to do, and when it may measure."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+
+from .line import Line
+from .site import Site, new_site
+
+
+@dataclass(frozen=True, slots=True)
+class Size:
+    """The benchmark's dimensions. The targets are meant for the defaults."""
+
+    few: int = 8
+    full: int = 31
+    lines: int = 10
+    stations: int = 42
+    # Seconds. The window is the period of the slow poll, so that it holds one.
+    settle: float = 20
+    window: float = 60
+    commands: int = 100
+    soak_meters: int = 20
+    soak_exchanges: int = 100_000
+
+
+class Stage:
+    """Scenarios that run side by side: all set up, and only then do any measure."""
+
+    def __init__(self) -> None:
+        self.preparing: set[object] = set()
+        self.measuring: set[object] = set()
+        self.changed = asyncio.Event()
+
+    async def wait(self, busy: set[object]) -> None:
+        """Wait until nobody is left in one of its sets."""
+        while busy:
+            self.changed.clear()
+            await self.changed.wait()
+
+
+class Trial(AsyncExitStack):
+    """One scenario's run. What it starts is stopped when it ends."""
+
+    def __init__(
+        self, size: Size, python: str, stage: Stage, tell: Callable[[str], None]
+    ) -> None:
+        super().__init__()
+        self.size = size
+        self.tell = tell
+        self._python = python
+        self._stage = stage
+        stage.preparing.add(self)
+        stage.measuring.add(self)
+
+    async def site(self) -> Site:
+        """Start a Home Assistant."""
+        return await self.enter_async_context(new_site(self._python))
+
+    async def open(self, line: Line) -> Line:
+        """Open a line's port."""
+        return await self.enter_async_context(line)
+
+    async def quiet(self) -> None:
+        """Wait until no neighbour is setting up, and the polls have settled."""
+        self._stage.preparing.discard(self)
+        self._stage.changed.set()
+        await self._stage.wait(self._stage.preparing)
+        await asyncio.sleep(self.size.settle)
+        self.tell("measuring")
+
+    def make_way(self) -> None:
+        """Let the next stage begin: nothing that is left to do depends on timing."""
+        self._stage.preparing.discard(self)
+        self._stage.measuring.discard(self)
+        self._stage.changed.set()
