@@ -1,5 +1,7 @@
 """Resets and other commands."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import override
 
 from homeassistant.components.button import ButtonEntity
@@ -9,8 +11,9 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, points_of
+from .large_site import ADD_ENTITIES
 from .meters.points import Command
-from .panel import PanelConfigEntry
+from .panel import Panel, PanelConfigEntry
 from .writes import async_press
 
 # The line puts writes in order; a limit here would let one meter delay another.
@@ -23,12 +26,14 @@ async def async_setup_entry(
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Set up the buttons of each meter."""
-    entry.runtime_data.async_add_platform(
-        async_add_entities,
-        lambda meter: (
-            CommandButton(meter, point) for point in points_of(meter, Command)
-        ),
-    )
+    panel = entry.runtime_data
+    panel.async_add_platform(async_add_entities, partial(_buttons, panel))
+
+
+def _buttons(panel: Panel, meter: MeterCoordinator) -> Iterator[MeterEntity]:
+    yield from (CommandButton(meter, point) for point in points_of(meter, Command))
+    if meter in panel.held_back:
+        yield AddEntitiesButton(panel, meter)
 
 
 class CommandButton(MeterEntity, ButtonEntity):
@@ -45,3 +50,24 @@ class CommandButton(MeterEntity, ButtonEntity):
     @override
     async def async_press(self) -> None:
         await async_press(self.coordinator, self._command)
+
+
+class AddEntitiesButton(MeterEntity, ButtonEntity):
+    """Creates the disabled entities that a large site holds back, and then goes."""
+
+    _attr_entity_category = EntityCategory.CONFIG
+
+    def __init__(self, panel: Panel, meter: MeterCoordinator) -> None:
+        """Put it on the meter's device."""
+        super().__init__(meter, ADD_ENTITIES)
+        self._panel = panel
+
+    @property
+    @override
+    def available(self) -> bool:
+        """Always, since the meter is not asked."""
+        return True
+
+    @override
+    async def async_press(self) -> None:
+        self._panel.async_add_held_back(self.coordinator)

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from homeassistant.config_entries import ConfigEntry, ConfigSubentry
@@ -13,6 +14,7 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from .connection import line_for_entry
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity
+from .large_site import async_can_wait, async_holds_back, async_stop_holding_back
 from .lines.line import Notice
 from .notices import async_raise_notice, async_withdraw_notice, async_withdraw_notices
 from .registry import async_align_entities, async_register_devices
@@ -32,6 +34,8 @@ class Panel:
         self.line.on_notice = self._async_notice
         # By subentry id.
         self.meters: dict[str, MeterCoordinator] = {}
+        # For each meter whose entities are held back: what adds each platform's.
+        self.held_back: dict[MeterCoordinator, list[Callable[[], None]]] = {}
         self._settings = (entry.data, entry.options)
         self._built_from: dict[str, Mapping[str, Any]] = {}
         self._followers: list[Callable[[MeterCoordinator], None]] = []
@@ -85,9 +89,24 @@ class Panel:
         def add(meter: MeterCoordinator) -> None:
             entities = list(build(meter))
             async_align_entities(meter, domain, entities)
+            if meter in self.held_back:
+                entities = [e for e in entities if not async_can_wait(domain, e)]
+                self.held_back[meter].append(partial(add_rest, meter))
             add_entities(entities, config_subentry_id=meter.subentry.subentry_id)
 
+        @callback
+        def add_rest(meter: MeterCoordinator) -> None:
+            rest = [e for e in build(meter) if async_can_wait(domain, e)]
+            add_entities(rest, config_subentry_id=meter.subentry.subentry_id)
+
         self.async_for_each_meter(add)
+
+    @callback
+    def async_add_held_back(self, meter: MeterCoordinator) -> None:
+        """Give a meter the entities that it has done without."""
+        for add_rest in self.held_back.pop(meter, ()):
+            add_rest()
+        async_stop_holding_back(meter)
 
     async def _async_entry_changed(
         self, hass: HomeAssistant, entry: ConfigEntry
@@ -117,11 +136,18 @@ class Panel:
     def _async_add(self, subentry: ConfigSubentry) -> MeterCoordinator:
         meter = MeterCoordinator(self.hass, self.entry, subentry, self.line)
         self._built_from[subentry.subentry_id] = subentry.data
+        if async_holds_back(meter):
+            self.held_back[meter] = []
+            meter.async_on_stop(partial(self._async_let_go, meter))
         async_register_devices(meter)
         self.meters[subentry.subentry_id] = meter
         for follow in self._followers:
             follow(meter)
         return meter
+
+    @callback
+    def _async_let_go(self, meter: MeterCoordinator) -> None:
+        self.held_back.pop(meter, None)
 
     async def _async_retire(self, meter: MeterCoordinator) -> None:
         await meter.async_stop()
