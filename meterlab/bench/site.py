@@ -8,7 +8,9 @@ from contextlib import (
     closing,
     suppress,
 )
+import json
 from pathlib import Path
+import shutil
 import sqlite3
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -86,6 +88,18 @@ class Site:
         step = await self.client.rest("POST", _OPTIONS, json={"handler": entry})
         await self.client.rest("POST", f"{_OPTIONS}/{step['flow_id']}", json=options)
 
+    async def add_all_entities(self) -> None:
+        """Press the button of each meter whose entities a large site holds back."""
+        async with self.follow() as feed:
+            for state in await self.client.rest("GET", "/api/states"):
+                if (button := state["entity_id"]).endswith("_add_remaining_entities"):
+                    await feed.command(
+                        "call_service",
+                        domain="button",
+                        service="press",
+                        target={"entity_id": button},
+                    )
+
     async def all_read(self) -> None:
         """Wait until every meter shows a value."""
         wanted = [
@@ -113,6 +127,26 @@ class Site:
             while await self._state() != "RUNNING":
                 await asyncio.sleep(0.25)
         return gone
+
+    def fit_stopwatch(self) -> str:
+        """Install `stopwatch.py`, and give the YAML that loads it on a restart."""
+        folder = self._folder / "custom_components" / "stopwatch"
+        folder.mkdir()
+        shutil.copy(Path(__file__).with_name("stopwatch.py"), folder / "__init__.py")
+        manifest = {"domain": "stopwatch", "name": "Stopwatch", "version": "1.0.0"}
+        (folder / "manifest.json").write_text(json.dumps(manifest))
+        return "stopwatch:\n"
+
+    async def stalls(self, seconds: float) -> dict[str, float]:
+        """Give what the stopwatch sees in this time."""
+        reply = await self.client.command(
+            "call_service",
+            domain="stopwatch",
+            service="watch",
+            service_data={"seconds": seconds},
+            return_response=True,
+        )
+        return dict(reply["response"])
 
     def rows(self, start: float, end: float) -> int:
         """Count the states that the recorder holds for a stretch of epoch time."""

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import signal
 import sys
 
-from . import demo, probe, simulate
+from . import bench, demo, probe, simulate
 from .command import CommandError
 
 # Each has a docstring for its help, `add_arguments(parser)` and `async run(args)`.
-COMMANDS = {"demo": demo, "simulate": simulate, "probe": probe}
+COMMANDS = {"demo": demo, "simulate": simulate, "probe": probe, "bench": bench}
 
 
 def parser() -> ArgumentParser:

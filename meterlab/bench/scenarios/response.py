@@ -23,7 +23,7 @@ async def run(trial: Trial) -> list[Figure]:
     await trial.quiet()
 
     async with site.follow(alarms.values()) as feed:
-        delays = []
+        delays: list[float] = []
         end = now() + 2 * size.window
         while now() < end:
             await asyncio.sleep(dice.random())

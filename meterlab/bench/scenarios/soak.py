@@ -64,14 +64,18 @@ async def run(trial: Trial) -> list[Figure]:
     site, size = await trial.site(), trial.size
     # Odd ones: a misaddressed reply bears the next address (docs/line.md).
     units = range(1, 2 * size.soak_meters, 2)
-    lines, entries, wanted = [], [], {}
+    lines = []
+    wanted: dict[tuple[str, str], Decimal] = {}
     for number, (kind, _) in enumerate(_LINES):
         devices = {}
         for unit in units:
             devices[unit], values = _meter(kind, unit)
             wanted |= {(f"line{number} {unit}", k): v for k, v in values.items()}
         lines.append(await trial.open(Line(devices, kind, None)))
-        entries.append(await site.add(f"line{number}", lines[-1]))
+    entries = await asyncio.gather(
+        *(site.add(f"line{number}", line) for number, line in enumerate(lines))
+    )
+    await site.add_all_entities()
     truth = await _enable(site, wanted)
     for entry, (_, options) in zip(entries, _LINES, strict=True):
         advanced = {"timeout": _TIMEOUT, **options}
