@@ -65,7 +65,7 @@ class Kw2mModbus(Slave):
             own = self._merged(range(start, start + cell.size), words)
             count = sum(word << 16 * n for n, word in enumerate(own))
             if cell.writable and cell.step and count < (cell.limit or 0):
-                meter.set_counter(name, count * cell.step)
+                meter.preset(name, count * cell.step)
 
     def _merged(self, addresses: range, words: dict[int, int]) -> list[int]:
         held = self.read(addresses.start, len(addresses))

@@ -194,6 +194,13 @@ class Kw2m:
             self._pending.append((self.clock() + self.write_delay, change))
         self.catch_up()
 
+    def preset(self, name: str, reading: Decimal) -> None:
+        """Set a counter as a master does. An element's takes its total along."""
+        if name.endswith(("_l1", "_l2", "_l3")):
+            others = max(self._number(name[:-3]) - self._number(name), 0)
+            self.set_counter(name[:-3], Decimal(str(others)) + reading)
+        self.set_counter(name, reading)
+
     def reset_energy(self, prefix: str, element: int | None = None) -> None:
         """Clear a circuit's integral values, or one element's part of them."""
         elements = [f"_l{element}"] if element else ["_l1", "_l2", "_l3"]

@@ -40,6 +40,7 @@ async def failure(call):
 
 async def test_every_switch(add, simulated, protocol):
     modes = [f"{prefix}maintenance_mode" for prefix in CIRCUITS]
+    simulated.level_outputs_at = 0xC478 if protocol == "modbus" else 50294
     meter = await add(simulated, protocol, enable=modes)
     for key in (*RELAYS, *modes):
         name = key.replace("relay", "output").removesuffix("maintenance_mode")
@@ -150,18 +151,27 @@ async def test_presets(add, simulated, protocol):
     assert len(simulated.written) == 4
 
 
-async def test_the_level_outputs_of_the_mewtocol_list_are_found_once(add, protocol):
+@pytest.mark.parametrize(
+    ("protocol", "address", "tried"),
+    [
+        ("modbus", 0xC479, []),
+        ("modbus", 50295, [0xC479]),
+        ("mewtocol", 50295, []),
+        ("mewtocol", 0xC479, [50295]),
+    ],
+)
+async def test_the_other_list_s_level_output_is_tried_second_and_once(
+    add, protocol, address, tried
+):
     simulated = Kw2m()
-    simulated.level_outputs_at = 50294
+    simulated.level_outputs_at = address - 1
     meter = await add(simulated, protocol)
     for action in ("turn_on", "turn_off", "turn_on"):
         await meter.call(action, "relay_2")
     assert simulated.levels == {"output_2"}
     assert list(simulated.written) == [
-        (50297, (1,)),
-        (50295, (1,)),
-        (50295, (0,)),
-        (50295, (1,)),
+        *((at, (1,)) for at in tried),
+        *((address, (on,)) for on in (1, 0, 1)),
     ]
 
 

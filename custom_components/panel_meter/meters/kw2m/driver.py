@@ -7,19 +7,12 @@ from modbus_connection.encode import encode_int
 
 from ...lines.errors import IllegalAddressError
 from ...lines.line import Protocol, RegisterStation
+from ...lines.mewtocol import MewtocolStation
 from ..clock import drift, set_clock
 from ..confirm import confirm, send_once
-from ..driver import (
-    Clock,
-    Family,
-    Log,
-    MeterError,
-    OtherMeterError,
-    OutOfRangeError,
-    Profile,
-)
+from ..driver import Clock, Family, Log, MeterError, OtherMeterError, Profile
 from ..points import Value
-from ..quantities import counts
+from ..preset import preset_counts, set_count
 from ..registers import RegisterDriver
 from . import circuit
 from .formats import decode_time, encode_time, integer
@@ -45,8 +38,10 @@ class Kw2mDriver(RegisterDriver[None]):
         """Take the table for the profile."""
         self._table = table(profile)
         super().__init__(profile, station, clock, self._table.registers, LAYOUT)
+        # The register in this protocol's own list is tried first.
+        order = -1 if isinstance(station, MewtocolStation) else 1
         self._outputs = {
-            key: LevelOutput(station, self.registers[key].address, levels)
+            key: LevelOutput(station, self.registers[key].address, levels[::order])
             for key, levels in self._table.levels.items()
         }
         logs: dict[str, Log] = {}
@@ -98,22 +93,16 @@ class Kw2mDriver(RegisterDriver[None]):
     async def preset(self, key: str, value: Decimal) -> None:
         """Write an energy or a pulse count."""
         address, kind = self.registers[key].address, self._table.formats[key]
-        raw, step = counts(value, kind.exponent), kind.step
-        if raw * step != value or not 0 <= raw <= kind.highest:
-            raise OutOfRangeError(f"0, {step}, {2 * step} … {kind.highest * step}")
+        raw = preset_counts(value, kind.exponent, kind.highest)
+        words = encode_int(raw, count=kind.size, word_order="little")
 
-        async def ahead() -> int:
-            return integer(await self.station.read(address, kind.size)) - raw
+        async def count() -> int:
+            return integer(await self.station.read(address, kind.size))
 
-        async def applied() -> bool:
-            now = await ahead()
-            # It goes on counting, but cannot have come here by counting alone.
-            return 0 <= now <= _COUNTED_ON and not 0 < before <= now
-
-        if before := await ahead():
-            words = encode_int(raw, count=kind.size, word_order="little")
+        async def write() -> None:
             await send_once(self.send(address, words, repeatable=False))
-            await confirm(applied)
+
+        await set_count(count, write, raw, _COUNTED_ON)
 
     async def read_clock(self) -> datetime | None:
         """Return the time on its calendar."""

@@ -1,6 +1,6 @@
 """The MPR60S on Modbus."""
 
-from collections.abc import Awaitable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
@@ -122,8 +122,8 @@ class Mpr60sDriver(RegisterDriver[Scale]):
         async def count() -> int:
             return decode_uint32(await self.station.read(long_address(address), 2))
 
-        def write() -> Awaitable[None]:
-            return send_once(self.send(address, [0, 0], repeatable=False))
+        async def write() -> None:
+            await send_once(self.send(address, [0, 0], repeatable=False))
 
         await set_count(count, write, 0)
 
