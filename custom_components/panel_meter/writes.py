@@ -57,6 +57,7 @@ async def async_press(meter: MeterCoordinator, command: Command) -> None:
             # One that is not shown is enough to confirm by: on CC-Link each is dear.
             shown = keys.intersection(meter.async_contexts())
             before = await _async_book(meter, shown or command.resets[:1], Decimal(0))
+            await _async_book_sums(meter, keys, Decimal(0))
             await meter.driver.press(command.key)
             if before := {k: old for k, old in before.items() if old.value}:
                 await confirm(lambda: _async_any_reset(meter, before))
@@ -69,6 +70,7 @@ async def async_preset(meter: MeterCoordinator, key: str, value: Decimal) -> Non
     with meter.holding({key}):
         async with writing(meter):
             await _async_book(meter, {key}, value)
+            await _async_book_sums(meter, {key}, value)
             await meter.driver.preset(key, value)
     meter.async_doubt_scale()
     meter.async_poll_soon(meter.points[key].pace)
@@ -88,6 +90,21 @@ async def _async_book(
         if isinstance(point, Counter) and not point.follows_meter:
             meter.totals.expect(key, coming)
     return {key: value for key, value in values.items() if isinstance(value, Reading)}
+
+
+async def _async_book_sums(
+    meter: MeterCoordinator, keys: Collection[str], coming: Decimal
+) -> None:
+    """Do the same for the counters that these are only a part of."""
+    others = set(meter.async_contexts()).difference(keys)
+    for key in keys:
+        point = meter.points[key]
+        if isinstance(point, Counter) and point.part_of and point.part_of in others:
+            values = await meter.driver.read(frozenset({key, point.part_of}))
+            part, whole = values.get(key), values.get(point.part_of)
+            if isinstance(part, Reading) and isinstance(whole, Reading):
+                meter.async_take({point.part_of: whole})
+                meter.totals.expect(point.part_of, whole.value - part.value + coming)
 
 
 async def _async_any_reset(meter: MeterCoordinator, before: dict[str, Reading]) -> bool:

@@ -74,6 +74,8 @@ class Counter(Point):
     pace: Pace = Pace.MEASUREMENT
     follows_meter: bool = False
     presettable: bool = False
+    # The counter that sums it with others, and so may move when it is set.
+    part_of: str | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

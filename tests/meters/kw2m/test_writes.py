@@ -101,6 +101,26 @@ async def test_a_total_carries_on_after_a_reset(add):
     )
 
 
+@pytest.mark.parametrize(("prefix", "preset"), [("ch2_", 0), ("", 340)])
+async def test_a_phase_that_is_reset_or_preset_leaves_the_total_as_it_was(
+    add, issue_registry, prefix, preset
+):
+    total, reset = f"{prefix}energy_import", f"{prefix}reset_energy_l1"
+    simulated = Kw2m(ch2=True)
+    simulated.pin(**{total: 900, f"{total}_l1": 337.5})
+    meter = await add(simulated, enable={reset})
+    if preset:
+        await meter.act("preset_counter", counter="energy_import_l1", value=preset)
+    else:
+        await meter.call("press", reset)
+    assert (moved := simulated.value(total)) == 562.5 + preset
+    for used in (0.25, 0.5, 0.75, 1):
+        simulated.pin(**{total: moved + used})
+        await meter.poll()
+    assert float(meter[total]) == 901
+    assert not issue_registry.issues
+
+
 async def test_resetting_alarms_leaves_the_outputs_as_they_were(add, simulated):
     meter = await add(simulated)
     await asyncio.gather(*(meter.call("turn_on", key) for key in RELAYS[:2]))

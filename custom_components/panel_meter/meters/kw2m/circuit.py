@@ -101,6 +101,7 @@ def counters(wiring: str) -> Iterator[Item]:
                 quantity=quantity,
                 enabled=quantity is Quantity.ACTIVE_ENERGY and not suffix,
                 presettable=True,
+                part_of=name if suffix else None,
             )
             yield Item(point, ENERGY + 16 * row + 4 * index, formats.ENERGY)
         fine = Counter(

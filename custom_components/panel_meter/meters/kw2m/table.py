@@ -59,6 +59,8 @@ class Table:
     def add(self, place: Place, point: Point, address: int, **how: Any) -> str:
         """Add a point under its place's prefix, and return its key."""
         point = replace(point, key=place.key(point.key), part=place.part)
+        if isinstance(point, Counter) and point.part_of:
+            point = replace(point, part_of=place.key(point.part_of))
         self.registers[point.key] = Register(point, address, **how)
         return point.key
 

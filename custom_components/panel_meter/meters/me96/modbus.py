@@ -11,7 +11,7 @@ from modbus_connection.encode import encode_uint32
 
 from ...lines.line import Protocol, RegisterStation
 from ..clock import drift, set_clock
-from ..confirm import confirm, send_once
+from ..confirm import send_once
 from ..driver import (
     Clock,
     Family,
@@ -22,7 +22,7 @@ from ..driver import (
     ProfileChangedError,
 )
 from ..points import Counter, Number, Value
-from ..quantities import counts, exact
+from ..preset import preset_counts, set_count
 from ..registers import RegisterDriver
 from . import addresses
 from .bcd import decode_time, encode_time
@@ -125,24 +125,16 @@ class Me96Driver(RegisterDriver[Scale]):
     async def preset(self, key: str, value: Decimal) -> None:
         """Write the six digits of the display."""
         window = displayed(self._counters[key], self.scale)
-        raw = counts(value, window.exponent)
-        step = exact(1, window.exponent)
-        if raw * step != value or not 0 <= raw < 10**window.digits:
-            raise OutOfRangeError(f"0, {step}, {2 * step} … {999_999 * step}")
+        raw = preset_counts(value, window.exponent, 10**window.digits - 1)
 
-        async def ahead() -> int:
-            return decode_uint32(await self.station.read(window.address, 2)) - raw
+        async def count() -> int:
+            return decode_uint32(await self.station.read(window.address, 2))
 
-        async def applied() -> bool:
-            now = await ahead()
-            # It goes on counting, but cannot have come here by counting alone.
-            return now == 0 or (0 < now <= 10 and not 0 < before <= now)
+        async def write() -> None:
+            words = encode_uint32(raw)
+            await send_once(self.send(window.address, words, repeatable=False))
 
-        if before := await ahead():
-            await send_once(
-                self.send(window.address, encode_uint32(raw), repeatable=False)
-            )
-            await confirm(applied)
+        await set_count(count, write, raw)
 
     async def read_clock(self) -> datetime | None:
         """Return the meter's time; it has none while it does not log."""
