@@ -62,7 +62,8 @@ def _drivers(family, profile):
     }
     questions.pop("model", None)
     wiring = driver({}).points.get("wiring")
-    wirings = questions.pop("wiring", None) or wiring.options
+    # An ME110 for 3P4W is a build of its own, which no setting offers.
+    wirings = questions.pop("wiring", None) or dict.fromkeys((*wiring.options, "3p4w"))
     everything = {key: True for key, options in questions.items() if not options}
     choices = [
         {key: option} for key, options in questions.items() for option in options
