@@ -43,6 +43,8 @@ _MISTAKES = frozenset(
     {"no_logs", "unknown_log", "not_loggable", "too_many_logged_items", "unsupported"}
 )
 _MOST_RECORDS = 1000
+# Logs of which a year would be far more than that.
+_PERIODIC = (ENERGY, "data")
 _MOST_DAYS = LONGEST // _DAY
 # Meters' clocks have two digits for the year.
 _YEARS = range(2000, 2100)
@@ -137,7 +139,8 @@ async def _async_read_log(call: ServiceCall) -> ServiceResponse:
             translation_domain=DOMAIN, translation_key="bad_time_range"
         )
     last = _seconds(end)
-    first = _seconds(start) if "start" in call.data else last - _DAY
+    reach = _DAY if name in _PERIODIC else 366 * _DAY
+    first = _seconds(start) if "start" in call.data else last - reach
     records: list[JsonValueType] = []
     truncated = False
     with translating(meter.name), _refusing(meter):

@@ -6,7 +6,6 @@ import time
 
 from homeassistant.core import CALLBACK_TYPE, callback
 from homeassistant.helpers.event import async_call_later
-from homeassistant.helpers.recorder import DATA_INSTANCE
 from homeassistant.util.hass_dict import HassKey
 import probatio
 from sqlalchemy.exc import SQLAlchemyError
@@ -51,9 +50,13 @@ def async_watch_for_outages(meter: MeterCoordinator) -> None:
 async def async_backfill(meter: MeterCoordinator, days: int) -> dict[str, int]:
     """Fill all that the last days lack, and count the hours. Raises `LineError`."""
     log_of(meter, ENERGY)
-    if DATA_INSTANCE not in meter.hass.data:
+    if not _recording(meter):
         raise MeterError(reason="no_recorder")
     return await meter.hass.data[_BACKFILLS][meter].async_fill(days)
+
+
+def _recording(meter: MeterCoordinator) -> bool:
+    return "recorder" in meter.hass.config.components
 
 
 class Backfill:
@@ -113,10 +116,10 @@ class Backfill:
             # Still online, as after the host slept: the totals are the old ones.
             self._stale = self._back is not None
             self._back, self._patience = now, _FIRST_PATIENCE
-            if away and DATA_INSTANCE in self._hass.data:
+            if away and _recording(meter):
                 self._since = min(now, self._since or now)
                 self._save()
-            self._due = self._since is not None and DATA_INSTANCE in self._hass.data
+            self._due = self._since is not None and _recording(meter)
         self._seen = now
         if self._stale:
             self._stale = not any(key in (meter.changed or KEYS) for key in KEYS)

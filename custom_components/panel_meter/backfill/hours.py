@@ -17,6 +17,8 @@ SHORTEST_OUTAGE = 600
 NEAR = 60
 # Float noise, also that of a conversion to the user's unit and back.
 NOISE = 1e-6
+# kWh in an hour, for a meter that does not tell its ratings.
+GENEROUS_RATE = 5000
 # Nothing is spread over a longer hole in the history from before the first row.
 _LONGEST_HOLE = 24 * HOUR
 
@@ -134,6 +136,29 @@ class Statistics:
         return then - sample.value
 
 
+def outages(totals: Sequence[Statistics], since: float) -> Iterator[Gap]:
+    """Yield the gaps of a meter's totals that its log may explain.
+
+    One total is merely idle in hours in which another rose, as the export is at
+    night. That is trusted only of hourly rows, which have long been dealt with.
+    """
+    watched = {
+        row.start
+        for known in totals
+        for earlier, row in pairwise(known.hours)
+        if row.state - earlier.state > NOISE
+    }
+    for known in totals:
+        idle = watched.intersection(row.start for row in known.hours)
+        for gap in known.gaps(since):
+            before, after = gap
+            if gap.rise > NOISE and not (
+                after.end - after.start == HOUR
+                and idle.issuperset(range(int(before.end), int(after.start), HOUR))
+            ):
+                yield gap
+
+
 def fill(
     known: Statistics, samples: Sequence[Sample], since: float
 ) -> tuple[list[Row], list[Row]]:
@@ -147,7 +172,11 @@ def fill(
     periods: list[Row] = []
     for gap in known.gaps(since):
         before, after = gap
-        if min(gap.rise, after.sum - before.sum) < -NOISE:
+        booked = after.sum - before.sum
+        rate = samples[0].max_rate if samples else GENEROUS_RATE
+        most = max(booked + 1, rate * (after.end - before.start) / HOUR)
+        # Otherwise the rows are not of one total, as where the earlier was imported.
+        if booked < -NOISE or not -NOISE <= gap.rise <= most:
             continue
         points, moved = _inside(known, rows, gap, samples)
         last = min(after.start, known.horizon)

@@ -15,7 +15,7 @@ from ..meters.driver import MeterError
 from ..meters.journal import SETTING_CHANGED
 from ..meters.points import Reading, Value
 from . import hours
-from .hours import HOUR, NEAR, NOISE, Sample, Statistics, hour_of
+from .hours import GENEROUS_RATE, HOUR, NEAR, NOISE, Sample, Statistics, hour_of
 from .progress import Progress
 from .tables import Tables
 
@@ -23,8 +23,6 @@ KEYS = ("energy_import", "energy_export")
 LONGEST = 120 * 24 * HOUR
 # What has been read is written this often, so that a restart loses little of it.
 _BATCH = 7 * 24 * HOUR
-# kWh in an hour, for a log that does not tell the meter's ratings.
-_GENEROUS_RATE = 5000
 
 
 class Run:
@@ -48,15 +46,13 @@ class Run:
 
     async def async_fill(self, since: float, *, history: bool) -> None:
         """Fill the gaps that end after a time, and the `history` back to it."""
-        known = await self._async_known()
-        gaps = [gap for each in known.values() for gap in each.gaps(since)]
+        known = await self._async_known(lift=history)
         ranges = _merged(
             (max(hour_of(a.end) - HOUR, self._earliest), hour_of(b.end) + 2 * HOUR)
-            for a, b in gaps
-            if b.state - a.state > NOISE
+            for a, b in hours.outages(list(known.values()), since)
         )
         firsts = [hours.first_hour(each).start for each in known.values() if each.whole]
-        until = max(firsts, default=since) if history else since
+        until = max([since, *firsts]) if history else since
         self._earliest = max(
             self._earliest, min([since, *(start for start, _ in ranges)])
         )
@@ -68,9 +64,9 @@ class Run:
                 if (unwritten := unwritten + end - start) >= _BATCH:
                     unwritten = 0
                     await self._async_write_gaps(since)
-            if gaps:
+            if any(any(each.gaps(since)) for each in known.values()):
                 await self._async_write_gaps(since)
-            if history:
+            if history and any(first >= since for first in firsts):
                 await self._async_write_history(since, until)
         finally:
             self._progress.async_end()
@@ -90,11 +86,11 @@ class Run:
         if await self._async_read(hour_of(now) - 2 * HOUR, now) and not self._logged:
             raise MeterError(reason="energy_not_logged")
 
-    async def _async_known(self) -> dict[Tables, Statistics]:
+    async def _async_known(self, *, lift: bool) -> dict[Tables, Statistics]:
         found = {}
         for table in self.tables:
             reading = self._meter.data.get(table.key)
-            if known := await table.async_mend():
+            if known := await table.async_mend(lift=lift):
                 found[table] = known
             # A counter at zero has nothing to share out.
             elif not isinstance(reading, Reading) or reading.value:
@@ -102,7 +98,7 @@ class Run:
         return found
 
     async def _async_write_gaps(self, since: float) -> None:
-        for table, known in (await self._async_known()).items():
+        for table, known in (await self._async_known(lift=False)).items():
             hourly, periods = hours.fill(known, self._sorted(table.key), since)
             table.write(hourly, periods)
             self.written[table.key].update(row.start for row in hourly)
@@ -116,7 +112,7 @@ class Run:
         """Go back a batch at a time, until the log has no more."""
         rescaled: list[float] | None = None
         read_from = math.inf
-        while until >= since:
+        while True:
             start = max(until - _BATCH, since)
             await self._async_read(start - HOUR, min(until + 2 * HOUR, read_from))
             read_from = start - HOUR
@@ -136,7 +132,7 @@ class Run:
         self, table: Tables, rescaled: list[float], start: float
     ) -> float:
         """Write the hours before the first, and return where they now begin."""
-        if not (known := await table.async_mend()) or not known.whole:
+        if not (known := await table.async_mend(lift=True)) or not known.whole:
             return math.inf
         first = hours.first_hour(known)
         samples = self._sorted(table.key)
@@ -201,7 +197,7 @@ def _sample(when: float, value: Value) -> Sample | None:
         value.value,
         value.resolution,
         value.wrap,
-        value.max_rate or _GENEROUS_RATE,
+        value.max_rate or GENEROUS_RATE,
     )
     return Sample(when, *map(float, figures))
 

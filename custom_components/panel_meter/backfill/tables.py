@@ -22,7 +22,8 @@ from homeassistant.util.unit_conversion import EnergyConverter
 from ..const import DOMAIN
 from ..coordinator import MeterCoordinator
 from ..entity import unique_id
-from .hours import HOUR, NOISE, PERIOD, Row, Statistics, hour_of
+from ..meters.points import Reading
+from .hours import GENEROUS_RATE, HOUR, NOISE, PERIOD, Row, Statistics, hour_of
 
 _KWH = UnitOfEnergy.KILO_WATT_HOUR
 # More hours than any log holds, and all five-minute rows that are kept by default.
@@ -104,24 +105,29 @@ class Tables:
             hourly, short, whole, now, float(total), float(offset), horizon
         )
 
-    async def async_mend(self, *, lift: bool = True) -> Statistics | None:
-        """Like `async_read`, after putting right what would make a negative bar."""
+    async def async_mend(self, *, lift: bool) -> Statistics | None:
+        """Like `async_read`, after putting right what would make a negative bar.
+
+        With `lift`, a first sum below zero is taken for history that was written just
+        before Home Assistant stopped.
+        """
         known = await self.async_read()
         if known and known.hours and not known.periods:
             # Without a five-minute row the recorder would begin its sum at 0 again.
             last = known.hours[-1]
-            self.write([], [last._replace(start=last.end - PERIOD)])
+            ours = self._follows(last, known.observed()[-1])
+            state = last.state if ours else known.total
+            self.write([], [Row(last.end - PERIOD, last.end, state, last.sum)])
             known = await self.async_read()
         if not known:
             return None
         rows = known.observed()[:-1]
         # It has done so already, after an outage that outlasted all of those rows.
         shifts = [
-            (b.start, a.sum - b.sum + b.state - a.state)
+            (b.start, a.sum - b.sum + (b.state - a.state) * self._follows(a, b))
             for a, b in pairwise(rows)
-            if b.sum < a.sum - NOISE and b.state >= a.state and b.start > a.end
+            if b.sum < a.sum - NOISE and b.start > a.end
         ]
-        # History was written, and Home Assistant stopped before it was lifted.
         if lift and known.whole and rows and rows[0].sum < -NOISE:
             shifts.append((rows[0].start, -rows[0].sum))
         for start, amount in shifts:
@@ -144,6 +150,13 @@ class Tables:
         self._recorder.async_adjust_statistics(
             self._about["statistic_id"], dt_util.utc_from_timestamp(start), amount, _KWH
         )
+
+    def _follows(self, earlier: Row, later: Row) -> bool:
+        """Tell if two rows can be of one total: the earlier may be an import."""
+        reading = self._meter.data.get(self.key)
+        rate = reading.max_rate if isinstance(reading, Reading) else None
+        most = float(rate or GENEROUS_RATE) * (later.end - earlier.start) / HOUR
+        return -NOISE <= later.state - earlier.state <= most
 
     def _read(
         self, entity_id: str
