@@ -5,9 +5,11 @@ from unittest.mock import patch
 
 from homeassistant.components import persistent_notification
 from homeassistant.components.recorder import Recorder
+from homeassistant.components.recorder.statistics import async_import_statistics
 from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import entity_registry as er
 import pytest
+from sqlalchemy.exc import SQLAlchemyError
 
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from tests.backfill.site import COUNTERS, DAY, EXPORT, HOUR, IMPORT, at, frozen
@@ -129,6 +131,9 @@ async def test_daylight_saving(site, family, change, before, after, moved):
     site.hold(*(7, 30, 2, 19, 44) * 2)
     if moved:
         meter.set_time(meter.time + (after - before) * HOUR)
+    if moved and family == "me96":
+        # What it holds for a time that its clock skipped is not known.
+        meter.log.missing = {meter.time.replace(minute=0, second=0)}
     end = change + 9 * HOUR
     site.freezer.move_to(end + HOUR / 6)
     await site.add(exclusive=True)
@@ -139,7 +144,7 @@ async def test_daylight_saving(site, family, change, before, after, moved):
 
 
 async def test_it_shows_its_progress_and_resumes_after_a_restart(site):
-    site.me96(age=16.01 * 86400)
+    site.me96(age=9.01 * 86400)
     await site.add()
     await site.run_until(at(8, 10))
     shown = []
@@ -149,11 +154,11 @@ async def test_it_shows_its_progress_and_resumes_after_a_restart(site):
     )
 
     def hang(_):
-        if len(site.bus.writes) > 250:
+        if len(site.bus.writes) > 185:
             site.bus.slow[1] = 0.2
 
     site.bus.on_exchange = hang
-    action = site.hass.async_create_background_task(site.backfill(days=20), "call")
+    action = site.hass.async_create_background_task(site.backfill(days=10), "call")
     await until(lambda: site.bus.slow)
     await site.stop()
     with pytest.raises(HomeAssistantError) as raised:
@@ -167,8 +172,11 @@ async def test_it_shows_its_progress_and_resumes_after_a_restart(site):
 
     site.bus.on_exchange = None
     site.bus.slow.clear()
+    writes = len(site.bus.writes)
     await site.start()
-    await site.check(at(8, days=-16), at(8))
+    await site.check(at(8, days=-9), at(8))
+    # Three days are left, and the week that is written is not read again.
+    assert len(site.bus.writes) - writes < 4 * 24
     assert shown[-1][0] == "removed"
 
 
@@ -225,3 +233,65 @@ async def test_an_mpr60s_on_a_shared_connection_says_why(site):
     with pytest.raises(HomeAssistantError) as raised:
         await site.backfill(days=1)
     assert raised.value.translation_key == "needs_exclusive"
+
+
+@pytest.mark.parametrize("state", [3.0, 900_000.0, None])
+async def test_hours_that_someone_else_imported_are_carried_on_without_a_spike(
+    site, state
+):
+    site.freezer.move_to(at(8, 50))
+    site.me96()
+    await site.add()
+    about = {
+        "statistic_id": site.meter.entity_id(IMPORT),
+        "source": "recorder",
+        "name": None,
+        "has_sum": True,
+        "mean_type": 0,
+        "unit_class": "energy",
+        "unit_of_measurement": "kWh",
+    }
+    async_import_statistics(
+        site.hass,
+        about,
+        [
+            {"start": at(6), "state": state and state - 3, "sum": 0},
+            {"start": at(7), "state": state, "sum": 3},
+        ],
+    )
+    await site.backfill(days=1)
+    assert (await site.bars())[at(7)] == 3
+    await site.run_until(at(9))
+    if state:
+        used = site.used(at(8, 50), at(9))
+        assert (await site.bars())[at(8)] == pytest.approx(used, abs=0.15)
+    else:
+        assert min(await site.bars()) == at(6)
+
+
+async def test_a_database_error_is_named_and_the_work_done_later(site):
+    site.me96()
+    await site.add()
+    failing = patch(
+        "homeassistant.components.recorder.statistics.get_last_statistics",
+        side_effect=SQLAlchemyError,
+    )
+    with failing, pytest.raises(HomeAssistantError) as raised:
+        await site.backfill(days=1)
+    assert raised.value.translation_key == "recorder_failed"
+    await site.retry()
+    await site.check(at(8, days=-1), at(8))
+
+
+async def test_polling_goes_on_while_the_log_is_read(site):
+    site.me96()
+    await site.add(polled=True, scan_interval=1)
+    site.bus.slow[1] = 0.02
+    action = site.hass.async_create_background_task(site.backfill(), "call")
+    await until(lambda: site.bus.writes)
+    site.sim.pin(energy_import=52000.93)
+    await until(lambda: float(site.meter[IMPORT]) == 52000.93, 20)
+    assert not action.done()
+    await site.stop()
+    with pytest.raises(HomeAssistantError):
+        await action

@@ -136,8 +136,8 @@ async def test_an_hour_that_the_recorder_is_about_to_compile_is_left_to_it(
         pytest.param(19800, 30, 0.15, id="India, half hours"),
         pytest.param(-28800, 60, 0.15, id="California"),
         pytest.param(-3600 * 24 * 3000, 60, 0.15, id="never set"),
-        # The load steps at each hour, which falls between two records.
-        pytest.param(3600 + 200, 15, 67 * 200 / 3600, id="drifted"),
+        # Two steps of the load by up to 55 kW, each 30 s away from its record.
+        pytest.param(3600 + 870, 15, 2 * 55 * 30 / 3600 + 0.15, id="drifted"),
     ],
 )
 async def test_the_meters_clock_is_allowed_for(site, ahead, period, within):
