@@ -18,7 +18,7 @@ from meterlab.hass.client import Client, HassError
 from meterlab.hass.process import USERNAME, end_of, free_port, home_assistant
 
 from .command import CommandError, port_error, progress, within
-from .factory import INCOMER, Factory, Line
+from .factory import INCOMER, LOGGING, Factory, Line
 
 USUAL_PORT = 8123
 _DEVICES = "config/device_registry/list"
@@ -107,6 +107,16 @@ async def _furnish(client: Client, factory: Factory) -> None:
                 await client.number(total)
     except TimeoutError:
         raise CommandError("The simulated meters gave no readings.") from None
+
+    for device_id, name in devices.items():
+        if name in LOGGING:
+            progress(f"Filling in a week from the log of {name}")
+            await client.command(
+                "call_service",
+                domain="panel_meter",
+                service="backfill",
+                service_data={"device_id": device_id, "days": 8},
+            )
 
     progress("Setting up the energy dashboard")
     powers = await by_meter("active_power")

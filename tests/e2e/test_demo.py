@@ -1,0 +1,89 @@
+import asyncio
+from asyncio.subprocess import PIPE
+from datetime import UTC, datetime, timedelta
+import os
+from pathlib import Path
+import re
+import signal
+
+from aiohttp import ClientSession, TCPConnector, ThreadedResolver
+import psutil
+import pytest
+
+from meterlab.hass.client import Client, HassError
+from meterlab.hass.process import free_port, home_assistant
+from tests.e2e.watch import complaints, eventually
+
+pytestmark = [pytest.mark.e2e, pytest.mark.timeout(500)]
+METERS = {"Main incomer", "Workshop", "Chiller", "Offices", "Press", "Conveyor"}
+
+
+@pytest.fixture
+async def demo(python, tmp_path):
+    process = await asyncio.create_subprocess_exec(
+        *(python, "-m", "meterlab", "demo", "--port", str(free_port())),
+        cwd=Path(__file__).parents[2],
+        env={**os.environ, "TMPDIR": str(tmp_path), "TZ": "Asia/Tokyo"},
+        stdout=PIPE,
+        stderr=PIPE,
+    )
+    yield process
+    if process.returncode is None:
+        process.terminate()
+        await process.communicate()
+
+
+async def test_the_demo_shows_every_family_with_a_week_of_energy(demo, tmp_path):
+    try:
+        told = (await demo.stdout.readuntil(b"Ctrl-C")).decode()
+    except asyncio.IncompleteReadError:
+        pytest.fail((await demo.stderr.read()).decode())
+    url = re.search(r"Open (http://127\.0\.0\.1:\d+)", told)[1]
+    connector = TCPConnector(resolver=ThreadedResolver())
+    async with ClientSession(connector=connector) as session:
+        client = Client(session, url)
+        await client.log_in(*re.findall(r"(?:Username|Password): (\S+)", told))
+        devices = await client.command("config/device_registry/list")
+        assert {device["name"] for device in devices} >= METERS
+
+        energy = await client.command("energy/get_prefs")
+        assert len(energy["device_consumption"]) == len(METERS) - 1
+        problems = await client.command("energy/validate")
+        assert problems["energy_sources"] == [[]]
+        # A meter without a log has no statistics for up to five minutes.
+        loads = {p["type"] for load in problems["device_consumption"] for p in load}
+        assert loads <= {"statistics_not_defined"}
+        bought = energy["energy_sources"][0]["stat_energy_from"]
+        hours = await client.command(
+            "recorder/statistics_during_period",
+            statistic_ids=[bought],
+            start_time=(datetime.now(UTC) - timedelta(days=7)).isoformat(),
+            period="hour",
+            types=["change"],
+        )
+        assert len(hours[bought]) >= 7 * 24 - 3
+        # The incomer's load peaks at 140 kW.
+        assert all(0 <= hour["change"] <= 140 for hour in hours[bought])
+        assert sum(hour["change"] for hour in hours[bought]) > 1000
+
+        await eventually(
+            lambda: client.state("binary_sensor.workshop_alarm"), "on", 120
+        )
+        assert await client.command("repairs/list_issues") == {"issues": []}
+
+    assert complaints(next(tmp_path.glob("*/console.log"))) == []
+    (hass,) = psutil.Process(demo.pid).children()
+    demo.send_signal(signal.SIGINT)
+    _, progress = await demo.communicate()
+    assert demo.returncode == 0
+    assert all(line.startswith(b"==> ") for line in progress.splitlines())
+    assert not hass.is_running()
+    assert not list(tmp_path.iterdir())
+
+
+async def test_a_python_without_home_assistant_is_reported(tmp_path):
+    (python := tmp_path / "python").write_text("#!/bin/sh\necho No such module\nexit 1")
+    python.chmod(0o700)
+    with pytest.raises(HassError, match="No such module"):
+        async with home_assistant(tmp_path, python=str(python)):
+            pass
