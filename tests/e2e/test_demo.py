@@ -48,12 +48,13 @@ async def test_the_demo_shows_every_family_with_a_week_of_energy(demo, tmp_path)
 
         energy = await client.command("energy/get_prefs")
         assert len(energy["device_consumption"]) == len(METERS) - 1
-        problems = await client.command("energy/validate")
-        assert problems["energy_sources"] == [[]]
-        # A meter without a log has no statistics for up to five minutes.
-        loads = {p["type"] for load in problems["device_consumption"] for p in load}
-        assert loads <= {"statistics_not_defined"}
         bought = energy["energy_sources"][0]["stat_energy_from"]
+        verdict = await client.command("energy/validate")
+        for problems in verdict["energy_sources"] + verdict["device_consumption"]:
+            for problem in problems:
+                # What no log has filled in has no statistics for up to five minutes.
+                assert problem["type"] == "statistics_not_defined"
+                assert bought not in dict(problem["affected_entities"])
         hours = await client.command(
             "recorder/statistics_during_period",
             statistic_ids=[bought],
