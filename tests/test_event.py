@@ -1,7 +1,7 @@
 """Alarm events: live, and from an ME96's log."""
 
 import asyncio
-from datetime import datetime
+from datetime import datetime, timedelta
 import time
 
 from homeassistant.const import (
@@ -11,6 +11,7 @@ from homeassistant.const import (
 )
 from homeassistant.core import CoreState, callback
 from homeassistant.helpers import entity_registry as er
+from homeassistant.util import dt as dt_util
 import pytest
 from pytest_homeassistant_custom_component.common import async_fire_time_changed
 
@@ -69,18 +70,27 @@ class Watch:
             )
         )
 
-    async def minute(self):
-        self.freezer.tick(60)
+    def later(self, seconds):
+        # `tick` would count from the last jump, and not from now.
+        self.freezer.move_to(dt_util.utcnow() + timedelta(seconds=seconds))
+
+    def looks(self):
+        return sum(exchange.address == 0xE100 for exchange in self.meter.bus.log)
+
+    async def minute(self, *, logged=True):
+        before = logged and self.looks()
+        self.later(60)
         async_fire_time_changed(self.hass)
+        await until(lambda: not logged or self.looks() > before)
         await self.settle()
 
     def blip(self, item=VOLTAGE, phases=(1,)):
         """An alarm that stands for 3 s, starting 10 s from now, unseen."""
-        self.freezer.tick(10)
+        self.later(10)
         for phase in phases:
             self.sim.raise_alarm(item, phase)
         raised = moment()
-        self.freezer.tick(3)
+        self.later(3)
         for phase in phases:
             self.sim.clear_alarm(item, phase)
         return raised, moment()
@@ -123,7 +133,7 @@ async def test_an_alarm_is_named_when_raised_and_cleared(watch, model):
     )
     watch.sim.clear_alarm(VOLTAGE)
     await watch.meter.poll()
-    await watch.minute()
+    await watch.minute(logged=model == "ME96SSHB")
     assert watch.take("event_type", "alarm_name") == [(DOWN, "Mains too high")]
 
 
@@ -186,7 +196,7 @@ async def test_each_item_is_told_as_the_alarm_that_the_meter_shows_for_it(watch)
 async def test_only_the_unseen_one_of_two_alike_is_told_from_the_log(watch):
     await watch.add(Me96())
     raised, cleared = watch.blip()
-    watch.freezer.tick(20)
+    watch.later(20)
     watch.sim.raise_alarm(VOLTAGE)
     again = moment(10)
     await watch.meter.poll()
@@ -213,7 +223,7 @@ async def test_a_latched_alarm_is_one_alarm_until_it_is_reset(watch):
     watch.sim.alarms.latching = True
     raised, _ = watch.blip()
     watch.blip()
-    watch.freezer.tick(9)
+    watch.later(9)
     watch.sim.reset("alarms")
     reset = moment()
     await watch.start()
@@ -275,7 +285,7 @@ async def test_a_log_that_overflowed_gives_what_it_has(watch):
 async def test_turning_logging_off_and_on_replays_nothing(watch):
     watch.sim = Me96()
     watch.blip()
-    watch.freezer.tick(600)
+    watch.later(600)
     watch.sim.log.enabled = False
     await watch.add(watch.sim)
     for enabled in (True, False, True):
@@ -319,5 +329,5 @@ async def test_a_quiet_log_costs_one_short_read_a_minute(watch):
 async def test_the_log_is_not_asked_for_over_ethernet(watch):
     port = await watch.rig.serve(ethernet_port(Me96()))
     watch.meter = (await watch.rig.add(port, (255,)))[255]
-    await watch.minute()
+    await watch.minute(logged=False)
     assert not any(exchange.address >= 0xE000 for exchange in port.bus.log)

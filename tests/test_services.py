@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
-from homeassistant.helpers import translation
+from homeassistant.helpers import device_registry as dr, translation
 import probatio
 import pytest
 
@@ -119,6 +119,17 @@ async def test_the_monthly_and_tariff_records_of_a_kw2m(rig):
     assert all(r["time"] == r["meter_time"] + "+09:00" for r in response["records"])
     records = (await read(meter, log="tariffs"))["records"]
     assert len({r["values"]["tariff"] for r in records}) == 4
+
+
+async def test_a_circuits_device_gives_that_circuits_log(rig, hass):
+    meter = await rig.meter(Kw2mModbus(Kw2m(ch2=True)))
+    circuit = dr.async_get(hass).async_get_device_by_identifier(
+        (DOMAIN, f"{meter.subentry_id}_ch2"), meter.entry.entry_id
+    )
+    for asked, log in (({}, "ch2_monthly_demand"), ({"log": "tariffs"}, "ch2_tariffs")):
+        response = await read(meter, device_id=circuit.id, **asked)
+        assert response["log"] == log
+        assert any(key.startswith("ch2_") for key in response["records"][0]["values"])
 
 
 @pytest.mark.parametrize(

@@ -126,8 +126,8 @@ async def _async_backfill(call: ServiceCall) -> ServiceResponse:
 
 
 async def _async_read_log(call: ServiceCall) -> ServiceResponse:
-    meter, _ = _target(call)
-    name = call.data.get("log") or next(iter(meter.driver.logs), ENERGY)
+    meter, part = _target(call)
+    name = _log_name(meter, part, call.data.get("log"))
     end = call.data.get("end") or dt_util.now()
     start = call.data.get("start", end)
     if (
@@ -159,6 +159,14 @@ async def _async_read_log(call: ServiceCall) -> ServiceResponse:
                     }
                 )
     return {"log": name, "records": records, "truncated": truncated}
+
+
+def _log_name(meter: MeterCoordinator, part: Part | None, asked: str | None) -> str:
+    """Return a log's full name; on a circuit's device its prefix may be left out."""
+    prefix = f"{part.key}_" if part else ""
+    if asked:
+        return prefix + asked.removeprefix(prefix)
+    return next((name for name in meter.driver.logs if name.startswith(prefix)), ENERGY)
 
 
 def _seconds(time: datetime) -> float:

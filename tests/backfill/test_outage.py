@@ -66,6 +66,12 @@ async def test_six_hours_away_are_each_right_afterwards(site, family, repeats):
     assert five_minutes[at(11, 30)] == pytest.approx(55 / 12, abs=within)
 
 
+async def test_more_than_a_week_away(site):
+    await watched(site)
+    await site.away_until(at(9, 30, days=7))
+    await site.check(at(8), at(9, days=7))
+
+
 async def test_an_outage_of_the_line_is_filled(site):
     await watched(site)
     await site.port.stop()
