@@ -144,7 +144,7 @@ async def test_times_are_read_in_bcd_or_binary(logs_of, bcd, years):
 
 async def test_times_before_2010_are_read_as_in_the_example(logs_of):
     # As in 3.5, or on a clock that was never set. 12h is also 18 o'clock.
-    now = datetime(2005, 10, 2, 19, 15)
+    now = datetime(2005, 3, 4, 19, 15)
     sim = Mpr60s(clock=ManualClock((now - datetime(1970, 1, 1)).total_seconds()))
     energy, *_ = await logs_of(sim)
     start = now - 2 * DAY
