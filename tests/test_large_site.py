@@ -27,8 +27,8 @@ async def test_a_meter_added_to_a_large_site_lacks_only_disabled_entities(meters
     for _ in range(2):
         assert enabled(late) == enabled(early) | {"add_entities"}
         lacking = early.entries.keys() - late.entries.keys()
-        assert {"current_l1_max", "primary_current", "wiring"} <= lacking
-        assert not lacking & {"line_load", "input_1", "period_1", "reset_energy"}
+        assert {"current_l1_max", "primary_current", "period_1"} <= lacking
+        assert not lacking & {"line_load", "alarm_current_unbalance"}
         assert "add_entities" not in early.entries
         await reload(early)
         await reload(late)

@@ -38,7 +38,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: PanelConfigEntry) -> boo
     entry.async_on_unload(panel.async_close)
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
     panel.async_for_each_meter(async_watch_for_outages)
-    panel.async_start()
+    await panel.async_start()
     return True
 
 

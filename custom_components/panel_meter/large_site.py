@@ -11,11 +11,11 @@ from .const import DOMAIN
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, device_identifier, unique_id
 from .health import HEALTH_POINTS
+from .meters.points import Alarm
 
 LARGE_ABOVE = 50
 # The key of the button that asks for them. While it is registered, they are held back.
 ADD_ENTITIES = "add_entities"
-_NUMEROUS = frozenset({Platform.NUMBER, Platform.SELECT, Platform.SENSOR})
 
 
 @callback
@@ -36,12 +36,14 @@ def async_holds_back(meter: MeterCoordinator) -> bool:
 @callback
 def async_can_wait(domain: str, entity: MeterEntity) -> bool:
     """Tell if an entity is one to hold back. One that is registered never is."""
-    registry = er.async_get(entity.coordinator.hass)
-    return (
-        domain in _NUMEROUS
-        and not entity.entity_registry_enabled_default
-        and entity.coordinator_context not in HEALTH_POINTS
-        and not registry.async_get_entity_id(domain, DOMAIN, str(entity.unique_id))
+    meter, key = entity.coordinator, entity.coordinator_context
+    point, registry = meter.points.get(key), er.async_get(meter.hass)
+    return not (
+        entity.entity_registry_enabled_default
+        or key in HEALTH_POINTS
+        # The alarm event takes its names from these.
+        or (isinstance(point, Alarm) and not point.summary)
+        or registry.async_get_entity_id(domain, DOMAIN, str(entity.unique_id))
     )
 
 

@@ -27,7 +27,7 @@ class Panel:
     """The meters on one line. One can come, go or change while the others run."""
 
     def __init__(self, hass: HomeAssistant, entry: PanelConfigEntry) -> None:
-        """Make the stored meters; the line connects when it is first used."""
+        """Make the line, which connects when it is first used."""
         self.hass = hass
         self.entry = entry
         self.line = line_for_entry(hass, entry)
@@ -41,13 +41,15 @@ class Panel:
         self._followers: list[Callable[[MeterCoordinator], None]] = []
         self._changing = asyncio.Lock()
         self._closed = False
-        for subentry in entry.subentries.values():
-            self._async_add(subentry)
 
-    @callback
-    def async_start(self) -> None:
-        """Begin to poll, and to follow changes to the entry."""
+    async def async_start(self) -> None:
+        """Make the stored meters, begin to poll, and follow changes to the entry."""
         entry = self.entry
+        for subentry_id in list(entry.subentries):
+            if subentry := entry.subentries.get(subentry_id):
+                self._async_add(subentry)
+            # A full line's entities would hold everything else up for a second.
+            await asyncio.sleep(0)
         for meter in self.meters.values():
             meter.async_start()
         entry.async_on_unload(entry.add_update_listener(self._async_entry_changed))
@@ -71,10 +73,8 @@ class Panel:
 
     @callback
     def async_for_each_meter(self, follow: Callable[[MeterCoordinator], None]) -> None:
-        """Call something with each meter, now and whenever one is made."""
+        """Call something with each meter that is made. Comes before `async_start`."""
         self._followers.append(follow)
-        for meter in self.meters.values():
-            follow(meter)
 
     @callback
     def async_add_platform(

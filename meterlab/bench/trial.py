@@ -21,7 +21,9 @@ class Size:
     settle: float = 20
     window: float = 60
     commands: int = 100
-    soak_meters: int = 20
+    # Of each kind.
+    soak_lines: int = 6
+    soak_meters: int = 4
     soak_exchanges: int = 100_000
 
 

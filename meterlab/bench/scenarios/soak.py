@@ -22,8 +22,8 @@ _TIMEOUT = 0.2
 # Seconds. A meter answers in order, so late replies add up; the horizon is 3 s.
 _LATE_BY = (0.25, 0.8)
 _STALLED = 60
-# Each kind of line, and whether it is `exclusive`; twice over.
-_LINES = 2 * [
+# Each kind of line, and whether it is `exclusive`.
+_KINDS = [
     *(
         (kind, {"exclusive": exclusive})
         for kind in ("modbus_serial", "modbus_rtu_over_tcp", "modbus_tcp")
@@ -64,9 +64,9 @@ async def run(trial: Trial) -> list[Figure]:
     site, size = await trial.site(), trial.size
     # Odd ones: a misaddressed reply bears the next address (docs/line.md).
     units = range(1, 2 * size.soak_meters, 2)
-    lines = []
+    kinds, lines = size.soak_lines * _KINDS, []
     wanted: dict[tuple[str, str], Decimal] = {}
-    for number, (kind, _) in enumerate(_LINES):
+    for number, (kind, _) in enumerate(kinds):
         devices = {}
         for unit in units:
             devices[unit], values = _meter(kind, unit)
@@ -77,7 +77,7 @@ async def run(trial: Trial) -> list[Figure]:
     )
     await site.add_all_entities()
     truth = await _enable(site, wanted)
-    for entry, (_, options) in zip(entries, _LINES, strict=True):
+    for entry, (_, options) in zip(entries, kinds, strict=True):
         advanced = {"timeout": _TIMEOUT, **options}
         await site.set_options(entry, scan_interval=1, advanced=advanced)
 
