@@ -17,15 +17,19 @@ HEAD = """\
 
 This page is generated from the drivers by `tests/test_entity_list.py`.
 
-An entity's unique id is `<subentry id>_<key>`. A meter has those of its family's entities that its
-model and wiring allow. The ones in **bold** can start enabled; enable any other on the device's page.
-Each harmonic order is offered only once you ask for it under **Reconfigure meter**.
+An entity's unique id is `<subentry id>_<key>`. A meter has those of its family's
+entities that its model and wiring allow. The ones in **bold** can start enabled;
+enable any other on the device's page. Each harmonic order is offered only once you
+ask for it under **Reconfigure meter**.
 
 - `{phase}` and `{number}` stand for the values listed beside the key.
-- A counter's `_reading` twin shows it as the meter holds it; see [energy totals](energy.md).
-- On a KW2M, keys of other circuits and units start with `ch2_`, `unit1_ch1_`, `unit1_` and so on.
+- A counter's `_reading` twin shows it as the meter holds it; see
+  [energy totals](energy.md).
+- On a KW2M, keys of other circuits and units start with `ch2_`, `unit1_ch1_`,
+  `unit1_` and so on.
 - Each meter with alarms also has the [event](automations.md) `alarm_event`.
-- On a [large site](large-sites.md), the button `add_entities` creates the disabled ones.
+- On a [large site](large-sites.md), the button `add_entities` creates the disabled
+  ones.
 """
 TITLES = {
     "sensor": "Sensors",

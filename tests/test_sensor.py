@@ -45,13 +45,41 @@ async def test_sensors_have_their_class_unit_and_name_and_no_float_noise(
         "voltage_l1_n": (229.7, "229.7", "V", "voltage", "measurement", "Voltage L1-N"),
         "current_l2": (82.3, "82.3", "A", "current", "measurement", "Current L2"),
         "active_power": (-12340, "-12340", "W", "power", "measurement", "Active power"),
-        "reactive_power": (570, "570", "var", "reactive_power", "measurement", "Reactive power"),
-        "apparent_power": (1150, "1150", "VA", "apparent_power", "measurement", "Apparent power"),
-        "power_factor": (-0.841, "-0.841", None, "power_factor", "measurement", "Power factor"),
+        "reactive_power": (
+            570,
+            "570",
+            "var",
+            "reactive_power",
+            "measurement",
+            "Reactive power",
+        ),
+        "apparent_power": (
+            1150,
+            "1150",
+            "VA",
+            "apparent_power",
+            "measurement",
+            "Apparent power",
+        ),
+        "power_factor": (
+            -0.841,
+            "-0.841",
+            None,
+            "power_factor",
+            "measurement",
+            "Power factor",
+        ),
         "frequency": (49.9, "49.9", "Hz", "frequency", "measurement", "Frequency"),
         "frequency_max": (50.3, "50.3", "Hz", "frequency", None, "Frequency maximum"),
-        "energy_import": (870.1, "870.1", "kWh", "energy", "total_increasing", "Energy import"),
-    }  # fmt: skip
+        "energy_import": (
+            870.1,
+            "870.1",
+            "kWh",
+            "energy",
+            "total_increasing",
+            "Energy import",
+        ),
+    }
     face = me96(**{key: row[0] for key, row in expected.items()})
     meter = await rig.meter(face, enable=expected, exclusive=exclusive)
     for key, (_, *shown, name) in expected.items():

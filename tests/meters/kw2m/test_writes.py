@@ -113,7 +113,8 @@ async def test_a_phase_that_is_reset_or_preset_leaves_the_total_as_it_was(
         await meter.act("preset_counter", counter="energy_import_l1", value=preset)
     else:
         await meter.call("press", reset)
-    assert (moved := simulated.value(total)) == 562.5 + preset
+    moved = simulated.value(total)
+    assert moved == 562.5 + preset
     for used in (0.25, 0.5, 0.75, 1):
         simulated.pin(**{total: moved + used})
         await meter.poll()
