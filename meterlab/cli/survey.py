@@ -17,7 +17,11 @@ from custom_components.panel_meter.lines.errors import (
     NoAnswerError,
 )
 from custom_components.panel_meter.lines.line import Line, RegisterStation, Timing
-from custom_components.panel_meter.meters.detect import find_stations, recognise
+from custom_components.panel_meter.meters.detect import (
+    answers_everywhere,
+    find_stations,
+    recognise,
+)
 from custom_components.panel_meter.meters.driver import Driver
 from custom_components.panel_meter.meters.families import families_on
 from custom_components.panel_meter.meters.mpr60s.modbus import FAMILY as MPR60S
@@ -57,6 +61,9 @@ async def survey(args: Namespace) -> dict[int, Seen]:
         progress(f"Scanning {kind.title(data)}, addresses {wanted}")
         if not (found := await find_stations(line, addresses, args.timeout, _bar)):
             raise CommandError(_explained(NoAnswerError()))
+        if await answers_everywhere(line, addresses, found):
+            progress("One meter answers at every address")
+            del found[1:]
         return {address: await _examine(line, address) for address in found}
     except LineError as error:
         raise CommandError(_explained(error)) from error

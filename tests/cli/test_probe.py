@@ -6,6 +6,7 @@ from meterlab.bus import Bus
 from meterlab.cli.dump import Replay, load
 from meterlab.framing import ModbusTcp
 from meterlab.hass.process import free_port
+from meterlab.kw2m import Kw2m, ethernet_port as kw2m_port
 from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from meterlab.ports import TcpPort
@@ -39,6 +40,12 @@ async def test_the_table_names_what_is_there_and_nothing_is_written(terminal):
     ]
     assert "Scanning" in err
     assert {exchange.function for exchange in port.bus.log} == {0x03}
+
+
+async def test_a_meter_that_answers_at_every_address_is_listed_once(terminal):
+    async with kw2m_port(Kw2m(), any_unit=True) as port:
+        outcome = await probe(terminal, port, "--json")
+    assert [seen["address"] for seen in json.loads(outcome.out)["devices"]] == [1]
 
 
 async def test_json_is_all_that_goes_to_standard_output(terminal):

@@ -64,9 +64,7 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
 
     async def _async_recognise(self, line: Line) -> None:
         present = list(self.found)
-        # All but one: an address beyond 247 may go unanswered.
-        crowded = len(present) >= max(2, len(self.addresses) - 1)
-        if crowded and await answers_everywhere(line, present):
+        if await answers_everywhere(line, self.addresses, present):
             present = self._one_of(present)
         self.found = await recognise_all(line, present, self.async_update_progress)
 

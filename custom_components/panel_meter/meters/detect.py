@@ -42,8 +42,13 @@ async def recognise(line: Line, address: int) -> Profile | None:
     return None
 
 
-async def answers_everywhere(line: Line, present: Sequence[int]) -> bool:
-    """Tell if what answers at these addresses is one meter that heeds none."""
+async def answers_everywhere(
+    line: Line, asked: Sequence[int], present: Sequence[int]
+) -> bool:
+    """Tell if what answered a scan is one meter that heeds no address."""
+    # All but one: an address beyond 247 may go unanswered.
+    if len(present) < max(2, len(asked) - 1):
+        return False
     if line.protocol is not Protocol.MODBUS or not (
         first := await recognise(line, present[0])
     ):
