@@ -181,6 +181,25 @@ async def test_logs_neither_starve_nor_hold_up_polls(periods):
         assert max(board.intervals(STATUS)) < (3 if periods is DEFAULT else 6)
 
 
+@pytest.mark.parametrize("records", [1, 20])
+@hurried
+async def test_every_meters_log_at_once_holds_up_no_alarm(records):
+    async def read_log(address):
+        with board.scheduler.priority(LOG):
+            for _ in range(records):
+                await board.exchange(address, 0.053)
+
+    async with line_of(31) as board:
+        await asyncio.sleep(60)
+        board.polled.clear()
+        for _ in range(5):
+            began = now()
+            await asyncio.gather(*map(read_log, board.schedules))
+            assert now() - began < 31 * records * 1.2
+            await asyncio.sleep(47)
+        assert max(board.intervals(STATUS)) < 2.5
+
+
 @pytest.mark.parametrize(
     ("meters", "periods"), [(3, DEFAULT), (8, FAST), (31, DEFAULT), (31, FAST)]
 )

@@ -3,6 +3,7 @@
 import asyncio
 from dataclasses import dataclass
 from enum import IntEnum
+import math
 
 from .errors import LinkError
 
@@ -54,6 +55,7 @@ class Lane:
         self._taken_at: float | None = None
         self._busy = 0.0
         self._last_failed = False
+        self._log_served = -math.inf
         self._free = asyncio.Event()
         self._free.set()
         self._closed = False
@@ -122,11 +124,17 @@ class Lane:
                 return 0, False, 0, waiter.since
             # Timeouts do not follow each other while a sound meter waits.
             aside = self._last_failed and waiter.suspect
-            lateness = (now - waiter.since) / claim.period
+            since = waiter.since
+            # Logs are late as one, or a line's worth would all jump the queue together.
+            if claim.priority is Priority.LOG:
+                since = max(since, self._log_served)
+            lateness = (now - since) / claim.period
             if lateness > tolerance:
                 return 1, aside, -lateness, waiter.since
             return 1, aside, claim.priority, waiter.since
 
         chosen = min(self._waiters, key=rank)
         self._waiters.remove(chosen)
+        if chosen.claim.priority is Priority.LOG:
+            self._log_served = now
         chosen.granted.set_result(None)
