@@ -84,9 +84,12 @@ class Site:
         return entry
 
     async def set_options(self, entry: str, **options: Any) -> None:
-        """Change a line's options, which reloads it."""
+        """Change a line's options, and wait until it is reloaded."""
         step = await self.client.rest("POST", _OPTIONS, json={"handler": entry})
         await self.client.rest("POST", f"{_OPTIONS}/{step['flow_id']}", json=options)
+        async with asyncio.timeout(START_LIMIT):
+            while not await self._is_loaded(entry):
+                await asyncio.sleep(0.1)
 
     async def add_all_entities(self) -> None:
         """Press the button of each meter whose entities a large site holds back."""
@@ -157,6 +160,10 @@ class Site:
                 (start, end),
             ).fetchone()
         return int(count)
+
+    async def _is_loaded(self, entry: str) -> bool:
+        found = await self.client.command("config_entries/get_single", entry_id=entry)
+        return bool(found["config_entry"]["state"] == "loaded")
 
     async def _state(self) -> str | None:
         with suppress(HassError):

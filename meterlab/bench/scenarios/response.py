@@ -4,7 +4,7 @@ import asyncio
 import random
 
 from meterlab.bench.arithmetic import percentile
-from meterlab.bench.feed import Feed
+from meterlab.bench.feed import NO_VALUE, Feed
 from meterlab.bench.figures import BenchError, Figure
 from meterlab.bench.line import Line, me96s, now
 from meterlab.bench.site import entity_id
@@ -36,12 +36,13 @@ async def run(trial: Trial) -> list[Figure]:
 
     await site.set_options(entry, scan_interval=1)
     await asyncio.sleep(size.settle)
-    await site.all_read()
+    relays = {u: entity_id("line", u, "relay_1", "switch") for u in meters}
     waits = []
-    async with site.follow() as feed:
+    async with site.follow(relays.values()) as feed:
         for _ in range(size.commands):
             await asyncio.sleep(0.3 * dice.random())
-            waits.append(await _switch(feed, line, dice.choice(list(meters))))
+            unit = dice.choice(list(meters))
+            waits.append(await _switch(feed, line, unit, relays[unit]))
     return [
         Figure("Alarm changes timed", len(delays)),
         Figure("Alarm shown, median", percentile(delays, 50), "s"),
@@ -63,12 +64,13 @@ async def _alarm(feed: Feed, meter: Me96, sensor: str) -> tuple[float, float]:
     return on - raised, off - cleared
 
 
-async def _switch(feed: Feed, line: Line, unit: int) -> float:
+async def _switch(feed: Feed, line: Line, unit: int, relay: str) -> float:
     """Give the milliseconds from the action to the start of its write request."""
+    await feed.shows(relay, lambda state: state not in NO_VALUE)
     line.bus.log.clear()
-    relay = {"entity_id": entity_id("line", unit, "relay_1", "switch")}
+    target = {"entity_id": relay}
     asked = now()
-    await feed.command("call_service", domain="switch", service="toggle", target=relay)
+    await feed.command("call_service", domain="switch", service="toggle", target=target)
     for write in line.bus.writes:
         if (write.unit, write.address) == (unit, 0x020B):
             return 1000 * (write.time - asked)
