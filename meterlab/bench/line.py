@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Collection, Mapping
 from typing import Any, Self
 
-from meterlab.bus import Bus, Device, Exchange, Wire
+from meterlab.bus import Bus, Device, Exchange
 from meterlab.framing import Framing, ModbusRtu, ModbusTcp
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mewtocol import Mewtocol, MewtocolSlave
@@ -36,15 +36,10 @@ def me96s(count: int) -> dict[int, Me96Modbus]:
 class Line:
     """Meters behind a port that is open while the context lasts."""
 
-    def __init__(
-        self,
-        devices: Mapping[int, Device],
-        kind: str = GATEWAY,
-        wire: Wire | None = WIRE,
-    ) -> None:
+    def __init__(self, devices: Mapping[int, Device], kind: str = GATEWAY) -> None:
         """Take the integration's name for the kind of line."""
         self.kind = kind
-        self.bus = Bus(devices, wire=wire, keep=1000)
+        self.bus = Bus(devices, wire=WIRE, keep=1000)
         self.bus.on_exchange = self._note
         serial = kind.endswith("serial")
         self.port = (SerialPort if serial else TcpPort)(self.bus, _FRAMINGS[kind])

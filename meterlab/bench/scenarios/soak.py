@@ -71,7 +71,7 @@ async def run(trial: Trial) -> list[Figure]:
         for unit in units:
             devices[unit], values = _meter(kind, unit)
             wanted |= {(f"line{number} {unit}", k): v for k, v in values.items()}
-        lines.append(await trial.open(Line(devices, kind, None)))
+        lines.append(await trial.open(Line(devices, kind)))
     entries = await asyncio.gather(
         *(site.add(f"line{number}", line) for number, line in enumerate(lines))
     )
