@@ -18,11 +18,12 @@ from .const import DOMAIN, LOGGER, SLOW_INTERVAL
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, points_of, unique_id
 from .lines.errors import LineError
+from .lines.scheduler import Priority
 from .logs.alarm_log import AlarmLog
 from .logs.missed_alarms import Change
 from .logs.reader import ALARM
 from .meters.journal import Journal
-from .meters.points import Alarm
+from .meters.points import Alarm, Pace
 from .panel import PanelConfigEntry
 
 PARALLEL_UPDATES = 0
@@ -201,10 +202,12 @@ class LoggedAlarmEvent(AlarmEvent):
     async def _async_live(self) -> dict[str, bool]:
         """Read the flags now, and announce what has changed."""
         meter, keys = self.coordinator, frozenset({_ANY, *self._keys})
-        with meter.holding(keys):
+        # Polls are ignored meanwhile, so this must not wait as long as a log may.
+        with meter.holding(keys), meter.line.scheduler.priority(Priority.STATUS):
             values = await meter.driver.read(keys)
             # The costly ones are watched only once the others have been taken.
             for _ in range(2):
                 watched = values.keys() & set(meter.async_contexts())
                 meter.async_take({key: values[key] for key in watched})
+        meter.async_poll_soon(Pace.STATUS)
         return self._known
