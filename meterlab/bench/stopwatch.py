@@ -35,24 +35,34 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 async def watch(seconds: float) -> dict[str, float]:
     """Give the longest callback, collection and stall, in ms by the wall clock."""
     longest = {"callback": 0.0, "collection": 0.0, "stall": 0.0}
-    collected = since = 0.0
+    # The seconds of the collections that are over, and the start of one that is not.
+    state: tuple[float, float | None] = 0.0, None
     run = asyncio.Handle._run  # noqa: SLF001
 
     def note(what: str, took: float) -> None:
         longest[what] = max(longest[what], 1000 * took)
 
     def collecting(phase: str, _: dict[str, Any]) -> None:
-        nonlocal collected, since
+        nonlocal state
+        collected, since = state
         if phase == "start":
-            since = perf_counter()
-        else:
-            collected += (took := perf_counter() - since)
+            state = collected, perf_counter()
+        elif since is not None:
+            took = perf_counter() - since
+            state = collected + took, None
             note("collection", took)
 
+    def clock() -> float:
+        """Give a time that stands still during a collection in any thread."""
+        while True:
+            seen, now = state, perf_counter()
+            if seen is state:
+                return (seen[1] or now) - seen[0]
+
     def timed(handle: asyncio.Handle) -> None:
-        began, before = perf_counter(), collected
+        began = clock()
         run(handle)
-        note("callback", perf_counter() - began - (collected - before))
+        note("callback", clock() - began)
 
     gc.callbacks.append(collecting)
     asyncio.Handle._run = timed  # type: ignore[assignment,method-assign]  # noqa: SLF001

@@ -53,7 +53,9 @@ async def run(trial: Trial) -> list[Figure]:
         *each("Memory a meter after a restart", memories(), "MB", 1)[:2],
         *each("CPU a meter", cpus, "ms/s"),
         Figure("Memory growth", rising, "%", most=0.5),
-        Figure("Longest callback", stalls[2]["callback"], "ms", most=50),
+        Figure(
+            "Longest callback, less collections", stalls[2]["callback"], "ms", most=50
+        ),
         Figure("Longest garbage collection", stalls[2]["collection"], "ms"),
         *(
             Figure(f"Longest stall from any cause, at {count}", own["stall"], "ms")
