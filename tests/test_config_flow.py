@@ -4,7 +4,7 @@ import socket
 from unittest.mock import patch
 
 from homeassistant.components.modbus import async_get_temporary_unit
-from homeassistant.config_entries import ConfigEntryState
+from homeassistant.config_entries import ConfigEntryDisabler, ConfigEntryState
 from homeassistant.data_entry_flow import FlowResultType
 from modbus_connection import ModbusSerialParams
 import pytest
@@ -276,3 +276,15 @@ async def test_an_empty_line_that_is_not_running_moves_without_a_scan(hass, rig)
     )
     await rig.answer(result, {"host": "::1", "port": port.port})
     assert (entry.title, entry.state) == (f"[::1]:{port.port}", ConfigEntryState.LOADED)
+
+
+async def test_a_disabled_line_can_be_moved_and_stays_disabled(hass, rig):
+    bus = Bus({1: me96()})
+    old, new = await rig.serve(TcpPort(bus)), await rig.serve(TcpPort(bus))
+    entry = (await rig.add(old)).entry
+    await hass.config_entries.async_set_disabled_by(
+        entry.entry_id, ConfigEntryDisabler.USER
+    )
+    result = await entry.start_reconfigure_flow(hass)
+    await rig.answer(result, {"host": new.host, "port": new.port})
+    assert (entry.data["port"], entry.state) == (new.port, ConfigEntryState.NOT_LOADED)

@@ -13,7 +13,7 @@ from homeassistant.helpers import issue_registry as ir
 import pytest
 
 from custom_components.panel_meter import coordinator
-from custom_components.panel_meter.lines import line as line_module, scheduler
+from custom_components.panel_meter.lines import line as line_module, mewtocol, scheduler
 from custom_components.panel_meter.lines.line import NetworkLink
 from custom_components.panel_meter.lines.modbus_shared import modbus_params
 from meterlab.bus import Bus, Wire
@@ -73,7 +73,7 @@ CASES = {
         Mewtocol,
         still_kw2m,
         by_mewtocol,
-        lookalikes=("active_power_demand_max", "conversion_import"),
+        lookalikes=("active_power_demand_max", "reactive_power_export_demand_max"),
         lone_register=(0x011C, "current_n"),
     ),
 }
@@ -164,7 +164,11 @@ async def test_one_spoiled_reply_of_any_kind_shows_nowhere(site):
 
 
 async def test_late_reply_does_not_show_as_the_next_value(site, monkeypatch):
+    # No scheduled poll may come between the two reads.
     monkeypatch.setattr(coordinator, "SLOW_INTERVAL", 600)
+    monkeypatch.setattr(coordinator, "STATUS_INTERVAL", 600)
+    # Nor may MEWTOCOL come to make them one.
+    monkeypatch.setattr(mewtocol, "_REGULAR", 600)
     # Unlike the simulated gateway, a serial port keeps a late reply when reopened.
     await site.start(make_port=SerialPort, scan_interval=600)
     site.bus.log.clear()

@@ -87,8 +87,9 @@ async def test_sensors_have_their_class_unit_and_name_and_no_float_noise(
         attributes = ("unit_of_measurement", "device_class", "state_class")
         assert [state.state, *map(state.attributes.get, attributes)] == shown
         assert state.name == f"ME96SSHB 1 {name}"
-    options = meter.entries["voltage_l1_n"].options["sensor"]
-    assert options["suggested_display_precision"] == 1
+    for key, decimals in (("voltage_l1_n", 1), ("frequency", 1), ("active_power", 0)):
+        options = meter.entries[key].options["sensor"]
+        assert options["suggested_display_precision"] == decimals
 
 
 async def test_a_time_is_shown_in_the_local_zone(hass, rig):
@@ -114,6 +115,9 @@ async def test_a_word_that_no_meter_sends_is_not_shown_as_a_number(rig):
 
 async def test_only_enabled_entities_are_read_and_in_blocks(rig):
     meter = await rig.meter(me96(energy_import=12.5, energy_export=0), scan_interval=1)
+    # Past the first polls, which read the factors, whole counters and the alarm log.
+    settled = meter.bus.count + 12
+    await until(lambda: meter.bus.count > settled)
     meter.bus.log.clear()
     await until(lambda: len(meter.bus.log) >= 9)
     assert {(read.address, read.quantity) for read in meter.bus.log} == {

@@ -59,6 +59,8 @@ class QuantitySensor[P: Measurement | Counter](PointEntity[P], SensorEntity):
         self._attr_native_unit_of_measurement = point.quantity.unit
         self._attr_suggested_display_precision = point.quantity.precision
         if isinstance(point, Measurement):
+            if point.precision is not None:
+                self._attr_suggested_display_precision = point.precision
             if point.statistics:
                 self._attr_state_class = SensorStateClass.MEASUREMENT
         # A twin keeps no statistics, so the energy dashboard does not offer it.

@@ -16,6 +16,10 @@ async def test_a_meter_that_answers_everywhere_is_one_meter(hass, rig):
     result = await rig.answer(result, {})
     assert result["errors"] == {"addresses": "already_configured"}
 
+    hass.config_entries.async_remove_subentry(entry, next(iter(entry.subentries)))
+    result = await rig.answer(result, {})
+    assert defaults(result)["meters"] == ["1"]
+
 
 async def test_like_meters_behind_a_gateway_stay_apart(rig):
     port = await rig.serve({unit: Kw2mModbus(Kw2m()) for unit in (1, 2, 3)})

@@ -2,6 +2,10 @@ from homeassistant.components.modbus.connection import async_get_connection_info
 from homeassistant.data_entry_flow import InvalidData
 import pytest
 
+from meterlab.bus import Bus
+from meterlab.kw2m import Kw2m, Kw2mMewtocol
+from meterlab.mewtocol import Mewtocol
+from meterlab.ports import TcpPort
 from tests.rig import me96
 
 
@@ -21,6 +25,14 @@ async def test_options_have_defaults_that_work(hass, rig):
         "message_gap": 0,
         "exclusive": False,
     }
+
+
+async def test_only_a_modbus_line_can_be_exclusive(hass, rig):
+    port = await rig.serve(TcpPort(Bus({1: Kw2mMewtocol(Kw2m())}), Mewtocol()))
+    data = {"host": port.host, "port": port.port}
+    line = await rig.add(port, kind="mewtocol_tcp", data=data)
+    await set_options(hass, line.entry, {})
+    assert line.entry.options.keys() == {"scan_interval", "timeout", "message_gap"}
 
 
 async def test_exclusive_leaves_the_shared_connection(hass, rig):

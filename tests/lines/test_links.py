@@ -123,8 +123,12 @@ async def test_replugged_adapter_is_found_behind_its_link(provider, tmp_path):
     async with bench(provider, "serial", PATIENT, link=tmp_path / "by-id") as b:
         await b.reads_right(1, 0)
         await b.port.replug()
-        with suppress(LineError):
-            await b.reads_right(1, 0)
+        # Requests fail until the library has closed the old port, in a thread.
+        for _ in range(100):
+            with suppress(LineError):
+                await b.reads_right(1, 0)
+                break
+            await asyncio.sleep(0.1)
         await b.reads_right(1, 0, 2)
 
 

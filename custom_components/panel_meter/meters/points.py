@@ -60,6 +60,8 @@ class Measurement(Point):
     pace: Pace = Pace.MEASUREMENT
     # Off for a stored extreme or record, whose hourly mean would say nothing.
     statistics: bool = True
+    # The decimals that the meter has, where they are fewer than its quantity shows.
+    precision: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -83,6 +83,7 @@ def measurements(variant: Variant, harmonics: bool) -> dict[str, Item]:
             pace=pace,
             enabled=source.enabled and not suffix,
             statistics=not name.endswith(("_max", "_min")),
+            precision=1 if source.quantity is Quantity.FREQUENCY else None,
         )
         items[name] = Item(point, source.factor)
 
