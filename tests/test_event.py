@@ -15,6 +15,7 @@ from homeassistant.util import dt as dt_util
 import pytest
 from pytest_homeassistant_custom_component.common import async_fire_time_changed
 
+from custom_components.panel_meter.lines.scheduler import Priority
 from custom_components.panel_meter.logs.bookmarks import BOOKMARKS, Bookmarks
 from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.me96.alarms import ITEMS
@@ -331,3 +332,25 @@ async def test_the_log_is_not_asked_for_over_ethernet(watch):
     watch.meter = (await watch.rig.add(port, (255,)))[255]
     await watch.minute(logged=False)
     assert not any(exchange.address >= 0xE000 for exchange in port.bus.log)
+
+
+async def test_on_a_full_line_the_flags_do_not_wait_as_the_log_does(watch):
+    await watch.add(Me96())
+    watch.blip()
+    line, bus = watch.meter.entry.runtime_data.line, watch.meter.bus
+    watch.later(60)
+    bus.slow[1] = 0.02
+    bus.log.clear()
+
+    async def fill_the_line():
+        with line.scheduler.priority(Priority.MEASUREMENT):
+            while not watch.fired:
+                await line.station(1).read(0x0301, 1)
+
+    async_fire_time_changed(watch.hass)
+    async with asyncio.timeout(60):
+        await asyncio.gather(fill_the_line(), fill_the_line())
+    await watch.settle()
+    # The meter's clock is read first, and the second word of flags last.
+    asked = [exchange.address for exchange in bus.log]
+    assert asked[asked.index(0x0406) : asked.index(0x0435)].count(0x0301) < 5

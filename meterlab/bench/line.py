@@ -1,7 +1,8 @@
 """A simulated line, and what is seen on its wire."""
 
 import asyncio
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from typing import Any, Self
 
 from meterlab.bus import Bus, Device, Exchange
@@ -11,9 +12,11 @@ from meterlab.mewtocol import Mewtocol, MewtocolSlave
 from meterlab.ports import SerialPort, TcpPort
 
 from .arithmetic import Read, sweep
+from .figures import BenchError
 from .floors import WIRE, Values
 
 GATEWAY = "modbus_rtu_over_tcp"
+_OVERTIME = 60
 _FRAMINGS: dict[str, Framing] = {
     GATEWAY: ModbusRtu(),
     "modbus_serial": ModbusRtu(),
@@ -26,6 +29,16 @@ _FRAMINGS: dict[str, Framing] = {
 def now() -> float:
     """Give the time by the clock that the wire keeps."""
     return asyncio.get_running_loop().time()
+
+
+async def after(seconds: float, figure: Callable[[], float]) -> float:
+    """Work a figure out after some time, or as soon after as enough has been seen."""
+    await asyncio.sleep(seconds)
+    for _ in range(_OVERTIME):
+        with suppress(BenchError):
+            return figure()
+        await asyncio.sleep(1)
+    return figure()
 
 
 def me96s(count: int) -> dict[int, Me96Modbus]:
@@ -70,10 +83,13 @@ class Line:
     ) -> float:
         """Watch the wire, and give the time of a sweep of these meters or of all."""
         reads = self._reads = []
-        await asyncio.sleep(seconds)
-        self._reads = None
         registers = [value[-1] for value in values.values()]
-        return sweep(reads, units or self.bus.devices, registers)
+        try:
+            return await after(
+                seconds, lambda: sweep(reads, units or self.bus.devices, registers)
+            )
+        finally:
+            self._reads = None
 
     def _note(self, exchange: Exchange) -> None:
         if self._reads is not None and exchange.reply and exchange.error is None:

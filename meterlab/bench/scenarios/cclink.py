@@ -2,11 +2,12 @@
 
 import asyncio
 from collections import Counter
+from functools import partial
 from typing import override
 
 from meterlab.bench.arithmetic import round_time
 from meterlab.bench.figures import BenchError, Figure
-from meterlab.bench.line import now
+from meterlab.bench.line import after, now
 from meterlab.bench.trial import Trial
 from meterlab.cclink import Me96Station, Plc
 from meterlab.cclink.station import Item
@@ -45,8 +46,9 @@ async def run(trial: Trial) -> list[Figure]:
     await trial.quiet()
     for log in commands.values():
         log.clear()
-    await asyncio.sleep(max(trial.size.window, 4 * _INTERVAL))
-    one, many = (_sweep(log, count) for count, log in commands.items())
+    one, many = await asyncio.gather(
+        *(after(trial.size.window, partial(_sweep, *pair)) for pair in commands.items())
+    )
     return [
         Figure("1 station: sweep", one, "s"),
         Figure(f"{most} stations: sweep", many, "s"),
@@ -54,7 +56,7 @@ async def run(trial: Trial) -> list[Figure]:
     ]
 
 
-def _sweep(commands: Commands, stations: int) -> float:
+def _sweep(stations: int, commands: Commands) -> float:
     counts = Counter(item for _, (_, item) in commands)
     # The rest belong to the slow poll.
     regular = {item for item, n in counts.items() if 2 * n > max(counts.values())}

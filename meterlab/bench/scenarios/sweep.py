@@ -6,7 +6,7 @@ from typing import NamedTuple
 from meterlab.bench import yaml_modbus
 from meterlab.bench.figures import Figure
 from meterlab.bench.floors import ME96, ME96_FLOOR
-from meterlab.bench.line import Line, me96s
+from meterlab.bench.line import Line, me96s, now
 from meterlab.bench.site import Site
 from meterlab.bench.trial import Trial
 
@@ -53,9 +53,9 @@ async def _yaml(site: Site, line: Line, *, tuned: bool) -> None:
 
 
 async def _measure(site: Site, line: Line, seconds: float) -> Sweep:
-    before = site.cpu
+    before, began = site.cpu, now()
     time = await line.sweep(seconds, ME96)
-    return Sweep(time, (site.cpu - before) * time / seconds)
+    return Sweep(time, (site.cpu - before) * time / (now() - began))
 
 
 def _compare(meters: int, ours: Sweep, tuned: Sweep) -> list[Figure]:
