@@ -17,7 +17,7 @@ from typing import Any
 
 import psutil  # type: ignore[import-untyped]
 
-from meterlab.hass.client import HassError
+from meterlab.hass.client import HassError, ScanError
 from meterlab.hass.process import START_LIMIT, Hass, home_assistant
 
 from .feed import NO_VALUE, Feed, follow
@@ -75,9 +75,12 @@ class Site:
         """Add a line by the fields of its form."""
         names = {unit: f"{name} {unit}" for unit in units}
         addresses = ", ".join(map(str, names))
-        entry = await self.client.add_line(
-            kind, {**fields, "addresses": addresses}, names
-        )
+        form = {**fields, "addresses": addresses}
+        try:
+            entry = await self.client.add_line(kind, form, names)
+        except ScanError:
+            # A long scan gives each address so little time that a stall can lose one.
+            entry = await self.client.add_line(kind, form, names)
         self._units[name] = list(names)
         if options:
             await self.set_options(entry, **options)

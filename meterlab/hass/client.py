@@ -13,6 +13,10 @@ class HassError(Exception):
     """Home Assistant did not start, or did not do what was asked."""
 
 
+class ScanError(HassError):
+    """A scan did not find every meter that was named; nothing was added."""
+
+
 class Client:
     """One user's session. Every method raises `HassError`."""
 
@@ -97,6 +101,9 @@ class Client:
             if step["step_id"] == kind:
                 form |= fields
             elif names and step["step_id"] == "confirm":
+                if missed := set(map(str, names)) - set(form.get("meters", ())):
+                    await self.rest("DELETE", flow)
+                    raise ScanError(f"The scan missed {', '.join(sorted(missed))}")
                 form["review"] = True
             elif names and step["step_id"] == "meter":
                 form["name"] = names[int(step["description_placeholders"]["address"])]
