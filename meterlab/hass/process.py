@@ -73,8 +73,12 @@ async def home_assistant(
     python: str = sys.executable,
     time_zone: str = "UTC",
     report: Callable[[str], None] = lambda _: None,
+    after: Hass | None = None,
 ) -> AsyncIterator[Hass]:
-    """Run the Home Assistant of `python` in an empty folder. Raises `HassError`."""
+    """Run the Home Assistant of `python` in an empty folder. Raises `HassError`.
+
+    `after` is one that has stopped, to start again in its own folder instead.
+    """
     report("Installing what Home Assistant lacks")
     log = folder / "console.log"
     async with _script(python, log, "requirements.py", "--install") as installer:
@@ -82,24 +86,27 @@ async def home_assistant(
             raise HassError(f"The installation failed:\n{end_of(log)}")
 
     report("Starting Home Assistant")
-    port = port or free_port()
-    _furnish(folder, port, time_zone)
+    if after:
+        url, password = after.client.url, after.password
+    else:
+        port = port or free_port()
+        url, password = f"http://{HOST}:{port}", secrets.token_hex(4)
+        _furnish(folder, port, time_zone)
     arguments = ("--config", str(folder), "--skip-pip", "--log-no-color")
     async with (
         _script(python, log, "confine.py", *arguments) as process,
         ClientSession(connector=TCPConnector(resolver=ThreadedResolver())) as session,
     ):
-        client = Client(session, f"http://{HOST}:{port}")
-        hass = Hass(client, secrets.token_hex(4), process, log)
+        hass = Hass(Client(session, url), password, process, log)
         try:
             async with asyncio.timeout(START_LIMIT):
-                await _log_in(hass)
+                await _log_in(hass, new=not after)
         except TimeoutError:
             raise HassError(f"Home Assistant did not start:\n{end_of(log)}") from None
         yield hass
 
 
-async def _log_in(hass: Hass) -> None:
+async def _log_in(hass: Hass, *, new: bool) -> None:
     async def ask(path: str) -> Any:
         while hass.process.returncode is None:
             await asyncio.sleep(0.25)
@@ -107,8 +114,8 @@ async def _log_in(hass: Hass) -> None:
                 return await hass.client.rest("GET", path)
         raise HassError(f"Home Assistant stopped as it started:\n{end_of(hass.log)}")
 
-    await ask("/api/onboarding")
-    await hass.client.onboard(USERNAME, hass.password)
+    await ask("/api/onboarding" if new else "/auth/providers")
+    await (hass.client.onboard if new else hass.client.log_in)(USERNAME, hass.password)
     while (await ask("/api/config"))["state"] != "RUNNING":
         pass
 
