@@ -1,9 +1,10 @@
 """Find out what is on a line, by reading only."""
 
+import asyncio
 from collections.abc import Callable, Sequence
 
 from ..lines.errors import BadReplyError, EchoError, NoAnswerError, RefusedError
-from ..lines.line import Line, Protocol
+from ..lines.line import Line, Protocol, Station
 from .driver import Profile
 from .families import families_on
 
@@ -22,7 +23,7 @@ async def find_stations(
     patience = min(timeout, max(_SCAN_TIME / len(addresses), _LEAST_PATIENCE))
     present = []
     for done, address in enumerate(addresses, 1):
-        if await line.station(address).answers(patience):
+        if await _answers(line.station(address), patience):
             present.append(address)
         progress(done / len(addresses))
     return present
@@ -40,6 +41,15 @@ async def recognise(line: Line, address: int) -> Profile | None:
             # Some devices meet an address that they lack with silence.
             continue
     return None
+
+
+async def _answers(station: Station, patience: float) -> bool:
+    now = asyncio.get_running_loop().time
+    asked = now()
+    if await station.answers(patience):
+        return True
+    # If we were held up ourselves, the reply may have come in time and lain unread.
+    return now() - asked > 2 * patience and await station.answers(patience)
 
 
 async def answers_everywhere(
