@@ -142,8 +142,9 @@ async def test_an_hour_that_the_recorder_is_about_to_compile_is_left_to_it(
         pytest.param(19800, 30, 0.15, id="India, half hours"),
         pytest.param(-28800, 60, 0.15, id="California"),
         pytest.param(-3600 * 24 * 3000, 60, 0.15, id="never set"),
-        # Two steps of the load by up to 55 kW, each 30 s away from its record.
-        pytest.param(3600 + 870, 15, 2 * 55 * 30 / 3600 + 0.15, id="drifted"),
+        # Two steps of the load by up to 55 kW, each 30 s away from its record, and
+        # up to 5 s more: the meter's clock is read in whole seconds, with a delay.
+        pytest.param(3600 + 870, 15, 2 * 55 * 35 / 3600 + 0.15, id="drifted"),
     ],
 )
 async def test_the_meters_clock_is_allowed_for(site, ahead, period, within):
