@@ -105,6 +105,8 @@ async def test_a_closed_port_is_named_and_the_form_can_be_sent_again(rig, kind):
     port = await rig.serve(PORTS[kind](Bus({1: me96()})))
     await port.stop()
     result = await scan(rig, port)
+    # The front end may ask for the step once more, as the scan ends.
+    result = await rig.answer(result, None)
     assert (result["step_id"], result["errors"]) == (kind, {"base": "port_closed"})
     await port.start()
     result = await rig.answer(result, filled_in(result))

@@ -88,9 +88,9 @@ class LineFlow(ConfirmSteps, ConfigFlow, domain=DOMAIN):
 
     async def async_take_form(self, user_input: dict[str, Any] | None) -> Any:
         """Show the form for `kind`, or check it and scan."""
-        self.typed = user_input or {}
         if user_input is None:
-            return self._show_form()
+            return self._show_form(self._error)
+        self.typed = user_input
         entry = self._entry
         try:
             self.addresses = (
@@ -163,7 +163,7 @@ class LineFlow(ConfirmSteps, ConfigFlow, domain=DOMAIN):
             # Not every port can be set to every parity.
             with suppress(NoAnswerError, LinkError):
                 await self._async_find()
-                self.typed |= self.kind.form_values(self.line_data)
+                self.typed = {**self.typed, **self.kind.form_values(self.line_data)}
                 return None
         raise NoAnswerError
 

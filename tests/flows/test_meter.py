@@ -64,6 +64,7 @@ async def test_a_meter_that_is_there_already_is_refused(rig):
     result = await rig.answer(await add_meters(rig, line), {"addresses": "1"})
     assert result["errors"] == {"addresses": "already_configured"}
     result = await rig.answer(result, {"addresses": "two"})
+    result = await rig.answer(result, None)
     assert result["errors"] == {"addresses": "invalid_addresses"}
     assert filled_in(result) == {"addresses": "two"}
 

@@ -1,6 +1,7 @@
 """The steps from a list of what is on the line to the meters to add."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, override
 
 from homeassistant.config_entries import ConfigSubentryData
@@ -33,7 +34,7 @@ class ConfirmSteps(ScanSteps):
     """Lets the user tick meters, name a model by hand, and correct what was found."""
 
     # What was last typed in the form that leads to the scan.
-    typed: dict[str, Any]
+    typed: Mapping[str, Any] = {}
 
     _chosen: dict[int, Profile]
     _names: dict[int, str]

@@ -35,9 +35,9 @@ class MeterFlow(ConfirmSteps, ConfigSubentryFlow):
             return self.async_abort(reason="not_loaded")
         self.kind = KINDS[entry.data[CONF_TYPE]]
         self.line_data, self.line_options = dict(entry.data), dict(entry.options)
-        self.typed = user_input or {}
         if user_input is None:
-            return self._show_form()
+            return self._show_form(self._error)
+        self.typed = user_input
         try:
             typed = parse_addresses(user_input[CONF_ADDRESSES], self.kind.highest)
         except InputError as err:

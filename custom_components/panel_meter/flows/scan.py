@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from contextlib import AbstractAsyncContextManager
 from typing import Any
 
@@ -33,6 +33,8 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
 
     _task: asyncio.Task[None] | None = None
     _consent: dict[str, str] | None = None
+    # What the form on show objects to, for when it is asked for once more.
+    _error: InputError | None = None
 
     @abstractmethod
     def _line(self) -> AbstractAsyncContextManager[Line]:
@@ -123,9 +125,10 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
         self,
         step_id: str,
         fields: dict[Any, Any],
-        values: dict[str, Any],
+        values: Mapping[str, Any],
         error: InputError | None,
     ) -> Any:
+        self._error = error
         placeholders = error.placeholders if error else {}
         return self.async_show_form(
             step_id=step_id,
