@@ -19,7 +19,6 @@ class Quantity(Enum):
     REACTIVE_ENERGY = "kvarh", 2
     APPARENT_ENERGY = "kVAh", 2
     PERCENT = "%", 1
-    ANGLE = "°", 1
     TEMPERATURE = "°C", 1
     MASS = "kg", 1
     EMISSION_RATE = "kg/kWh", 3

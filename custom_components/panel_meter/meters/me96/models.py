@@ -92,11 +92,6 @@ class Variant:
         return self.wiring == "1p2w"
 
     @property
-    def three_phase(self) -> bool:
-        """Whether the wiring is 3P3W or 3P4W."""
-        return self.wiring.startswith("3p")
-
-    @property
     def wirings(self) -> tuple[str, ...]:
         """The wirings that the model allows."""
         return tuple(
