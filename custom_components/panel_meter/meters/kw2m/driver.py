@@ -8,6 +8,7 @@ from modbus_connection.encode import encode_int
 from ...lines.errors import IllegalAddressError
 from ...lines.line import Protocol, RegisterStation
 from ...lines.mewtocol import MewtocolStation
+from ..bcd import decode_time, encode_time
 from ..clock import drift, set_clock
 from ..confirm import confirm, send_once
 from ..driver import Clock, Family, Log, MeterError, OtherMeterError, Profile
@@ -15,7 +16,7 @@ from ..points import Value
 from ..preset import preset_counts, set_count
 from ..registers import RegisterDriver
 from . import circuit
-from .formats import decode_time, encode_time, integer
+from .formats import integer
 from .logs import MonthlyDemandLog, TariffLog
 from .models import MANUFACTURER, MODEL_X, NAME, PROFILES, Place, circuits, questions
 from .outputs import LevelOutput

@@ -1,7 +1,6 @@
 """How the KW2M's words read: low word first, and ready scaled."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from decimal import Decimal
 
 from modbus_connection.decode import decode_int
@@ -60,20 +59,3 @@ DISTORTION = Format(1, -2, 40_000)
 ANALOG = Format(2, 0, 10**9 - 1, signed=True)
 TEMPERATURE = Format(1, -1, 2000, signed=True)
 LEAKAGE = Format(2, -1, 10**9 - 1)
-
-
-def decode_time(words: list[int]) -> datetime | None:
-    """Return the time in three BCD words: yymm, ddhh and mmss."""
-    digits = "".join(f"{word:04X}" for word in words)
-    try:
-        year, month, day, hour, minute, second = (
-            int(digits[at : at + 2]) for at in range(0, 12, 2)
-        )
-        return datetime(2000 + year, month, day, hour, minute, second)
-    except ValueError:
-        return None
-
-
-def encode_time(time: datetime) -> list[int]:
-    """Return the three BCD words of a time."""
-    return [int(f"{time:{pair}}", 16) for pair in ("%y%m", "%d%H", "%M%S")]

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from ...lines.line import RegisterStation, Span
+from ..bcd import decode_time
 from ..driver import Log, Record
 from ..points import Value
 from . import circuit
-from .formats import Format, decode_time
+from .formats import Format
 from .models import Place
 from .table import LAYOUT
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from itertools import batched
 
 from ...lines.line import RegisterStation
+from ..bcd import decode_time
 from ..driver import Profile, Trait
 from . import circuit, formats, table
-from .formats import Format, decode_time
+from .formats import Format
 from .models import MODEL_A, MODEL_X, NAME, SLOTS, Place
 
 _MAINS = range(4000, 7001)

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from ...lines.line import Layout
+from ..bcd import decode_time
 from ..driver import OutOfRangeError, Profile, Trait
 from ..points import (
     Alarm,
@@ -24,7 +25,7 @@ from ..quantities import Quantity, counts, scaled
 from ..registers import Register
 from . import circuit, formats
 from .circuit import Item
-from .formats import Format, decode_time
+from .formats import Format
 from .models import MODEL_X, NAME, Place, circuits, units
 
 # A register that is not in the list reads 0, so any gap may be bridged.

@@ -4,10 +4,10 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from datetime import datetime
 
 from ...lines.line import RegisterStation
+from ..bcd import decode_time
 from ..driver import MeterError, Record
 from ..journal import CLEARED, HELD, RAISED, SETTING_CHANGED, Journal
 from ..points import Value
-from .bcd import decode_time
 from .log_access import logging_time, read_log_words
 from .settings import ALARM_ITEMS
 

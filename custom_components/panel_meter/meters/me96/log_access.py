@@ -9,9 +9,9 @@ from ...lines.errors import (
     RefusedError,
 )
 from ...lines.line import RegisterStation
+from ..bcd import decode_time
 from ..driver import MeterError
 from . import addresses
-from .bcd import decode_time
 
 _ETHERNET_UNIT = 0xFF
 

@@ -6,11 +6,11 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 
 from ...lines.errors import IllegalValueError
+from ..bcd import encode_time
 from ..confirm import confirm
 from ..driver import Log, MeterError, Record
 from ..registers import RegisterDriver
 from . import log_columns
-from .bcd import encode_time
 from .log_access import logging_time, read_log_words
 from .log_columns import COLUMNS, WORDS, Item
 from .models import Variant

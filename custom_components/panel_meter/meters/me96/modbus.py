@@ -10,6 +10,7 @@ from modbus_connection.decode import decode_uint32
 from modbus_connection.encode import encode_uint32
 
 from ...lines.line import Protocol, RegisterStation
+from ..bcd import decode_time, encode_time
 from ..clock import drift, set_clock
 from ..confirm import send_once
 from ..driver import (
@@ -25,7 +26,6 @@ from ..points import Counter, Number, Value
 from ..preset import preset_counts, set_count
 from ..registers import RegisterDriver
 from . import addresses
-from .bcd import decode_time, encode_time
 from .counters import Dial, displayed
 from .event_logs import event_logs
 from .measuring_log import MeasuringLog

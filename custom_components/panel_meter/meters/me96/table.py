@@ -15,11 +15,11 @@ from modbus_connection.decode import (
 from modbus_connection.encode import encode_int
 
 from ...lines.line import Layout, Span
+from ..bcd import decode_time
 from ..points import Command, Counter, Label, Measurement, Number, Pace, Point, Value
 from ..quantities import Quantity, scaled
 from ..registers import Register, bit
 from . import addresses
-from .bcd import decode_time
 from .measurements import Item, measurements
 from .models import Variant
 from .scale import Scale

@@ -1,4 +1,4 @@
-"""The meter's times: three words of binary-coded decimal, 7.2(17)."""
+"""Times as the ME96 and KW2M hold them: three BCD words, yymm, ddhh and mmss."""
 
 from collections.abc import Sequence
 from datetime import datetime
