@@ -57,7 +57,8 @@ def round_time(events: Sequence[tuple[float, Hashable]]) -> float:
         latest[what] = time
         if len(latest) == size:
             stretches.append(time - next(iter(latest.values())))
-    if not stretches or len(stretches) < size:
+    # One kind of event is only the edge of a round, and would time it as nothing.
+    if size < 2 or len(stretches) < size:
         raise BenchError("There were not two whole sweeps")
     firsts = range(0, len(stretches) - size + 1, size)
     return median(min(stretches[first : first + size]) for first in firsts)

@@ -102,3 +102,8 @@ def test_a_gap_is_bridged_only_where_it_pays_and_fits():
 )
 def test_a_figure_is_judged_before_it_is_rounded(figure, met, target):
     assert (figure.met, figure.target) == (met, target)
+
+
+def test_one_event_alone_is_not_timed_as_a_round():
+    with pytest.raises(BenchError):
+        round_time([(1.0, "last command of a poll")])
