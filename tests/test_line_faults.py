@@ -318,7 +318,7 @@ async def test_overloaded_line_raises_a_repair_notice(site, monkeypatch):
 
 
 async def test_no_wrong_state_with_a_fifth_of_the_replies_spoiled(site):
-    await site.start((1, 3, 5), make_port=SerialPort)
+    await site.start((1, 2, 3), make_port=SerialPort)
     site.bus.wire = Wire(115200, turnaround=0.005)
     site.bus.faults.scatter(0.2, seed=6)
     await site.exchanges(120)

@@ -361,15 +361,9 @@ async def test_a_meter_that_monitors_otherwise_is_read_by_rd(quirk):
         assert sum(e.pdu.startswith(b"#MD") for e in b.bus.log) == 1
 
 
-# Late and misaddressed at once, a reply can be a neighbour's to the letter.
-@pytest.mark.parametrize(
-    ("units", "faults"),
-    [((1, 3, 5), [*Fault]), ((1, 2, 3), [f for f in Fault if f is not Fault.LATE])],
-    ids=["late", "neighbours"],
-)
 @pytest.mark.parametrize("serial", [False, True], ids=["tcp", "serial"])
 @hurried
-async def test_no_wrong_word_with_a_fifth_of_the_replies_spoiled(serial, units, faults):
+async def test_no_wrong_word_with_a_fifth_of_the_replies_spoiled(serial):
     sets = {
         Priority.STATUS: frozenset({Span(298, 1), Span(500, 1)}),
         Priority.MEASUREMENT: SCATTERED,
@@ -379,8 +373,9 @@ async def test_no_wrong_word_with_a_fifth_of_the_replies_spoiled(serial, units, 
     verdicts = []
     dice = random.Random(6)
 
-    async with bench(serial=serial, timing=Timing(0.3), units=units) as b:
-        b.bus.faults.scatter(0.2, faults, seed=6)
+    # Neighbours, since a misaddressed reply bears the next address.
+    async with bench(serial=serial, timing=Timing(0.3), units=(1, 2, 3)) as b:
+        b.bus.faults.scatter(0.2, seed=6)
 
         def vary(exchange):
             b.bus.faults.late_by = dice.uniform(0.3, 1.0)
@@ -403,7 +398,7 @@ async def test_no_wrong_word_with_a_fifth_of_the_replies_spoiled(serial, units, 
             await asyncio.sleep(10)
         assert all(verdicts)
         assert len(verdicts) > 0.15 * EXCHANGES
-        assert set(b.bus.faults.dealt) == set(faults)
+        assert set(b.bus.faults.dealt) == set(Fault)
         assert any(e.pdu == b"#MG" for e in b.bus.log) == serial
         b.bus.faults.clear()
         await asyncio.sleep(60)

@@ -23,24 +23,16 @@ READS = {
 PERIODS = {Priority.STATUS: 1, Priority.MEASUREMENT: 1, Priority.SLOW: 10}
 
 
-# A misaddressed reply bears the next address. Held up behind a late one, it would be
-# the very reply that a meter at that address might give, so the two are kept apart.
-@pytest.mark.parametrize(
-    ("units", "faults"),
-    [((1, 3, 5), [*Fault]), ((1, 2, 3), [f for f in Fault if f is not Fault.LATE])],
-    ids=["late", "neighbours"],
-)
 @hurried
-async def test_no_wrong_word_with_a_fifth_of_the_replies_spoiled(
-    provider, kind, units, faults
-):
+async def test_no_wrong_word_with_a_fifth_of_the_replies_spoiled(provider, kind):
     bare = (provider, kind) == ("exclusive", "tcp")
     framing = ModbusTcp(zero_transaction=True) if bare else None
     right, wrong = [], []
     dice = random.Random(6)
 
-    async with bench(provider, kind, Timing(0.3), units, framing) as b:
-        b.bus.faults.scatter(0.2, faults, seed=6)
+    # Neighbours, since a misaddressed reply bears the next address.
+    async with bench(provider, kind, Timing(0.3), (1, 2, 3), framing) as b:
+        b.bus.faults.scatter(0.2, seed=6)
 
         def vary(_):
             b.bus.faults.late_by = dice.uniform(0.3, 1.0)
@@ -63,8 +55,9 @@ async def test_no_wrong_word_with_a_fifth_of_the_replies_spoiled(
         while b.bus.count < EXCHANGES:
             await asyncio.sleep(10)
         assert not wrong
-        assert len(right) > 0.7 * EXCHANGES
-        assert set(b.bus.faults.dealt) == set(faults)
+        # On a line this bad, most reads could be a neighbour's, and so are made twice.
+        assert len(right) > 0.4 * EXCHANGES
+        assert set(b.bus.faults.dealt) == set(Fault)
         b.bus.faults.clear()
         await asyncio.sleep(60)
         assert all(schedule.sound for schedule in schedules)

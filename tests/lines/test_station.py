@@ -68,6 +68,56 @@ async def test_late_reply_is_never_another_reads(provider, kind, late_by, times)
         await b.reads_right(1, 0x120, 2)
 
 
+@pytest.mark.parametrize("late_by", [0.9, 0.92, 0.94, 0.96])
+@hurried
+async def test_late_reply_under_a_neighbours_address_is_not_the_neighbours(
+    provider, late_by
+):
+    async with bench(provider, timing=Timing(0.3)) as b:
+        # The second reply bears address 2, and is held up behind the first.
+        b.bus.faults.late_by = late_by
+        b.bus.faults.script(Fault.LATE, Fault.OTHER_UNIT, unit=1)
+        with pytest.raises(LineError):
+            await b.line.station(1).read(0x100, 2)
+        end, right = now() + 1, 0
+        while now() < end:
+            with suppress(LineError):
+                await b.reads_right(2, 0x100, 2)
+                right += 1
+        assert right
+        await b.reads_right(2, 0x110, 2)
+
+
+@hurried
+async def test_value_that_never_rests_is_read_once_no_stray_reply_can_come(provider):
+    async with bench(provider) as b:
+        with pytest.raises(NoAnswerError):
+            await b.line.station(9).read(0x100, 1)
+        missed = b.bus.log[-1].time
+
+        def count(_):
+            b.bus.devices[2].words[0x100] += 1
+
+        b.bus.on_exchange = count
+        assert await b.line.station(2).read(0x100, 1) == [words(2, 0x100)[0] + 3]
+        assert b.bus.log[-1].time - missed == pytest.approx(3, abs=0.1)
+
+
+@hurried
+async def test_only_reads_like_a_neighbours_overdue_one_are_repeated(provider):
+    async with bench(provider) as b:
+        assert not await b.line.station(8).answers(0.3)
+        with pytest.raises(NoAnswerError):
+            await b.line.station(9).read(0x100, 2)
+        asked(b.bus)
+        for count in (1, 2, 3):
+            await b.reads_right(1, 0x100, count)
+        assert asked(b.bus) == [(0x100, 1), (0x100, 2), (0x100, 2), (0x100, 3)]
+        await asyncio.sleep(1.5)
+        await b.reads_right(1, 0x100, 2)
+        assert asked(b.bus) == [(0x100, 2)]
+
+
 @hurried
 async def test_meter_that_is_always_late_gives_no_wrong_value(provider):
     async with bench(provider, timing=Timing(0.3)) as b:

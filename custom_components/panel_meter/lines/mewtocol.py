@@ -7,8 +7,10 @@ from contextlib import suppress
 from functools import cache, partial
 import re
 
+from .doubts import Request
 from .errors import BadReplyError, NoAnswerError, RefusedError
-from .line import Layout, Line, Link, Protocol, SerialLink, Span, Timing
+from .exchanges import Exchanges
+from .line import Layout, Link, Protocol, SerialLink, Span, Timing
 from .links import character_time
 from .mewtocol_frames import (
     Frame,
@@ -21,8 +23,7 @@ from .mewtocol_frames import (
 from .mewtocol_monitor import Monitor, left_by_us
 from .mewtocol_port import MewtocolPort
 from .plan import Block
-from .scheduler import Scheduler
-from .station import PlannedStation, Request
+from .station import PlannedStation, RegisterLine
 
 # Seconds between attempts to register, and for which an unused registration is kept.
 MONITOR_PAUSE = 300.0
@@ -40,44 +41,32 @@ _REGISTERED = re.compile(r"\$MD")
 _MONITORED = re.compile(r"\$MG[0-9A-F]00[0-9A-F]{2}(?:[0-9A-F]{4})*")
 
 
-class MewtocolLine(Line):
+class MewtocolLine(RegisterLine["MewtocolStation"]):
     """MEWTOCOL meters behind one port or socket."""
 
     protocol = Protocol.MEWTOCOL
 
     def __init__(self, link: Link, timing: Timing) -> None:
         """Connect later."""
-        self.link = link
-        self.timing = timing
-        self.scheduler = Scheduler(timing, self.notify)
+        super().__init__(link, timing)
         self.port = MewtocolPort(link)
-        self._stations: dict[int, MewtocolStation] = {}
 
-    def station(self, address: int) -> MewtocolStation:
-        """Return the station at an address."""
-        if address not in self._stations:
-            self._stations[address] = MewtocolStation(self, address)
-        return self._stations[address]
+    def _make_station(self, exchanges: Exchanges) -> MewtocolStation:
+        return MewtocolStation(self, exchanges)
 
-    async def close(self) -> None:
-        """Stop polling and let go of the link."""
-        try:
-            await self.scheduler.close()
-        finally:
-            for station in self._stations.values():
-                station.close()
-            await self.port.close()
+    async def _close_port(self) -> None:
+        await self.port.close()
 
 
 class MewtocolStation(PlannedStation):
     """One station, whose data registers go by their DT numbers."""
 
-    def __init__(self, line: MewtocolLine, address: int) -> None:
+    def __init__(self, line: MewtocolLine, exchanges: Exchanges) -> None:
         """Work out what a request costs on this wire."""
         character = character_time(line.link)
         idle = (_USUAL_TURNAROUND + line.timing.gap) / character
         cost = (_OVERHEAD_CHARACTERS + idle) / _WORD_CHARACTERS
-        super().__init__(address, line.scheduler, cost)
+        super().__init__(exchanges, cost)
         self._line = line
         # Only on a serial port is there surely no second master to share MD with.
         self._serial = isinstance(line.link, SerialLink)
@@ -91,12 +80,12 @@ class MewtocolStation(PlannedStation):
         ask = partial(
             self._line.port.ask, Frame(self.address, "#RT"), _STATUS, patience
         )
-        return await self.probe(Request(None, "RT", None), ask)
+        return await self.exchanges.probe(Request(None, "RT", None), ask)
 
     async def read(self, address: int, count: int) -> list[int]:
         """Read exactly `count` data registers."""
         ask = self._asking(read_command(address, count), _read_reply(count), count)
-        text = await self.exchange(Request(None, ("RD", count), address), ask)
+        text = await self.exchanges.ask(Request(None, ("RD", count), address), ask)
         return words_in(text[3:])
 
     async def write(
@@ -109,7 +98,7 @@ class MewtocolStation(PlannedStation):
     ) -> None:
         """Write data registers."""
         command = write_command(address, words)
-        await self.exchange(
+        await self.exchanges.ask(
             Request(None, "WD", command),
             self._asking(command, _WRITTEN, len(words)),
             repeatable=repeatable,
@@ -182,7 +171,7 @@ class MewtocolStation(PlannedStation):
 
     async def _tell(self, addresses: Sequence[int]) -> None:
         command = monitor_command(addresses)
-        await self.exchange(
+        await self.exchanges.ask(
             Request(None, "MD", command),
             self._asking(command, _REGISTERED, 2 * len(addresses)),
             repeatable=False,
@@ -190,8 +179,11 @@ class MewtocolStation(PlannedStation):
         )
 
     async def _monitored(self, monitor: Monitor | None) -> list[int]:
-        ask = self._asking("#MG", _MONITORED, 16)
-        return words_in((await self.exchange(Request(None, "MG", monitor), ask))[8:])
+        async def ask() -> list[int]:
+            # Without the counter, or no two replies would agree.
+            return words_in((await self._asking("#MG", _MONITORED, 16)())[8:])
+
+        return await self.exchanges.ask(Request(None, "MG", monitor), ask)
 
     def _asking(
         self, command: str, reply: re.Pattern[str], words: int

@@ -7,14 +7,15 @@ from functools import partial
 
 from pymodbus.framer import FramerRTU
 
+from .doubts import Request
 from .errors import BadReplyError, LineError, NoAnswerError, RefusedError
-from .line import Line, Link, Protocol, SerialLink, Timing
+from .exchanges import HOPELESS, Exchanges
+from .line import Link, Protocol, SerialLink, Timing
 from .links import RECONNECT_PAUSE, character_time
 from .modbus_exclusive import ExclusivePort
 from .modbus_port import GatewayNoAnswerError, Port
 from .modbus_shared import ModbusParams, SharedPort, UnitProvider
-from .scheduler import Scheduler
-from .station import HOPELESS, PlannedStation, Request
+from .station import PlannedStation, RegisterLine
 
 __all__ = ["ModbusLine", "ModbusParams", "ModbusStation", "UnitProvider"]
 
@@ -27,7 +28,7 @@ _LONGEST_RECORD = 34
 _MUTE_AFTER = 4
 
 
-class ModbusLine(Line):
+class ModbusLine(RegisterLine["ModbusStation"]):
     """Modbus meters behind one port or socket."""
 
     protocol = Protocol.MODBUS
@@ -36,33 +37,15 @@ class ModbusLine(Line):
         self, link: Link, timing: Timing, *, rtu: bool, shared: UnitProvider | None
     ) -> None:
         """Use Home Assistant's `shared` connection, or else one of our own."""
-        self.link = link
-        self.timing = timing
+        super().__init__(link, timing)
         self.rtu = rtu or isinstance(link, SerialLink)
-        self.scheduler = Scheduler(timing, self.notify)
         self.port: Port = (
             SharedPort(link, timing, shared, rtu=self.rtu)
             if shared
             else ExclusivePort(link, rtu=self.rtu)
         )
-        self._stations: dict[int, ModbusStation] = {}
         # The addresses of the exchanges that failed since the last reply.
         self._missed: list[int] = []
-
-    def station(self, address: int) -> ModbusStation:
-        """Return the station at an address."""
-        if address not in self._stations:
-            self._stations[address] = ModbusStation(self, address)
-        return self._stations[address]
-
-    async def close(self) -> None:
-        """Stop polling and let go of the link."""
-        try:
-            await self.scheduler.close()
-        finally:
-            for station in self._stations.values():
-                station.close()
-            await self.port.close()
 
     async def send[T](self, address: int, request: Callable[[], Awaitable[T]]) -> T:
         """Make a station's request, on a new link if this one is not to be trusted."""
@@ -79,6 +62,12 @@ class ModbusLine(Line):
             self._missed = [*missed, address]
             raise
 
+    def _make_station(self, exchanges: Exchanges) -> ModbusStation:
+        return ModbusStation(self, exchanges)
+
+    async def _close_port(self) -> None:
+        await self.port.close()
+
     def _must_reopen(self, address: int) -> bool:
         if not (self._missed and self.port.keeps_leftovers):
             return len(self._missed) >= _MUTE_AFTER
@@ -92,18 +81,18 @@ class ModbusLine(Line):
 class ModbusStation(PlannedStation):
     """One unit on a Modbus line."""
 
-    def __init__(self, line: ModbusLine, address: int) -> None:
+    def __init__(self, line: ModbusLine, exchanges: Exchanges) -> None:
         """Work out what a request costs on this wire."""
         character = character_time(line.link)
         idle = (_USUAL_TURNAROUND + line.timing.gap) / character
-        super().__init__(address, line.scheduler, (_OVERHEAD_CHARACTERS + idle) / 2)
+        super().__init__(exchanges, (_OVERHEAD_CHARACTERS + idle) / 2)
         self._line = line
         self._port = line.port
         self._register_time = 2 * character if isinstance(line.link, SerialLink) else 0
 
     async def answers(self, patience: float) -> bool:
         """Tell if anything answers one short read."""
-        return await self.probe(
+        return await self.exchanges.probe(
             Request(0x03, 1, _PROBE),
             partial(self._port.read, self.address, _PROBE, 1, patience),
         )
@@ -162,7 +151,7 @@ class ModbusStation(PlannedStation):
             objects.update(await self._port.identify(self.address, seconds))
 
         with suppress(LineError):
-            await self.probe(Request(0x2B, None, None), ask)
+            await self.exchanges.probe(Request(0x2B, None, None), ask)
         return objects
 
     def _exchange[T](
@@ -174,7 +163,7 @@ class ModbusStation(PlannedStation):
         writes: bool = False,
     ) -> Awaitable[T]:
         send = partial(self._line.send, self.address, send)
-        return self.exchange(request, send, repeatable=repeatable, writes=writes)
+        return self.exchanges.ask(request, send, repeatable=repeatable, writes=writes)
 
     def _wait(self, registers: int) -> float:
         return self._line.timing.timeout + registers * self._register_time
