@@ -114,6 +114,22 @@ async def test_full_line_shows_alarms_within_three_seconds():
         assert not board.notices
 
 
+@hurried
+async def test_line_that_is_just_too_full_keeps_a_margin_for_alarms():
+    async with line_of(31) as board:
+        # With 4 ms in Home Assistant for each request, and the counters' third.
+        board.reads = {
+            STATUS: [0.038],
+            MEASUREMENT: [0.080, 0.040],
+            SLOW: [0.046, 0.050, 0.061],
+        }
+        await asyncio.sleep(20)
+        await board.watch(600)
+        assert board.scheduler.stats(1).load > 0.99
+        assert max(board.intervals(STATUS)) < 2.6
+        assert not board.notices
+
+
 @pytest.mark.parametrize("periods", [DEFAULT, FAST])
 @hurried
 async def test_write_follows_its_read_within_150_ms(periods):
@@ -223,13 +239,31 @@ async def test_dead_meter_is_lost_once_costs_little_and_is_found(meters, periods
         assert board.polled[2, SLOW][0] < board.polled[2, MEASUREMENT][0]
 
 
+@pytest.mark.parametrize("periods", [DEFAULT, FAST])
+@pytest.mark.parametrize("dead", [range(3, 5), range(3, 8), range(17, 32)], ids=len)
 @hurried
-async def test_several_dead_meters_do_not_take_the_others_with_them():
-    async with line_of(31) as board:
-        await asyncio.sleep(30)
-        board.dead.update(range(3, 8))
+async def test_several_dead_meters_go_soon_and_take_no_other_with_them(dead, periods):
+    async with line_of(31, periods) as board:
+        await asyncio.sleep(40)
+        board.dead.update(dead)
+        # Two timeouts each, two more for the first, and the wait for a poll.
+        await asyncio.sleep(3 * len(dead) + 3 + 5)
+        assert sorted(board.lost) == list(dead)
         await asyncio.sleep(120)
-        assert sorted(board.lost) == [3, 4, 5, 6, 7]
+        assert sorted(board.lost) == list(dead)
+
+
+@hurried
+async def test_meter_that_is_long_dead_costs_no_other_its_second_chance():
+    async with line_of(2) as board:
+        board.dead.add(1)
+        await asyncio.sleep(60)
+        board.dead.add(2)
+        while board.scheduler.stats(2).misses < 2:
+            await asyncio.sleep(0.1)
+        board.dead.remove(2)
+        await asyncio.sleep(20)
+        assert list(board.lost) == [1]
 
 
 @hurried

@@ -20,7 +20,6 @@ _LOGGER = logging.getLogger(__name__)
 # What may pass by itself. Any other error is a driver's verdict on the meter.
 _PASSING = (NoAnswerError, BadReplyError, LinkError, RefusedError)
 _SECOND_CHANCE_AFTER = 1.0
-_MOST_MISSES = 4
 _DEFAULT_SLOW_PERIOD = 60.0
 # A poll that waited for more than this share of its period moves to the time that it
 # got, so that polls which collide spread out.
@@ -187,7 +186,7 @@ class Schedule:
             twice
             or self.is_lost
             or not isinstance(error, _PASSING)
-            or self._scheduler.stats(self.address).misses >= _MOST_MISSES
+            or self._scheduler.is_silent(self.address)
         ):
             self.lose(error)
         else:
@@ -201,6 +200,8 @@ class Schedule:
         began = claim.due
         if claim.first_turn and claim.first_turn - began > _SLIP * job.period:
             began = claim.first_turn
+        if not self._live:
+            began -= self._scheduler.head_start(self) * job.period
         if job.again:
             job.again = False
             self._arm(job, None)

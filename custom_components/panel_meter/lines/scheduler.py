@@ -21,6 +21,10 @@ _OTHER_PERIOD = 0.25
 
 # A line on which several meters have been silent for this long is down as a whole.
 SILENCE = 10.0
+_MOST_MISSES = 4
+# Meters that die together would take long to miss so many replies each.
+_MOST_MISSES_TOGETHER = 2
+_TOGETHER_WITHIN = 30.0
 
 REVIEW_PERIOD = 5.0
 _REVIEWS_TO_AGREE = 3
@@ -99,7 +103,7 @@ class Scheduler:
             claim = Claim(Priority.SLOW, _OTHER_PERIOD)
         lane = self._lanes[address if self._parallel else None]
         stats = self._stats[address]
-        await lane.take(claim, suspect=stats.misses > 0)
+        await lane.take(claim, address)
         loop = asyncio.get_running_loop()
         began = loop.time()
         claim.on_wire = True
@@ -120,7 +124,8 @@ class Scheduler:
                 self._record(address, claim, began, None)
         finally:
             claim.on_wire = False
-            lane.release(quiet, failed=stats.misses > 0)
+            lane.note(address, failed=stats.misses > 0)
+            lane.release(quiet)
             if claim.dropped:
                 raise asyncio.CancelledError
 
@@ -159,6 +164,24 @@ class Scheduler:
             self._end_silence()
             self._set_overloaded(overloaded=False)
 
+    def head_start(self, schedule: Schedule) -> float:
+        """Return by how much of its period a meter's second slow poll comes early.
+
+        Meters start together, and a full line has no room for all those polls at once.
+        """
+        return self._schedules.index(schedule) / len(self._schedules)
+
+    def is_silent(self, address: int) -> bool:
+        """Tell if a meter has missed so many replies that it needs no second chance."""
+        recently = asyncio.get_running_loop().time() - _TOGETHER_WITHIN
+        together = any(
+            stats.misses >= _MOST_MISSES_TOGETHER and stats.silent_since > recently
+            for other, stats in self._stats.items()
+            if other != address
+        )
+        most = _MOST_MISSES_TOGETHER if together else _MOST_MISSES
+        return self._stats[address].misses >= most
+
     def search_pause(self, searches: int, relapses: int) -> float:
         """Return the seconds until a lost meter is looked for again.
 
@@ -189,7 +212,7 @@ class Scheduler:
     ) -> None:
         loop = asyncio.get_running_loop()
         seconds = loop.time() - began
-        if self._stats[address].record(seconds, error):
+        if self._stats[address].record(began, seconds, error):
             claim.cost += seconds + self.timing.gap
             self._end_silence()
         elif error and any(

@@ -3,6 +3,7 @@
 import asyncio
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 import math
 
 from .errors import LinkError
@@ -39,8 +40,8 @@ class Claim:
 @dataclass(slots=True, eq=False)
 class _Waiter:
     claim: Claim
+    address: int
     since: float
-    suspect: bool
     granted: asyncio.Future[None]
 
 
@@ -54,14 +55,16 @@ class Lane:
         self._waiters: list[_Waiter] = []
         self._taken_at: float | None = None
         self._busy = 0.0
+        # The addresses whose last reply was missed.
+        self._silent: set[int] = set()
         self._last_failed = False
         self._log_served = -math.inf
         self._free = asyncio.Event()
         self._free.set()
         self._closed = False
 
-    async def take(self, claim: Claim, *, suspect: bool) -> None:
-        """Wait for the wire. A `suspect` is a meter that missed its last reply."""
+    async def take(self, claim: Claim, address: int) -> None:
+        """Wait for the wire."""
         if self._closed:
             raise LinkError("The line is closed")
         loop = asyncio.get_running_loop()
@@ -70,7 +73,7 @@ class Lane:
             self._free.clear()
             return
         since = loop.time() if claim.due is None else claim.due
-        waiter = _Waiter(claim, since, suspect, loop.create_future())
+        waiter = _Waiter(claim, address, since, loop.create_future())
         self._waiters.append(waiter)
         try:
             await waiter.granted
@@ -79,13 +82,17 @@ class Lane:
                 self.release()
             raise
 
-    def release(self, quiet: float = 0.0, *, failed: bool = False) -> None:
+    def note(self, address: int, *, failed: bool) -> None:
+        """Take the outcome of the exchange that is about to release the wire."""
+        self._last_failed = failed
+        (self._silent.add if failed else self._silent.discard)(address)
+
+    def release(self, quiet: float = 0.0) -> None:
         """Hand the wire on after `quiet` seconds.
 
         Never at once, so that a caller with a further exchange is in the running:
         nothing then comes between a write and the read that it builds on.
         """
-        self._last_failed = failed
         loop = asyncio.get_running_loop()
         if quiet > 0:
             loop.call_later(quiet, self._hand_over)
@@ -116,25 +123,25 @@ class Lane:
             self._taken_at = None
             self._free.set()
             return
-        tolerance = 0.0 if self.crowded else 1.0
-
-        def rank(waiter: _Waiter) -> tuple[int, bool, float, float]:
-            claim = waiter.claim
-            if claim.priority is Priority.WRITE:
-                return 0, False, 0, waiter.since
-            # Timeouts do not follow each other while a sound meter waits.
-            aside = self._last_failed and waiter.suspect
-            since = waiter.since
-            # Logs are late as one, or a line's worth would all jump the queue together.
-            if claim.priority is Priority.LOG:
-                since = max(since, self._log_served)
-            lateness = (now - since) / claim.period
-            if lateness > tolerance:
-                return 1, aside, -lateness, waiter.since
-            return 1, aside, claim.priority, waiter.since
-
-        chosen = min(self._waiters, key=rank)
+        chosen = min(self._waiters, key=partial(self._rank, now))
         self._waiters.remove(chosen)
         if chosen.claim.priority is Priority.LOG:
             self._log_served = now
         chosen.granted.set_result(None)
+
+    def _rank(self, now: float, waiter: _Waiter) -> tuple[int, int, float, float]:
+        claim, since = waiter.claim, waiter.since
+        if claim.priority is Priority.WRITE:
+            return 0, 0, 0, since
+        # After a timeout comes the meter that is likeliest to be sound. Those that die
+        # together, with a board or a cable, tend to have neighbouring addresses.
+        distance = 0
+        if self._last_failed:
+            distance = min(abs(waiter.address - silent) for silent in self._silent)
+        tolerance = 0.0 if self.crowded else 1.0
+        # Logs are late as one, or a line's worth would all jump the queue together.
+        if claim.priority is Priority.LOG:
+            since, tolerance = max(since, self._log_served), 1.0
+        lateness = (now - since) / claim.period
+        urgency = -lateness if lateness > tolerance else claim.priority
+        return 1, -distance, urgency, waiter.since
