@@ -117,11 +117,14 @@ async def test_slow_meters_reply_is_not_credited_to_the_next_address(provider, k
         assert await b.line.station(1).answers(1.5)
 
 
-@pytest.mark.parametrize("address", [0x000B, 0x020B, 0x0300, 0x03F0])
-@pytest.mark.parametrize("count", [1, 4])
+@pytest.mark.parametrize(
+    "address", [0x000B, 0x020B, 0x0300, 0x03F0, 0x0524, 0x1388, 0x4000, 0xE100]
+)
+@pytest.mark.parametrize("count", [1, 4, 26])
 @hurried
 async def test_echo_works_or_is_named(provider, kind, address, count):
     async with bench(provider, kind) as b:
+        b.bus.devices[1].words.update(enumerate(words(1, address, count), address))
         b.bus.echo = True
         with suppress(*([EchoError] if provider == "shared" else [])):
             await b.reads_right(1, address, count)

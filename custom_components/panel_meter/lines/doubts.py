@@ -51,7 +51,9 @@ class Doubts:
     def barring(self, request: Request, own: Doubt | None) -> Doubt | None:
         """Return the doubt that a request must wait for. Its `own` is none such."""
         doubt = self.about(request)
-        return doubt if doubt and doubt is not own and doubt.request != request else None
+        return (
+            doubt if doubt and doubt is not own and doubt.request != request else None
+        )
 
     def rivals(self, request: Request) -> list[Doubt]:
         """Return the doubts about other requests whose refusal would look the same."""

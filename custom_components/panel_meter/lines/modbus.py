@@ -19,8 +19,9 @@ from .station import PlannedStation, RegisterLine
 
 __all__ = ["ModbusLine", "ModbusParams", "ModbusStation", "UnitProvider"]
 
+_REQUEST_CHARACTERS = 8
 # A request, the frame around its reply, and the silence before each.
-_OVERHEAD_CHARACTERS = 8 + 5 + 7
+_OVERHEAD_CHARACTERS = _REQUEST_CHARACTERS + 5 + 7
 _USUAL_TURNAROUND = 0.02
 # The echo of a read from here is a whole frame, so it shows at once for what it is.
 _PROBE = 0x0300
@@ -99,10 +100,13 @@ class ModbusStation(PlannedStation):
 
     async def read(self, address: int, count: int) -> list[int]:
         """Read exactly `count` holding registers."""
-        words = await self._exchange(
-            Request(0x03, count, address),
-            partial(self._port.read, self.address, address, count, self._wait(count)),
-        )
+        send = partial(self._port.read, self.address, address, count, self._wait(count))
+        try:
+            words = await self._exchange(Request(0x03, count, address), send)
+        except NoAnswerError:
+            if self._echo_would_time_out(address, count):
+                await self._rule_out_echo()
+            raise
         if not self._port.knows_echo and self._reads_as_echo(address, words):
             await self._rule_out_echo()
         return words
@@ -167,6 +171,19 @@ class ModbusStation(PlannedStation):
 
     def _wait(self, registers: int) -> float:
         return self._line.timing.timeout + registers * self._register_time
+
+    def _echo_would_time_out(self, address: int, count: int) -> bool:
+        """Tell if an echo is worth looking for after a read that timed out.
+
+        The shared library takes an echo's high address byte for a byte count, and
+        waits for more bytes than the echo and the reply have between them.
+        """
+        return (
+            isinstance(self._port, SharedPort)
+            and self._line.rtu
+            and address >> 8 > _REQUEST_CHARACTERS + 2 * count
+            and self._line.scheduler.stats(self.address).misses < HOPELESS
+        )
 
     def _reads_as_echo(self, address: int, words: list[int]) -> bool:
         """Tell if the start of the request is itself a valid reply with these words.

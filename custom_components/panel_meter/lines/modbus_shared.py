@@ -220,8 +220,17 @@ class SharedPort(Port):
         # The libraries let some of the port's own errors through as they are.
         except Exception as err:
             if limit.expired():
-                raise _overdue(watch.stage, seconds) from err
-            raise self._failure(unit, err, seconds, sent) from err
+                failure = _overdue(watch.stage, seconds)
+            else:
+                failure = self._failure(unit, err, seconds, sent)
+            raise self._blame(failure) from err
+
+    def _blame(self, failure: LineError) -> LineError:
+        # An echo puts the replies out of step, which spoils the next ones too.
+        since = asyncio.get_running_loop().time() - self._echo_heard_at
+        spoiled = isinstance(failure, NoAnswerError | BadReplyError)
+        blamed = spoiled and since < _ECHO_BLAMED_FOR
+        return EchoError(str(failure)) if blamed else failure
 
     def _failure(
         self, unit: ModbusUnit, error: Exception, seconds: float, sent: bytes
@@ -236,13 +245,9 @@ class SharedPort(Port):
                 error
             ).startswith("could not")
             return failure if unsent else DroppedError(str(failure))
-        now = asyncio.get_running_loop().time()
         for cause in causes(error):
             if sent and _is_echo(getattr(cause, "response_bytes", b""), sent):
-                self._echo_heard_at = now
-        # An echo puts the replies out of step, which spoils the next ones too.
-        if now - self._echo_heard_at < _ECHO_BLAMED_FOR:
-            return EchoError(str(error))
+                self._echo_heard_at = asyncio.get_running_loop().time()
         return BadReplyError(str(error))
 
 
