@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 from typing import Any, override
 
 from homeassistant.config_entries import ConfigEntry, ConfigSubentry
@@ -143,15 +144,15 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self._wanted.clear()
         if context and context not in self.data:
             self.async_poll_soon(self.points[context].pace)
+        # Not a closure, which is several objects more for each of a site's entities.
+        return partial(self._async_stop_listening, remove, context)
 
-        @callback
-        def stop_listening() -> None:
-            remove()
-            self._wanted.clear()
-            if context not in self.async_contexts():
-                self.data.pop(context, None)
-
-        return stop_listening
+    @callback
+    def _async_stop_listening(self, remove: CALLBACK_TYPE, context: Any) -> None:
+        remove()
+        self._wanted.clear()
+        if context not in self.async_contexts():
+            self.data.pop(context, None)
 
     @callback
     def async_poll_soon(self, pace: Pace) -> None:
