@@ -9,7 +9,17 @@ from aiohttp import ClientError
 from meterlab.hass.client import HassError
 
 from .figures import BenchError, Figure
-from .scenarios import cclink, dead, families, response, scale, scan, soak, sweep
+from .scenarios import (
+    cclink,
+    dead,
+    endurance,
+    families,
+    response,
+    scale,
+    scan,
+    soak,
+    sweep,
+)
 from .trial import Size, Stage, Trial
 
 type Scenario = Callable[[Trial], Awaitable[list[Figure]]]
@@ -24,7 +34,7 @@ STAGES: tuple[dict[str, Scenario], ...] = (
         "scan": scan.run,
     },
     {"scale": scale.run},
-    {"soak": soak.run},
+    {"soak": soak.run, "endurance": endurance.run},
 )
 SCENARIOS = {name: run for stage in STAGES for name, run in stage.items()}
 

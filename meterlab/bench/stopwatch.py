@@ -33,7 +33,10 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 
 
 async def watch(seconds: float) -> dict[str, float]:
-    """Give the longest callback, collection and stall, in ms by the wall clock."""
+    """Give the longest callback, collection and stall, in ms by the wall clock.
+
+    `collecting` is the percentage of the time that all collections took.
+    """
     longest = {"callback": 0.0, "collection": 0.0, "stall": 0.0}
     # The seconds of the collections that are over, and the start of one that is not.
     state: tuple[float, float | None] = 0.0, None
@@ -74,4 +77,4 @@ async def watch(seconds: float) -> dict[str, float]:
     finally:
         asyncio.Handle._run = run  # type: ignore[method-assign]  # noqa: SLF001
         gc.callbacks.remove(collecting)
-    return longest
+    return longest | {"collecting": 100 * state[0] / seconds}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 
-from .line import Line
+from .line import Line, me96s, now
 from .site import Site, new_site
 
 
@@ -21,6 +21,8 @@ class Size:
     settle: float = 20
     window: float = 60
     commands: int = 100
+    # Seconds. Each quarter holds two of the recorder's five-minute statistics runs.
+    endurance: float = 2400
     # Of each kind.
     soak_lines: int = 6
     soak_meters: int = 4
@@ -63,6 +65,16 @@ class Trial(AsyncExitStack):
     async def open(self, line: Line) -> Line:
         """Open a line's port."""
         return await self.enter_async_context(line)
+
+    async def fill(self, site: Site, lines: int, meters: int) -> float:
+        """Give a site lines of ME96s, and give the seconds until all show values."""
+        first, *rest = [await self.open(Line(me96s(meters))) for _ in range(lines)]
+        began = now()
+        # The first alone, as a user adds it: the site is not yet a large one then.
+        await site.add("line0", first)
+        await asyncio.gather(*(site.add(f"line{n}", o) for n, o in enumerate(rest, 1)))
+        await site.all_read()
+        return now() - began
 
     async def quiet(self) -> None:
         """Wait until no neighbour is setting up, and the polls have settled."""

@@ -1,17 +1,18 @@
-"""Measure speed, scale and sturdiness against their targets, in about 18 minutes.
+"""Measure speed, scale and sturdiness against their targets, in about an hour.
 
 It starts real Home Assistant processes on simulated lines, and wants an idle machine.
 The exit code is 1 if a target is missed or a scenario fails.
 
 scenarios:
-  sweep     8 and 31 ME96s, beside Home Assistant's own modbus
-  dead      one meter of 8 dies, and returns
-  response  alarms and relays on a line of 31
-  families  KW2M, MEWTOCOL and MPR60S sweeps
-  cclink    42 stations against one
-  scan      addresses 1-31 with three meters
-  scale     310 meters against 31
-  soak      100,000 exchanges on bad lines
+  sweep      8 and 31 ME96s, beside Home Assistant's own modbus
+  dead       one meter of 8 dies, and returns
+  response   alarms and relays on a line of 31
+  families   KW2M, MEWTOCOL and MPR60S sweeps
+  cclink     42 stations against one
+  scan       addresses 1-31 with three meters
+  scale      310 meters against 31
+  soak       100,000 exchanges on bad lines
+  endurance  the memory of 310 meters, over 40 minutes
 """
 
 from argparse import ArgumentParser, Namespace
@@ -28,6 +29,7 @@ from homeassistant.const import __version__ as hass_version
 
 from meterlab.bench.run import SCENARIOS, Outcome, run_scenarios
 from meterlab.bench.trial import Size
+from meterlab.hass.process import allocator
 
 from .command import CommandError, progress, table
 
@@ -56,6 +58,7 @@ async def run(args: Namespace) -> None:
     conditions = {
         "home_assistant": hass_version,
         "python": platform.python_version(),
+        "allocator": allocator(),
         "cores": os.process_cpu_count(),
         "load_before": round(load, 2),
         "seconds": round(time.monotonic() - began),

@@ -13,6 +13,7 @@ import shutil
 import signal
 import socket
 import sys
+import sysconfig
 from typing import Any
 
 from aiohttp import ClientSession, TCPConnector, ThreadedResolver
@@ -63,6 +64,12 @@ def free_port(wanted: int = 0) -> int:
     """Return `wanted`, or with 0 any free port. Raises `OSError` if it is taken."""
     with socket.create_server((HOST, wanted)) as server:
         return int(server.getsockname()[1])
+
+
+def allocator() -> str:
+    """Return `PYTHONMALLOC`, or else what Home Assistant's own images set it to."""
+    usual = "mimalloc" if sysconfig.get_config_var("WITH_MIMALLOC") else "default"
+    return os.environ.get("PYTHONMALLOC") or usual
 
 
 @asynccontextmanager
@@ -124,11 +131,13 @@ async def _log_in(hass: Hass, *, new: bool) -> None:
 async def _script(
     python: str, log: Path, name: str, *arguments: str
 ) -> AsyncIterator[Process]:
-    # -I keeps the checkout off the path, so that only the installed copy can load.
+    # -P keeps the checkout off the path, so that only the installed copy can load.
     # In a session of its own, it is stopped in order and not by the terminal's Ctrl-C.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTHON")}
     with log.open("wb") as output:
         process = await asyncio.create_subprocess_exec(
-            *(python, "-I", str(_HERE / name), *arguments),
+            *(python, "-P", "-s", str(_HERE / name), *arguments),
+            env=environment | {"PYTHONMALLOC": allocator()},
             stdin=PIPE,
             stdout=output,
             stderr=STDOUT,

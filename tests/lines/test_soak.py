@@ -4,8 +4,6 @@ import asyncio
 import os
 import random
 
-import pytest
-
 from custom_components.panel_meter.lines.line import Timing
 from custom_components.panel_meter.lines.scheduler import Priority
 from meterlab.faults import Fault

@@ -62,8 +62,8 @@ type Truth = dict[str, Decimal]
 async def run(trial: Trial) -> list[Figure]:
     """Check every state that Home Assistant shows against what the meter holds."""
     site, size = await trial.site(), trial.size
-    # Odd ones: a misaddressed reply bears the next address (docs/line.md).
-    units = range(1, 2 * size.soak_meters, 2)
+    # Neighbours, since a misaddressed reply bears the next address.
+    units = range(1, size.soak_meters + 1)
     kinds, lines = size.soak_lines * _KINDS, []
     wanted: dict[tuple[str, str], Decimal] = {}
     for number, (kind, _) in enumerate(kinds):
@@ -112,7 +112,7 @@ async def run(trial: Trial) -> list[Figure]:
 def _meter(kind: str, unit: int) -> tuple[Device, Truth]:
     """Make a meter whose registers differ from each other and from its neighbours'."""
     own = count(100 + 17 * unit)
-    if kind.startswith("modbus") and unit % 4 == 1:
+    if kind.startswith("modbus") and unit % 4 in {1, 2}:
         me96 = Me96Modbus(Me96(seed=unit))
         me96.registers.update(zip(range(0x0300, 0x0327), own, strict=False))
         values = {k: at for k, at in floors.ME96.items() if at.start in me96.registers}

@@ -14,4 +14,5 @@ async def test_it_sees_a_callback_that_blocks_and_leaves_no_hook_behind():
     assert longest["callback"] >= 60
     assert longest["stall"] >= 50
     assert longest["collection"] > 0
+    assert longest["collecting"] > 0
     assert (asyncio.Handle._run, gc.callbacks) == hooks

@@ -1,0 +1,39 @@
+"""The memory of 310 meters, over many of the recorder's statistics runs."""
+
+import asyncio
+from statistics import median
+import time
+
+from meterlab.bench.arithmetic import growth
+from meterlab.bench.figures import BenchError, Figure
+from meterlab.bench.trial import Trial
+
+_SAMPLES = 240
+
+
+async def run(trial: Trial) -> list[Figure]:
+    """Count from a process with one meter, which has loaded all of the code."""
+    size = trial.size
+    one, large = sites = [await trial.site() for _ in range(2)]
+    await asyncio.gather(
+        trial.fill(one, 1, 1), trial.fill(large, size.lines, size.full)
+    )
+    # A registry that was loaded from disk takes more than one that was just made.
+    for site in sites:
+        await site.restart()
+        await site.all_read()
+    trial.tell("measuring")
+    samples, each = [], []
+    for _ in range(_SAMPLES):
+        await asyncio.sleep(size.endurance / _SAMPLES)
+        samples.append(large.memory)
+        each.append((large.memory - one.memory) / (size.lines * size.full - 1))
+    # Or memory could have stood still because polling had.
+    if not large.rows(time.time() - size.window, time.time()):
+        raise BenchError("The polls have stopped")
+    settled = median(each[-_SAMPLES // 4 :])
+    return [
+        Figure("Memory a meter, last quarter", settled, "MB", most=1),
+        Figure("Memory a meter, highest sample", max(each), "MB"),
+        Figure("Memory growth", 100 * growth(samples) / samples[0], "%", most=0.5),
+    ]
