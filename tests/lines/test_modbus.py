@@ -87,6 +87,27 @@ async def test_gateways_word_for_silence_is_silence(provider, code):
         assert b.port.accepted == 1
 
 
+@pytest.mark.parametrize("after", [0, 0.001, None], ids=["0", "1 ms", "the request"])
+@hurried
+async def test_stall_of_our_own_is_no_timeout(provider, kind, after):
+    loop = asyncio.get_running_loop()
+
+    def stall(*_):
+        loop.clock.now += 2
+
+    async with bench(provider, kind) as b:
+        b.bus.wire = None
+        await b.reads_right(1, 0)
+        if after is None:
+            b.bus.on_exchange = stall
+        else:
+            timer = loop.call_later(after, stall)
+        await b.reads_right(1, 0x100)
+        assert (b.bus.count, b.line.scheduler.stats(1).errors) == (2, {})
+        if after is not None:
+            timer.cancel()
+
+
 @hurried
 async def test_cut_tcp_frame_is_not_made_whole_by_a_late_one(provider):
     async with bench(provider, "tcp") as b:

@@ -161,24 +161,31 @@ class ExclusivePort(Port):
         # The acknowledgement of function 06h is the request itself.
         mirrored = isinstance(request, WriteSingleRegisterRequest)
         heard = b""
-        with suppress(TimeoutError):
+
+        def look() -> bytes | None:
+            nonlocal heard
+            heard = receiver.received
+            if self._echoes or not mirrored:
+                # The first part of an echo can pass for a whole reply.
+                if heard != sent and sent.startswith(heard):
+                    return None
+                heard = heard.replace(sent, b"", 1)
+            return self._reply(request, heard, start, size)
+
+        try:
             async with asyncio.timeout(seconds):
-                while not receiver.gone.is_set():
+                while not (data := look()):
+                    if receiver.gone.is_set():
+                        raise DroppedError("The link closed before the reply came")
                     receiver.news.clear()
                     await receiver.news.wait()
-                    heard = receiver.received
-                    if self._echoes or not mirrored:
-                        # The first part of an echo can pass for a whole reply.
-                        if heard != sent and sent.startswith(heard):
-                            continue
-                        heard = heard.replace(sent, b"", 1)
-                    if data := self._reply(request, heard, start, size):
-                        if not mirrored:
-                            self._learn_echo(sent, receiver)
-                        return data
-                raise DroppedError("The link closed before the reply came")
+        except TimeoutError:
+            # The reply and the end of the wait may come in one turn of a busy loop.
+            data = look()
         if not mirrored:
             self._learn_echo(sent, receiver)
+        if data:
+            return data
         if not heard:
             raise NoAnswerError(f"No reply within {seconds:.2g} s")
         # What looked like the first part of an echo was the whole reply after all.

@@ -92,7 +92,10 @@ def _stage(call: object) -> _Stage:
 
 
 class _Watch:
-    """Ends a call that has had its time, not counting its wait for the line."""
+    """Ends a call that has had its time, not counting its wait for the line.
+
+    Nor does a stall of the event loop count, in which nothing is sent or heard.
+    """
 
     def __init__(self, call: object, seconds: float, limit: asyncio.Timeout) -> None:
         self.stage = _Stage.SENT
@@ -105,6 +108,9 @@ class _Watch:
 
     def _look(self) -> None:
         now = self._loop.time()
+        stalled = max(0.0, now - self.timer.when())
+        self._began += stalled
+        self._sent += stalled
         was, self.stage = self.stage, _stage(self._call)
         if self.stage is _Stage.SENT:
             if was is not _Stage.SENT:
