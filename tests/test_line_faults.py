@@ -5,10 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 import logging
+import math
+import os
 
 from homeassistant.components.modbus import async_get_temporary_unit
 from homeassistant.const import EVENT_STATE_CHANGED, STATE_UNAVAILABLE
 from homeassistant.core import callback
+from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import issue_registry as ir
 import pytest
 
@@ -292,6 +295,68 @@ async def test_adapter_replugged_under_a_new_name_is_found_by_its_id(site, tmp_p
     await site.is_back()
     assert site.port.terminal != name
     assert site.wrong == []
+
+
+async def test_two_spellings_of_one_port_are_one_line(site, tmp_path):
+    await site.start(make_port=SerialPort, port={"link": tmp_path / "by-id"})
+    device = os.path.realpath(site.port.device)
+    result = await site.rig.submit(site.line.entry.data["type"], {"device": device})
+    assert result["reason"] == "already_configured"
+
+
+async def test_meter_that_is_off_at_the_start_has_its_entities(site):
+    await site.start((1, 2))
+    site.bus.dead.add(1)
+    await site.line.reload()
+    await site.is_back(2)
+    meter = site.line[1]
+    enabled = [key for key, entry in meter.entries.items() if not entry.disabled]
+    assert {meter[key] for key in enabled} == {STATE_UNAVAILABLE}
+    site.bus.dead.clear()
+    await site.is_back(1)
+
+
+async def test_gateway_that_moves_keeps_every_entity(site):
+    await site.start()
+
+    def ids():
+        return {k: (e.id, e.entity_id) for k, e in site.line[1].entries.items()}
+
+    before = ids()
+    await site.port.stop()
+    await site.is_gone()
+    moved = await site.rig.serve(TcpPort(site.bus, site.case.framing()))
+    result = await site.line.entry.start_reconfigure_flow(site.hass)
+    result = await site.rig.answer(result, {"host": moved.host, "port": moved.port})
+    assert result["reason"] == "reconfigure_successful"
+    await site.is_back()
+    assert ids() == before
+
+
+async def test_write_applied_late_does_not_flicker_and_one_never_applied_fails(site):
+    await site.start()
+    simulated, relay = site.bus.devices[1].meter, site.line[1].entity_id("relay_1")
+    site.truth[relay] = "off"
+    simulated.write_delay = 2
+    switching = asyncio.create_task(site.line[1].call("turn_on", "relay_1"))
+    await asyncio.sleep(1.5)
+    # Its clock stands still, and the write may only just have reached it.
+    while not switching.done():
+        simulated.clock.advance(2)
+        await asyncio.sleep(0.1)
+    await switching
+    simulated.write_delay = math.inf
+    with pytest.raises(HomeAssistantError) as failure:
+        await site.line[1].call("turn_off", "relay_1")
+    # On a loaded machine the action's own deadline may come first.
+    assert failure.value.translation_key in {"write_ignored", "write_timeout"}
+    assert [state for shown, state in site.shown if shown == relay] == ["on"]
+
+
+async def test_values_that_stand_still_change_no_state_or_attribute(site):
+    await site.start()
+    await site.exchanges(40)
+    assert site.shown == []
 
 
 async def test_unloading_mid_exchange_leaves_no_task_or_socket(site):
