@@ -45,12 +45,16 @@ class MeterEntity(CoordinatorEntity[MeterCoordinator]):
         """Make an entity that has the point `reads` polled while it is enabled."""
         super().__init__(meter, reads)
         self._attr_unique_id = unique_id(meter, key)
-        self._attr_device_info = DeviceInfo(
-            identifiers={device_identifier(meter, part)}
-        )
+        self._part = part
         self._attr_translation_key, self._attr_translation_placeholders = name_of(
             key.removeprefix(f"{part.key}_") if part else key
         )
+
+    @property
+    @override
+    def device_info(self) -> DeviceInfo:
+        """Its device. Made anew, since only adding the entity needs it."""
+        return DeviceInfo(identifiers={device_identifier(self.coordinator, self._part)})
 
     @property
     @override

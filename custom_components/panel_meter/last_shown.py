@@ -14,6 +14,8 @@ from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.recorder import DATA_INSTANCE
 from sqlalchemy.exc import SQLAlchemyError
 
+from .queries import async_query
+
 _LOGGER = logging.getLogger(__name__)
 
 _PATIENCE = 30
@@ -44,7 +46,7 @@ async def async_last_shown(
     hass: HomeAssistant, entry_id: str, subentry_id: str
 ) -> dict[str, Shown]:
     """Return what is on record for a meter's enabled totals, by key."""
-    if (recorder := hass.data.get(DATA_INSTANCE)) is None:
+    if DATA_INSTANCE not in hass.data:
         return {}
     entity_ids = {
         entity.unique_id.removeprefix(f"{subentry_id}_"): entity.entity_id
@@ -66,7 +68,7 @@ async def async_last_shown(
 
     try:
         async with asyncio.timeout(_PATIENCE):
-            return await recorder.async_add_executor_job(look_up)
+            return await async_query(hass, look_up)
     except (RuntimeError, SQLAlchemyError, TimeoutError) as err:
         _LOGGER.warning("The recorder did not tell the last totals: %r", err)
         return {}

@@ -1,6 +1,7 @@
 """One sensor's rows in the recorder's hourly and five-minute statistics."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 import time
 
@@ -23,6 +24,7 @@ from ..const import DOMAIN
 from ..coordinator import MeterCoordinator
 from ..entity import unique_id
 from ..meters.points import Reading
+from ..queries import async_query
 from .hours import GENEROUS_RATE, HOUR, NOISE, PERIOD, Row, Statistics, hour_of
 
 _KWH = UnitOfEnergy.KILO_WATT_HOUR
@@ -72,8 +74,8 @@ class Tables:
         if not (entity_id := self.entity_id):
             return None
         now = time.time()
-        about, hours, periods = await self._recorder.async_add_executor_job(
-            self._read, entity_id
+        about, hours, periods = await async_query(
+            self._hass, partial(self._read, entity_id)
         )
         total = self._meter.booked.get(self.key)
         offset = self._meter.totals.offset(self.key)
