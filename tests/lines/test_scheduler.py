@@ -482,3 +482,11 @@ async def test_parallel_stations_do_not_wait_for_each_other():
         assert min(b - a for a, b in pairwise(starts)) > 0.03
         assert list(board.lost) == [1]
         assert not board.notices
+
+
+@hurried
+async def test_parallel_stations_have_their_slow_polls_together():
+    async with line_of(42, parallel=True) as board:
+        await asyncio.sleep(90)
+        seconds = [board.polled[address, SLOW][1] for address in board.schedules]
+        assert max(seconds) - min(seconds) < 1

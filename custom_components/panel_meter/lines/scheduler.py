@@ -168,7 +168,10 @@ class Scheduler:
         """Return by how much of its period a meter's second slow poll comes early.
 
         Meters start together, and a full line has no room for all those polls at once.
+        Stations that work side by side are over them soonest together.
         """
+        if self._parallel:
+            return 0.0
         return self._schedules.index(schedule) / len(self._schedules)
 
     def is_silent(self, address: int) -> bool:
