@@ -145,14 +145,11 @@ class Site:
 
     async def stalls(self, seconds: float) -> dict[str, float]:
         """Give what the stopwatch sees in this time."""
-        reply = await self.client.command(
-            "call_service",
-            domain="stopwatch",
-            service="watch",
-            service_data={"seconds": seconds},
-            return_response=True,
-        )
-        return dict(reply["response"])
+        return await self._stopwatch("watch", seconds=seconds)
+
+    async def blocks(self) -> float:
+        """Have the stopwatch count the blocks of memory that Python has in use."""
+        return (await self._stopwatch("count"))["blocks"]
 
     def rows(self, start: float, end: float) -> int:
         """Count the states that the recorder holds for a stretch of epoch time."""
@@ -163,6 +160,16 @@ class Site:
                 (start, end),
             ).fetchone()
         return int(count)
+
+    async def _stopwatch(self, action: str, **data: float) -> dict[str, float]:
+        reply = await self.client.command(
+            "call_service",
+            domain="stopwatch",
+            service=action,
+            service_data=data,
+            return_response=True,
+        )
+        return dict(reply["response"])
 
     async def _is_loaded(self, entry: str) -> bool:
         found = await self.client.command("config_entries/get_single", entry_id=entry)

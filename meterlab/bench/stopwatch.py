@@ -6,6 +6,7 @@ stops every thread for a time that grows with all that the process holds.
 
 import asyncio
 import gc
+import sys
 from time import perf_counter
 from typing import Any
 
@@ -21,14 +22,18 @@ _BEAT = 0.005
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
-    """Offer the action `stopwatch.watch`."""
+    """Offer the actions `stopwatch.watch` and `stopwatch.count`."""
 
     async def answer(call: ServiceCall) -> ServiceResponse:
         return {**await watch(call.data["seconds"])}
 
-    hass.services.async_register(
-        "stopwatch", "watch", answer, supports_response=SupportsResponse.ONLY
-    )
+    async def count(_: ServiceCall) -> ServiceResponse:
+        return {"blocks": sys.getallocatedblocks()}
+
+    for name, action in (("watch", answer), ("count", count)):
+        hass.services.async_register(
+            "stopwatch", name, action, supports_response=SupportsResponse.ONLY
+        )
     return True
 
 

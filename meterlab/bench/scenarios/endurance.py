@@ -20,13 +20,14 @@ async def run(trial: Trial) -> list[Figure]:
     )
     # A registry that was loaded from disk takes more than one that was just made.
     for site in sites:
-        await site.restart()
+        await site.restart(site.fit_stopwatch())
         await site.all_read()
     trial.tell("measuring")
-    samples, each = [], []
+    samples, each, blocks = [], [], []
     for _ in range(_SAMPLES):
         await asyncio.sleep(size.endurance / _SAMPLES)
         samples.append(large.memory)
+        blocks.append(await large.blocks())
         each.append((large.memory - one.memory) / (size.lines * size.full - 1))
     # Or memory could have stood still because polling had.
     if not large.rows(time.time() - size.window, time.time()):
@@ -36,4 +37,8 @@ async def run(trial: Trial) -> list[Figure]:
         Figure("Memory a meter, last quarter", settled, "MB", most=1),
         Figure("Memory a meter, highest sample", max(each), "MB"),
         Figure("Memory growth", 100 * growth(samples) / samples[0], "%", most=0.5),
+        # A leak shows here, apart from what the allocator and SQLite keep.
+        Figure(
+            "Python's blocks, growth", 100 * growth(blocks) / blocks[0], "%", most=0.5
+        ),
     ]
