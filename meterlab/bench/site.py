@@ -186,7 +186,4 @@ async def new_site(python: str) -> AsyncIterator[Site]:
     """Run a new Home Assistant, with its recorder, in a temporary folder."""
     with TemporaryDirectory(prefix="panel-meter-") as folder:
         async with home_assistant(Path(folder), python=python) as hass:
-            token = await hass.client.command(
-                "auth/long_lived_access_token", client_name="bench", lifespan=1
-            )
-            yield Site(hass, Path(folder), token)
+            yield Site(hass, Path(folder), await hass.client.stay_logged_in())

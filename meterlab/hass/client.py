@@ -79,6 +79,13 @@ class Client:
         tokens = await self.rest("POST", "/auth/token", data={**self._id, **grant})
         self._token = tokens["access_token"]
 
+    async def stay_logged_in(self) -> str:
+        """Take a token that lasts for a day, and return it."""
+        self._token = await self.command(
+            "auth/long_lived_access_token", client_name="meterlab", lifespan=1
+        )
+        return self._token
+
     async def add_line(
         self,
         kind: str,
