@@ -30,9 +30,10 @@ STAGES: tuple[dict[str, Scenario], ...] = (
         "dead": dead.run,
         "response": response.run,
         "families": families.run,
-        "cclink": cclink.run,
         "scan": scan.run,
     },
+    # By itself, since 42 stations wait for the processor more than for the link.
+    {"cclink": cclink.run},
     {"scale": scale.run},
     {"soak": soak.run, "endurance": endurance.run},
 )

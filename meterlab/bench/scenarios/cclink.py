@@ -1,6 +1,5 @@
 """A sweep of 42 CC-Link stations, against a sweep of one."""
 
-import asyncio
 from collections import Counter
 from functools import partial
 from typing import override
@@ -8,6 +7,7 @@ from typing import override
 from meterlab.bench.arithmetic import round_time
 from meterlab.bench.figures import BenchError, Figure
 from meterlab.bench.line import after, now
+from meterlab.bench.site import Site
 from meterlab.bench.trial import Trial
 from meterlab.cclink import Me96Station, Plc
 from meterlab.cclink.station import Item
@@ -34,26 +34,27 @@ class _TimedStation(Me96Station):
 async def run(trial: Trial) -> list[Figure]:
     """Time the commands as the stations carry them out."""
     site, most = await trial.site(), trial.size.stations
-    commands: dict[int, Commands] = {1: [], most: []}
-    for count, log in commands.items():
-        stations = {n: _TimedStation(n, log) for n in range(1, count + 1)}
-        plc = await trial.enter_async_context(Plc(stations, link_scan=LINK_SCAN))
-        fields = {"host": plc.host, "port": plc.port}
-        await site.add_by(
-            f"plc{count}", "cclink", fields, stations, scan_interval=_INTERVAL
-        )
-    await site.all_read()
-    await trial.quiet()
-    for log in commands.values():
-        log.clear()
-    one, many = await asyncio.gather(
-        *(after(trial.size.window, partial(_sweep, *pair)) for pair in commands.items())
-    )
+    # One after the other: beside the 42, the one would be slowed, which flatters.
+    one, many = [await _measure(trial, site, count) for count in (1, most)]
     return [
         Figure("1 station: sweep", one, "s"),
         Figure(f"{most} stations: sweep", many, "s"),
         Figure(f"{most} stations / 1 station", many / one, most=2),
     ]
+
+
+async def _measure(trial: Trial, site: Site, count: int) -> float:
+    log: Commands = []
+    stations = {n: _TimedStation(n, log) for n in range(1, count + 1)}
+    plc = await trial.enter_async_context(Plc(stations, link_scan=LINK_SCAN))
+    fields = {"host": plc.host, "port": plc.port}
+    await site.add_by(
+        f"plc{count}", "cclink", fields, stations, scan_interval=_INTERVAL
+    )
+    await site.all_read()
+    await trial.quiet()
+    log.clear()
+    return await after(trial.size.window / 2, partial(_sweep, count, log))
 
 
 def _sweep(stations: int, commands: Commands) -> float:
