@@ -81,9 +81,10 @@ class Client:
 
     async def stay_logged_in(self) -> str:
         """Take a token that lasts for a day, and return it."""
-        self._token = await self.command(
+        token = await self.command(
             "auth/long_lived_access_token", client_name="meterlab", lifespan=1
         )
+        self._token = str(token)
         return self._token
 
     async def add_line(
