@@ -35,7 +35,8 @@ STAGES: tuple[dict[str, Scenario], ...] = (
     # By itself, since 42 stations wait for the processor more than for the link.
     {"cclink": cclink.run},
     {"scale": scale.run},
-    {"soak": soak.run, "endurance": endurance.run},
+    {"soak": soak.run},
+    {"endurance": endurance.run},
 )
 SCENARIOS = {name: run for stage in STAGES for name, run in stage.items()}
 
