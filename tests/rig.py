@@ -4,7 +4,7 @@ import asyncio
 from contextlib import AsyncExitStack
 from unittest.mock import patch
 
-from homeassistant.config_entries import ConfigEntryState
+from homeassistant.config_entries import ConfigEntryDisabler, ConfigEntryState
 from homeassistant.data_entry_flow import FlowResultType
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from pytest_homeassistant_custom_component.common import MockConfigEntry
@@ -87,7 +87,11 @@ class Rig(AsyncExitStack):
 
     async def __aexit__(self, *exc_info):
         for entry in self.hass.config_entries.async_entries(DOMAIN):
-            if entry.state is ConfigEntryState.LOADED:
+            # Home Assistant reloads by a timer of its own once an entity is enabled.
+            entry.disabled_by = ConfigEntryDisabler.USER
+            async with entry.setup_lock:
+                loaded = entry.state is ConfigEntryState.LOADED
+            if loaded:
                 await self.hass.config_entries.async_unload(entry.entry_id)
         return await super().__aexit__(*exc_info)
 

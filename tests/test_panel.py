@@ -1,7 +1,11 @@
+import asyncio
+
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.const import EVENT_HOMEASSISTANT_STOP
+from homeassistant.core import CoreState
 from homeassistant.helpers import issue_registry as ir
 from homeassistant.setup import async_setup_component
+import pytest
 
 from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import me96, until
@@ -78,6 +82,26 @@ async def test_stopping_home_assistant_lets_go_of_the_line(hass, rig):
     await rig.add(port, exclusive=True)
     hass.bus.async_fire(EVENT_HOMEASSISTANT_STOP)
     await until(lambda: port.open == 0)
+
+
+@pytest.mark.parametrize("turns", range(4))
+async def test_a_line_that_is_set_up_as_home_assistant_stops_does_not_poll(
+    hass, rig, exclusive, turns
+):
+    port = await rig.serve({address: me96() for address in (1, 2, 3)})
+    line = await rig.add(port, (1, 2, 3), exclusive=exclusive, wait=False)
+    await hass.config_entries.async_unload(line.entry.entry_id)
+    await until(lambda: port.open == 0)
+
+    set_up = asyncio.create_task(hass.config_entries.async_setup(line.entry.entry_id))
+    for _ in range(turns):
+        await asyncio.sleep(0)
+    assert not set_up.done()
+    hass.set_state(CoreState.stopping)
+    hass.bus.async_fire(EVENT_HOMEASSISTANT_STOP)
+    await set_up
+    await asyncio.sleep(0.3)
+    assert port.open == 0
 
 
 async def test_removing_a_line_removes_what_was_stored(hass, hass_storage, rig):

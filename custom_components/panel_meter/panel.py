@@ -40,22 +40,25 @@ class Panel:
         self._built_from: dict[str, Mapping[str, Any]] = {}
         self._followers: list[Callable[[MeterCoordinator], None]] = []
         self._changing = asyncio.Lock()
-        self._closed = False
+        # A stop does not wait for a set-up, and may come before it or in its midst.
+        self._closed = hass.is_stopping
+        entry.async_on_unload(
+            hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, self.async_close)
+        )
 
     async def async_start(self) -> None:
         """Make the stored meters, begin to poll, and follow changes to the entry."""
         entry = self.entry
         for subentry_id in list(entry.subentries):
-            if subentry := entry.subentries.get(subentry_id):
+            if not self._closed and (subentry := entry.subentries.get(subentry_id)):
                 self._async_add(subentry)
             # A full line's entities would hold everything else up for a second.
             await asyncio.sleep(0)
+        if self._closed:
+            return
         for meter in self.meters.values():
             meter.async_start()
         entry.async_on_unload(entry.add_update_listener(self._async_entry_changed))
-        entry.async_on_unload(
-            self.hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, self.async_close)
-        )
         # The entry may have changed while it was being set up.
         entry.async_create_task(self.hass, self._async_entry_changed(self.hass, entry))
 
