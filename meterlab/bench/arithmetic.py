@@ -70,9 +70,10 @@ def percentile(values: Collection[float], percent: int) -> float:
 
 
 def growth(samples: Sequence[float]) -> float:
-    """Give the rise from the third quarter of some samples to the last.
+    """Give the rise from the third quarter of some samples to the last, in percent.
 
     The first half is left to caches that fill.
     """
     quarter = max(len(samples) // 4, 1)
-    return median(samples[-quarter:]) - median(samples[-2 * quarter :][:quarter])
+    before = median(samples[-2 * quarter :][:quarter])
+    return 100 * (median(samples[-quarter:]) - before) / before

@@ -134,6 +134,12 @@ class Site:
                 await asyncio.sleep(0.25)
         return gone
 
+    async def restart_and_read(self, configuration: str = "") -> float:
+        """Restart, and give the seconds until every meter shows a value again."""
+        gone = await self.restart(configuration)
+        await self.all_read()
+        return now() - gone
+
     def fit_stopwatch(self) -> str:
         """Install `stopwatch.py`, and give the YAML that loads it on a restart."""
         folder = self._folder / "custom_components" / "stopwatch"

@@ -20,8 +20,7 @@ async def run(trial: Trial) -> list[Figure]:
     )
     # A registry that was loaded from disk takes more than one that was just made.
     for site in sites:
-        await site.restart(site.fit_stopwatch())
-        await site.all_read()
+        await site.restart_and_read(site.fit_stopwatch())
     trial.tell("measuring")
     samples, each, blocks = [], [], []
     for _ in range(_SAMPLES):
@@ -36,9 +35,7 @@ async def run(trial: Trial) -> list[Figure]:
     return [
         Figure("Memory a meter, last quarter", settled, "MB", most=1),
         Figure("Memory a meter, highest sample", max(each), "MB"),
-        Figure("Memory growth", 100 * growth(samples) / samples[0], "%", most=0.5),
+        Figure("Memory growth", growth(samples), "%", most=0.5),
         # A leak shows here, apart from what the allocator and SQLite keep.
-        Figure(
-            "Python's blocks, growth", 100 * growth(blocks) / blocks[0], "%", most=0.5
-        ),
+        Figure("Python's blocks, growth", growth(blocks), "%", most=0.5),
     ]

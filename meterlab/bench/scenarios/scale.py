@@ -5,8 +5,6 @@ from collections.abc import Sequence
 import time
 
 from meterlab.bench.figures import Figure
-from meterlab.bench.line import now
-from meterlab.bench.site import Site
 from meterlab.bench.trial import Trial
 
 _DAY = 86400
@@ -39,7 +37,7 @@ async def run(trial: Trial) -> list[Figure]:
     figures.append(Figure(f"Scanning, adding and reading {many} meters", adding, "s"))
 
     for count, site in zip((1, some, many), sites, strict=True):
-        seconds = await _restart(site, site.fit_stopwatch())
+        seconds = await site.restart_and_read(site.fit_stopwatch())
         figures.append(Figure(f"From a restart to values from {count}", seconds, "s"))
     await trial.quiet()
     began, before = time.time(), [site.cpu for site in sites]
@@ -71,12 +69,6 @@ async def run(trial: Trial) -> list[Figure]:
     await large.add_all_entities()
     await trial.quiet()
     figures.append(each("Every entity: memory a meter when added", memories(), "MB")[1])
-    await _restart(large)
+    await large.restart_and_read()
     await trial.quiet()
     return [*figures, *each("Every entity: after a restart", memories(), "MB")[1:]]
-
-
-async def _restart(site: Site, configuration: str = "") -> float:
-    gone = await site.restart(configuration)
-    await site.all_read()
-    return now() - gone

@@ -105,7 +105,7 @@ async def run(trial: Trial) -> list[Figure]:
         Figure("Replies spoiled", 100 * spoiled / exchanges, "%"),
         Figure("Sensors watched", len(shown)),
         Figure("Wrong values shown", wrongs, most=0),
-        Figure("Memory growth", 100 * growth(memory) / memory[0], "%", most=0.5),
+        Figure("Memory growth", growth(memory), "%", most=0.5),
     ]
 
 

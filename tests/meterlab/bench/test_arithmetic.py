@@ -53,7 +53,7 @@ def test_a_percentile_is_one_of_the_values():
 
 def test_growth_passes_over_warming_up_and_a_spike_but_not_a_leak():
     assert growth([*range(6), 9, 9, 9, 9, 50, 9]) == 0
-    assert growth(range(12)) == 3
+    assert growth([1] * 6 + [199, 200, 201, 202, 203, 204]) == 1.5
     assert growth([7]) == 0
 
 
