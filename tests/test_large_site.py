@@ -97,3 +97,11 @@ async def test_a_meter_keeps_what_it_has_when_the_site_grows_around_it(hass, met
     await early.shows("primary_current", "100.0")
     assert "voltage_l1_l2_thd" in early.entries
     assert "add_entities" not in early.entries
+
+
+async def test_alike_meters_share_their_points_but_not_their_values(meters):
+    early, late = meters
+    first, second = (m.entry.runtime_data.meters[m.subentry_id] for m in meters)
+    assert first.points is second.points
+    assert first.driver.points is second.driver.points
+    assert early["current_l1"] != late["current_l1"] == "1.0"

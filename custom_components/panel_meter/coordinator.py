@@ -21,9 +21,10 @@ from .health import HEALTH_POINTS, health
 from .lines.errors import LineError
 from .lines.line import Line
 from .lines.scheduler import Priority, Schedule
+from .meters.alike import by_key, one_copy
 from .meters.driver import OtherMeterError, ProfileChangedError
 from .meters.families import families_on
-from .meters.points import Counter, Pace, Point, Reading, Value
+from .meters.points import Counter, Pace, Reading, Value
 from .notices import async_raise_notice, async_withdraw_notice
 from .subentry import meter_data, profile_in
 from .totals import Totals
@@ -77,7 +78,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self.driver = self.family.driver(
             profile, line.station(self.address), local_time
         )
-        self.points: Mapping[str, Point] = {**self.driver.points, **HEALTH_POINTS}
+        self.points = by_key(*self.driver.points.values(), *HEALTH_POINTS.values())
         self.totals = Totals(hass, entry, subentry.subentry_id)
         # Not awaited by set-up, since it waits for the recorder.
         self._loading = entry.async_create_background_task(
@@ -236,11 +237,12 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         if pace is Pace.SLOW or not self._scale_known:
             await self._async_read_scale()
         if (keys := self._wanted.get(pace)) is None:
-            keys = self._wanted[pace] = frozenset(
+            wanted = frozenset(
                 key
                 for key in self.async_contexts()
                 if key in self.driver.points and self.points[key].pace is pace
             )
+            keys = self._wanted[pace] = one_copy(wanted)
         if not keys and pace is not Pace.SLOW and not self.online:
             return
         overtaken = self._overtaken[token := object()] = set()

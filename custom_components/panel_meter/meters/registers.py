@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..lines.line import Layout, RegisterStation, Span
+from .alike import by_key, one_copy
 from .confirm import confirm, send_once
 from .driver import Clock, Driver, Profile
 from .points import Point, Value
@@ -71,7 +72,7 @@ class RegisterDriver[S](Driver):
         self.clock = clock
         self.registers = registers
         self.layout = layout
-        self.points = {key: register.point for key, register in registers.items()}
+        self.points = by_key(*(register.point for register in registers.values()))
         self._words: dict[int, int] = {}
         self._spans: dict[frozenset[str], frozenset[Span]] = {}
         self._writing = asyncio.Lock()
@@ -88,8 +89,8 @@ class RegisterDriver[S](Driver):
     async def read(self, keys: frozenset[str]) -> dict[str, Value]:
         """Read these points in as few requests as pay."""
         if (spans := self._spans.get(keys)) is None:
-            spans = frozenset(self.registers[key].span for key in keys)
-            self._spans[keys] = spans
+            spans = one_copy(frozenset(self.registers[key].span for key in keys))
+            self._spans[one_copy(keys)] = spans
         words = await self.gather(spans)
         values: dict[str, Value] = {}
         for key in keys:

@@ -10,6 +10,7 @@ from typing import Any, override
 
 from ...lines.cclink.station import CcLinkStation, Data, Item, NoValueError
 from ...lines.errors import BusyError, IllegalAddressError
+from ..alike import by_key
 from ..confirm import confirm
 from ..driver import Driver, OtherMeterError, Profile
 from ..me96.digits import Digits, joined
@@ -75,7 +76,7 @@ class ChannelDriver(Driver):
         self.profile = profile
         self.station = station
         self.channels = channels
-        self.points = {key: channel.point for key, channel in channels.items()}
+        self.points = by_key(*(channel.point for channel in channels.values()))
         self.writing = asyncio.Lock()
         self._wirings = wirings
         self._replies: dict[Item, Data] = {}
