@@ -1,7 +1,7 @@
 """Alarm events: live, and from an ME96's log."""
 
 import asyncio
-from datetime import datetime, timedelta
+from datetime import datetime
 import time
 
 from homeassistant.const import (
@@ -11,7 +11,6 @@ from homeassistant.const import (
 )
 from homeassistant.core import CoreState, callback
 from homeassistant.helpers import entity_registry as er
-from homeassistant.util import dt as dt_util
 import pytest
 from pytest_homeassistant_custom_component.common import async_fire_time_changed
 
@@ -19,6 +18,7 @@ from custom_components.panel_meter.lines.scheduler import Priority
 from custom_components.panel_meter.logs.bookmarks import BOOKMARKS, Bookmarks
 from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.me96.alarms import ITEMS
+from tests.clock import skip
 from tests.rig import DOMAIN, until
 
 pytestmark = pytest.mark.freeze_time("2027-03-01 12:00:00", tick=True)
@@ -73,7 +73,7 @@ class Watch:
 
     def later(self, seconds):
         # `tick` would count from the last jump, and not from now.
-        self.freezer.move_to(dt_util.utcnow() + timedelta(seconds=seconds))
+        skip(self.freezer, seconds)
 
     def looks(self):
         return sum(exchange.address == 0xE100 for exchange in self.meter.bus.log)

@@ -5,6 +5,7 @@ from homeassistant.setup import async_setup_component
 from homeassistant.util import dt as dt_util
 import pytest
 
+from tests.clock import skip
 from tests.recording import ENERGY_ONLY, compile_statistics, rows
 from tests.rig import me96, until
 
@@ -47,7 +48,7 @@ async def test_the_old_statistics_go_on(
         shown = f"{kwh * per_kwh}.000"
         await until(lambda shown=shown: hass.states.is_state(OLD, shown))
     await compile_statistics(hass, start)
-    freezer.tick(300)
+    skip(freezer, 300)
     start = dt_util.utcnow()
 
     registry = er.async_get(hass)
@@ -56,7 +57,7 @@ async def test_the_old_statistics_go_on(
     face.meter.pin(energy_import=872.5)
     meter = (await rig.add(port))[1]
     await compile_statistics(hass, start)
-    freezer.tick(300)
+    skip(freezer, 300)
     start = dt_util.utcnow()
     registry.async_update_entity(meter.entity_id("energy_import"), new_entity_id=OLD)
     await hass.async_block_till_done()

@@ -10,6 +10,7 @@ import pytest
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
+from tests.clock import skip
 from tests.rig import DOMAIN
 
 pytestmark = pytest.mark.freeze_time("2027-03-01 12:20:00", tick=True)
@@ -212,7 +213,7 @@ async def test_choosing_the_logged_items_writes_once(rig, freezer):
     assert sim.log.items == [0x570, 0x39F, 0x562, 0, 0, 0x301, 0xA00] + [0] * 13
 
     await meter.poll()
-    freezer.tick(3600)
+    skip(freezer, 3600)
     (record,) = (await read(meter, start="2027-03-01 20:00"))["records"]
     assert sorted(record["values"]) == sorted(items)
 

@@ -8,6 +8,7 @@ from unittest.mock import Mock
 
 from homeassistant.components.recorder import history
 from homeassistant.components.repairs import repairs_flow_manager
+from homeassistant.config_entries import RELOAD_AFTER_UPDATE_DELAY
 from homeassistant.const import EVENT_HOMEASSISTANT_FINAL_WRITE
 from homeassistant.helpers import entity_registry as er, issue_registry as ir
 from homeassistant.setup import async_setup_component
@@ -21,6 +22,7 @@ from pytest_homeassistant_custom_component.components.recorder.common import (
 from sqlalchemy.exc import SQLAlchemyError
 
 from custom_components.panel_meter.diagnostics import async_get_config_entry_diagnostics
+from tests.clock import skip
 from tests.counting import FAMILIES, Me96Counter
 from tests.recording import ENERGY_ONLY, booked, compile_statistics, recorded
 from tests.rig import DOMAIN, form_for, until
@@ -74,7 +76,7 @@ class Circuit:
             await self.poll()
 
     async def poll(self):
-        self.freezer.tick(10)
+        skip(self.freezer, 10)
         await self.meter.poll()
 
     async def stop(self, *, killed=False):
@@ -91,7 +93,7 @@ class Circuit:
         if after > timedelta(minutes=5):
             await compile_statistics(self.hass, self.uncompiled)
             self.uncompiled = dt_util.utcnow() + after
-        self.freezer.tick(after)
+        skip(self.freezer, after)
         assert await self.hass.config_entries.async_setup(self.line.entry.entry_id)
         await self.hass.async_block_till_done()
         if wait:
@@ -202,7 +204,7 @@ async def test_a_change_of_ratio_or_unit(circuit, family):
     await circuit.start(870.1, family)
     factor = circuit.counter.rescale()
     for tenths in (8701, 8701, 8702, 8702):
-        circuit.freezer.tick(900)
+        skip(circuit.freezer, 900)
         await circuit.read(Decimal(tenths) / 10 * factor)
     assert await circuit.booked() == factor / 10
     assert circuit.notices == []
@@ -214,7 +216,7 @@ async def test_the_statistics_hold_what_the_load_used(circuit):
     meter.load.hold(dt_util.utcnow().timestamp(), 36_000)
     meter.unpin(KEY)
     for _ in range(6):
-        circuit.freezer.tick(590)
+        skip(circuit.freezer, 590)
         await circuit.poll()
     used = meter.value(KEY) - 52000
     assert used > 35
@@ -424,6 +426,12 @@ async def test_a_change_of_wiring_books_no_jump(circuit):
     circuit.counter.meter.change(wiring="3P3W_3CT")
     await circuit.read(87.01)
     await until(lambda: circuit.notices)
+    await circuit.hass.async_block_till_done()
+    await circuit.answered()
+    # The new wiring enables entities, for which Home Assistant reloads the line.
+    panel = circuit.line.entry.runtime_data
+    skip(circuit.freezer, RELOAD_AFTER_UPDATE_DELAY)
+    await until(lambda: getattr(circuit.line.entry, "runtime_data", panel) is not panel)
     await circuit.hass.async_block_till_done()
     await circuit.answered()
     await circuit.read(87.11, 87.21, 87.31)
