@@ -100,7 +100,7 @@ async def test_value_that_never_rests_is_read_once_no_stray_reply_can_come(provi
 
         b.bus.on_exchange = count
         assert await b.line.station(2).read(0x100, 1) == [words(2, 0x100)[0] + 3]
-        assert b.bus.log[-1].time - missed == pytest.approx(3, abs=0.1)
+        assert b.bus.log[-1].time - missed == pytest.approx(3.02, abs=0.05)
 
 
 @hurried
@@ -136,7 +136,20 @@ async def test_doubt_holds_up_only_reads_that_could_be_mistaken(provider):
         await b.reads_right(2, 0x110, 2)
         assert now() - began < 0.2
         await b.reads_right(1, 0x110, 2)
-        assert now() - began == pytest.approx(3, abs=0.1)
+        assert now() - began == pytest.approx(3.02, abs=0.05)
+
+
+@hurried
+async def test_reply_to_a_retry_may_take_the_whole_horizon(provider):
+    async with bench(provider) as b:
+        # The first reply answers the retry, which may have had to reconnect first.
+        b.bus.faults.late_by = 2
+        b.bus.faults.script(Fault.LATE, times=2)
+        await b.reads_right(1, 0x100, 2)
+        retried = b.bus.log[-1].time
+        b.bus.log.clear()
+        await b.reads_right(1, 0x110, 2)
+        assert b.bus.log[0].time - retried > 2.97
 
 
 @hurried
@@ -160,7 +173,7 @@ async def test_read_after_a_write_never_gets_a_reply_from_before_it(provider):
         given_up = b.bus.log[-1].time
         await station.write(5, [77])
         assert await station.read(5, 1) == [77]
-        assert b.bus.log[-1].time - given_up > 2.9
+        assert b.bus.log[-1].time - given_up > 2.97
 
 
 @hurried

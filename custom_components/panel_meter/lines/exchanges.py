@@ -159,9 +159,10 @@ class Exchanges:
         contested = bool(self._doubts.rivals(request))
         suspect = self._strays.seconds_left(self.address, request) > 0
 
-        def overdue(*, repeatable: bool) -> None:
-            # On a shared link the request may have left long after it was handed over.
-            until = max(began, loop.time() - timing.timeout) + timing.horizon
+        def overdue(*, repeatable: bool, waited: float = 0.0) -> None:
+            # From the latest that the request can have left: reconnecting, or another
+            # integration, may have held it up long after it was handed over.
+            until = max(began, loop.time() - waited) + timing.horizon
             self._doubts.add(request, until, repeatable=repeatable)
             # An address that is silent in a scan is nearly always empty.
             if counted:
@@ -173,8 +174,10 @@ class Exchanges:
             if doubted or contested:
                 overdue(repeatable=not doubted)
             raise
-        except (*_UNANSWERED, asyncio.CancelledError):
-            overdue(repeatable=True)
+        except (*_UNANSWERED, asyncio.CancelledError) as err:
+            # A gateway's report of silence may come sooner than the timeout.
+            timed_out = type(err) is NoAnswerError
+            overdue(repeatable=True, waited=timing.timeout if timed_out else 0.0)
             raise
         if doubted:
             # This may have been the earlier reply, with its own still to come.
