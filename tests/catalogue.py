@@ -5,9 +5,9 @@ from itertools import product
 from types import SimpleNamespace
 from typing import NamedTuple
 
-from custom_components.panel_meter.health import HEALTH_POINTS
 from custom_components.panel_meter.meters import points
 from custom_components.panel_meter.meters.families import FAMILIES
+from custom_components.panel_meter.runtime.health import HEALTH_POINTS
 
 PLATFORMS = {
     points.Measurement: "sensor",

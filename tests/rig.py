@@ -9,10 +9,10 @@ from homeassistant.data_entry_flow import FlowResultType
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
-from custom_components.panel_meter.connection import line_for_flow
 from custom_components.panel_meter.entity import MeterEntity
 from custom_components.panel_meter.meters.detect import recognise
-from custom_components.panel_meter.subentry import default_name, new_meter
+from custom_components.panel_meter.runtime.connection import line_for_flow
+from custom_components.panel_meter.runtime.subentry import default_name, new_meter
 from meterlab.bus import Bus
 from meterlab.framing import ModbusRtu
 from meterlab.me96 import Me96, Me96Modbus

@@ -1,4 +1,4 @@
-"""docs/entities.md is what the drivers offer. UPDATE_DOCS=1 rewrites it."""
+"""docs/reference/entities.md is what the drivers offer. UPDATE_DOCS=1 rewrites it."""
 
 from collections import defaultdict
 import json
@@ -10,7 +10,7 @@ from custom_components.panel_meter.meters.naming import name_of
 from tests.catalogue import entities_of, meters
 
 ROOT = Path(__file__).parent.parent
-PAGE = ROOT / "docs/entities.md"
+PAGE = ROOT / "docs/reference/entities.md"
 ENGLISH = ROOT / "custom_components/panel_meter/translations/en.json"
 HEAD = """\
 # Entities

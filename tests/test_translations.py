@@ -7,8 +7,8 @@ from string import Formatter
 import pytest
 import yaml
 
-from custom_components.panel_meter.kinds import KINDS
 from custom_components.panel_meter.meters.naming import name_of, name_of_part
+from custom_components.panel_meter.runtime.kinds import KINDS
 from tests.catalogue import entities_of, meters
 
 SOURCE = Path(__file__).parent.parent / "custom_components/panel_meter"

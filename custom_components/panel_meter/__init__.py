@@ -5,10 +5,10 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.typing import ConfigType
 
-from .backfill import async_watch_for_outages
+from .accounting.backfill import async_watch_for_outages
 from .const import DOMAIN
 from .logs.bookmarks import BOOKMARKS, Bookmarks
-from .panel import Panel, PanelConfigEntry, async_forget_meter
+from .runtime.line import LineConfigEntry, RunningLine, async_forget_meter
 from .services import async_setup_services
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
@@ -32,24 +32,24 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     return True
 
 
-async def async_setup_entry(hass: HomeAssistant, entry: PanelConfigEntry) -> bool:
+async def async_setup_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bool:
     """Set up a line from what was stored, without waiting for any meter."""
-    panel = entry.runtime_data = Panel(hass, entry)
-    entry.async_on_unload(panel.async_close)
+    line = entry.runtime_data = RunningLine(hass, entry)
+    entry.async_on_unload(line.async_close)
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
-    panel.async_for_each_meter(async_watch_for_outages)
-    await panel.async_start()
+    line.async_for_each_meter(async_watch_for_outages)
+    await line.async_start()
     return True
 
 
-async def async_unload_entry(hass: HomeAssistant, entry: PanelConfigEntry) -> bool:
+async def async_unload_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bool:
     """Unload a line."""
     # First, so that no poll meets a shared connection that was already let go.
     await entry.runtime_data.async_close()
     return await hass.config_entries.async_unload_platforms(entry, PLATFORMS)
 
 
-async def async_remove_entry(hass: HomeAssistant, entry: PanelConfigEntry) -> None:
+async def async_remove_entry(hass: HomeAssistant, entry: LineConfigEntry) -> None:
     """Delete what was stored about the line's meters."""
     for subentry_id in entry.subentries:
         await async_forget_meter(hass, subentry_id)

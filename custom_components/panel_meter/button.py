@@ -11,10 +11,10 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, points_of
-from .large_site import ADD_ENTITIES
 from .meters.points import Command
-from .panel import Panel, PanelConfigEntry
-from .writes import async_press
+from .runtime.large_site import ADD_ENTITIES
+from .runtime.line import LineConfigEntry, RunningLine
+from .runtime.writes import async_press
 
 # The line puts writes in order; a limit here would let one meter delay another.
 PARALLEL_UPDATES = 0
@@ -22,18 +22,18 @@ PARALLEL_UPDATES = 0
 
 async def async_setup_entry(
     hass: HomeAssistant,
-    entry: PanelConfigEntry,
+    entry: LineConfigEntry,
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Set up the buttons of each meter."""
-    panel = entry.runtime_data
-    panel.async_add_platform(async_add_entities, partial(_buttons, panel))
+    line = entry.runtime_data
+    line.async_add_platform(async_add_entities, partial(_buttons, line))
 
 
-def _buttons(panel: Panel, meter: MeterCoordinator) -> Iterator[MeterEntity]:
+def _buttons(line: RunningLine, meter: MeterCoordinator) -> Iterator[MeterEntity]:
     yield from (CommandButton(meter, point) for point in points_of(meter, Command))
-    if meter in panel.held_back:
-        yield AddEntitiesButton(panel, meter)
+    if meter in line.held_back:
+        yield AddEntitiesButton(line, meter)
 
 
 class CommandButton(MeterEntity, ButtonEntity):
@@ -57,10 +57,10 @@ class AddEntitiesButton(MeterEntity, ButtonEntity):
 
     _attr_entity_category = EntityCategory.CONFIG
 
-    def __init__(self, panel: Panel, meter: MeterCoordinator) -> None:
+    def __init__(self, line: RunningLine, meter: MeterCoordinator) -> None:
         """Put it on the meter's device."""
         super().__init__(meter, ADD_ENTITIES)
-        self._panel = panel
+        self._line = line
 
     @property
     @override
@@ -70,4 +70,4 @@ class AddEntitiesButton(MeterEntity, ButtonEntity):
 
     @override
     async def async_press(self) -> None:
-        self._panel.async_add_held_back(self.coordinator)
+        self._line.async_add_held_back(self.coordinator)

@@ -9,6 +9,7 @@ from homeassistant.config_entries import (
     ConfigEntry,
     ConfigEntryState,
     ConfigFlow,
+    ConfigFlowResult,
     ConfigSubentryData,
     ConfigSubentryFlow,
     OptionsFlow,
@@ -19,30 +20,32 @@ from homeassistant.data_entry_flow import AbortFlow
 from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio
 
-from .connection import line_for_flow
 from .const import CONF_ADDRESSES, CONF_EXCLUSIVE, DOMAIN, SUBENTRY_METER
 from .flows.confirm import ConfirmSteps
-from .flows.identity import same_line
 from .flows.meter import MeterFlow
 from .flows.options import LineOptionsFlow
-from .kinds import KINDS
-from .kinds.modbus import MODBUS_TCP
+from .flows.parsing import InputError, parse_addresses
+from .flows.same_line import same_line
 from .lines.errors import LinkError, NoAnswerError
 from .lines.line import Line
-from .typed import InputError, parse_addresses
+from .runtime.connection import line_for_flow
+from .runtime.kinds import KINDS
+from .runtime.kinds.modbus import MODBUS_TCP
 
 CONF_SEARCH = "try_other_settings"
 
 
-def _step(kind: str) -> Callable[..., Coroutine[Any, Any, Any]]:
-    async def step(flow: LineFlow, user_input: dict[str, Any] | None = None) -> Any:
+def _step(kind: str) -> Callable[..., Coroutine[Any, Any, ConfigFlowResult]]:
+    async def step(
+        flow: LineFlow, user_input: dict[str, Any] | None = None
+    ) -> ConfigFlowResult:
         flow.kind = KINDS[kind]
         return await flow.async_take_form(user_input)
 
     return step
 
 
-class LineFlow(ConfirmSteps, ConfigFlow, domain=DOMAIN):
+class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
     """A menu, one form, a scan and a confirmation."""
 
     VERSION = 1
@@ -76,17 +79,21 @@ class LineFlow(ConfirmSteps, ConfigFlow, domain=DOMAIN):
         )
 
     @override
-    async def async_step_user(self, user_input: dict[str, Any] | None = None) -> Any:
+    async def async_step_user(
+        self, user_input: dict[str, Any] | None = None
+    ) -> ConfigFlowResult:
         return self.async_show_menu(step_id="user", menu_options=list(KINDS))
 
-    async def async_step_reconfigure(self, user_input: None = None) -> Any:
+    async def async_step_reconfigure(self, user_input: None = None) -> ConfigFlowResult:
         """Show the line's own form, filled in."""
         data = self._get_reconfigure_entry().data
         self.kind = KINDS[data[CONF_TYPE]]
         self.typed = self.kind.form_values(data)
         return self._show_form()
 
-    async def async_take_form(self, user_input: dict[str, Any] | None) -> Any:
+    async def async_take_form(
+        self, user_input: dict[str, Any] | None
+    ) -> ConfigFlowResult:
         """Show the form for `kind`, or check it and scan."""
         if user_input is None:
             return self._show_form(self._error)
@@ -109,7 +116,7 @@ class LineFlow(ConfirmSteps, ConfigFlow, domain=DOMAIN):
         return await self._async_begin(self._async_search)
 
     @override
-    def _show_form(self, error: InputError | None = None) -> Any:
+    def _show_form(self, error: InputError | None = None) -> ConfigFlowResult:
         fields = self.kind.fields()
         if not self._entry:
             addresses = probatio.Required(CONF_ADDRESSES, default=self.kind.addresses)
@@ -174,7 +181,7 @@ class LineFlow(ConfirmSteps, ConfigFlow, domain=DOMAIN):
             await super()._async_recognise(line)
 
     @override
-    async def _async_scanned(self) -> Any:
+    async def _async_scanned(self) -> ConfigFlowResult:
         if not (entry := self._entry):
             return await super()._async_scanned()
         renamed = entry.title != self.kind.title(entry.data)
@@ -190,7 +197,7 @@ class LineFlow(ConfirmSteps, ConfigFlow, domain=DOMAIN):
         return result
 
     @override
-    async def _async_add(self, meters: list[ConfigSubentryData]) -> Any:
+    async def _async_add(self, meters: list[ConfigSubentryData]) -> ConfigFlowResult:
         await self._async_abort_if_known()
         return self.async_create_entry(
             title=self.kind.title(self.line_data),

@@ -1,10 +1,7 @@
 """Keeps one meter's values up to date, at the times that its line allows."""
 
-import asyncio
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping
 from datetime import datetime
-from decimal import Decimal
 from functools import partial
 from typing import Any, override
 
@@ -15,19 +12,20 @@ from homeassistant.helpers.debounce import Debouncer
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator, UpdateFailed
 from homeassistant.util import dt as dt_util
 
+from .accounting.bookkeeper import Bookkeeper
 from .const import DEFAULT_SCAN_INTERVAL, LOGGER, SLOW_INTERVAL, STATUS_INTERVAL
-from .failures import translated
-from .health import HEALTH_POINTS, health
 from .lines.errors import LineError
 from .lines.line import Line
-from .lines.scheduler import Priority, Schedule
+from .lines.scheduling.scheduler import Priority, Schedule
 from .meters.alike import by_key, one_copy
-from .meters.driver import OtherMeterError, ProfileChangedError
+from .meters.driver import ProfileChangedError
 from .meters.families import families_on
-from .meters.points import Counter, Pace, Reading, Value
-from .notices import async_raise_notice, async_withdraw_notice
-from .subentry import meter_data, profile_in
-from .totals import Totals
+from .meters.points import Counter, Pace, Value
+from .runtime.errors import translated
+from .runtime.health import HEALTH_POINTS, health
+from .runtime.holds import Holds
+from .runtime.scale import ScaleTracker
+from .runtime.subentry import profile_in
 
 _PACES = {
     Priority.SLOW: Pace.SLOW,
@@ -35,8 +33,6 @@ _PACES = {
     Priority.MEASUREMENT: Pace.MEASUREMENT,
 }
 _PRIORITIES = {pace: priority for priority, pace in _PACES.items()}
-# How many distrusted readings in a row a counter's last good one outlives.
-_MOST_DOUBTS = 3
 
 
 def local_time() -> datetime:
@@ -79,25 +75,23 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             profile, line.station(self.address), local_time
         )
         self.points = by_key(*self.driver.points.values(), *HEALTH_POINTS.values())
-        self.totals = Totals(hass, entry, subentry.subentry_id)
-        # Not awaited by set-up, since it waits for the recorder.
-        self._loading = entry.async_create_background_task(
-            hass, self.totals.async_load(), f"{self.name} totals"
+        self.books = Bookkeeper(hass, entry, subentry)
+        self.scale = ScaleTracker(
+            hass,
+            entry,
+            subentry,
+            self.driver,
+            self.books,
+            partial(self.async_poll_soon, Pace.SLOW),
         )
+        self.holds = Holds()
         self.data = {}
-        # The totals to show, by the key of their counter.
-        self.booked: dict[str, Decimal | None] = {}
         # The keys that listeners are being told about; None is all of them.
         self.changed: Collection[str] | None = None
         self.online = False
         self._missed = False
-        self._scale_known = False
-        self._scale_doubts = 0
         self._schedule: Schedule | None = None
         self._wanted: dict[Pace, frozenset[str]] = {}
-        self._doubts: dict[str, int] = {}
-        self._held: list[Collection[str]] = []
-        self._overtaken: dict[object, set[str]] = {}
         self._on_stop: list[CALLBACK_TYPE] = []
 
     @callback
@@ -132,8 +126,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         if schedule := self._schedule:
             self._schedule = None
             await schedule.stop()
-        self._loading.cancel()
-        await self.totals.async_close()
+        await self.books.async_close()
 
     @callback
     @override
@@ -162,29 +155,6 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             self._schedule.soon(_PRIORITIES[pace])
 
     @callback
-    def async_doubt_scale(self) -> None:
-        """Have the factors and settings read anew before any other value."""
-        self._scale_known = False
-        self._scale_doubts += 1
-        self.async_poll_soon(Pace.SLOW)
-
-    async def async_know_scale(self) -> None:
-        """Make sure that the driver may be used. Raises `LineError`."""
-        if not self._scale_known:
-            await self._async_read_scale()
-
-    @contextmanager
-    def holding(self, keys: Collection[str]) -> Iterator[None]:
-        """Ignore what polls say of these keys, even polls that end afterwards."""
-        self._held.append(keys)
-        try:
-            yield
-        finally:
-            self._held.remove(keys)
-            for overtaken in self._overtaken.values():
-                overtaken.update(keys)
-
-    @callback
     def async_take(
         self, values: Mapping[str, Value], gone: Collection[str] = ()
     ) -> None:
@@ -192,7 +162,9 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         changed = {key for key in gone if self.data.pop(key, self) is not self}
         for key, value in values.items():
             point = self.points[key]
-            if isinstance(point, Counter) and not self._book(point, value, changed):
+            if isinstance(point, Counter) and not self.books.book(
+                point, value, changed
+            ):
                 continue
             if self.data.get(key, self) != value:
                 self.data[key] = value
@@ -209,20 +181,6 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             self.async_update_listeners()
             self.changed = None
 
-    def _book(self, counter: Counter, reading: Value, changed: set[str]) -> bool:
-        """Pass a reading to the ledger, and tell whether to show it."""
-        key = counter.key
-        if not isinstance(reading, Reading):
-            self._doubts[key] = self._doubts.get(key, 0) + 1
-            return self._doubts[key] > _MOST_DOUBTS
-        self._doubts.pop(key, None)
-        if not counter.follows_meter:
-            total = self.totals.book(counter, reading)
-            if total != self.booked.get(key):
-                self.booked[key] = total
-                changed.add(key)
-        return True
-
     async def _async_scheduled_poll(self, priority: Priority) -> None:
         try:
             await self._async_poll(priority)
@@ -234,8 +192,8 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
 
     async def _async_poll(self, priority: Priority) -> None:
         pace = _PACES[priority]
-        if pace is Pace.SLOW or not self._scale_known:
-            await self._async_read_scale()
+        if pace is Pace.SLOW or not self.scale.known:
+            await self.scale.async_read()
         if (keys := self._wanted.get(pace)) is None:
             wanted = frozenset(
                 key
@@ -245,47 +203,14 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             keys = self._wanted[pace] = one_copy(wanted)
         if not keys and pace is not Pace.SLOW and not self.online:
             return
-        overtaken = self._overtaken[token := object()] = set()
-        try:
+        with self.holds.polling() as outdated:
             values = await self.driver.read(keys) if keys else {}
-        finally:
-            del self._overtaken[token]
-        overtaken.update(*self._held)
-        gone = keys - values.keys() - overtaken
-        if overtaken:
-            values = {key: values[key] for key in values.keys() - overtaken}
+        gone = keys - values.keys() - outdated
+        if outdated:
+            values = {key: values[key] for key in values.keys() - outdated}
         if pace is Pace.MEASUREMENT:
             values |= health(self.line.scheduler, self.address)
         self.async_take(values, gone)
-
-    async def _async_read_scale(self) -> None:
-        owner, old = self.subentry.subentry_id, self.driver.profile
-        doubts = None
-        # An answer that was on its way when a setting was written may be out of date.
-        while doubts != self._scale_doubts:
-            doubts = self._scale_doubts
-            profile = await self.driver.refresh()
-        await asyncio.shield(self._loading)
-        self._scale_known = profile == old
-        if self._scale_known:
-            async_withdraw_notice(self.hass, owner, "other_meter")
-            return
-        if (profile.wiring, profile.serial_number) != (old.wiring, old.serial_number):
-            self.totals.rescaled()
-        if profile.wiring != old.wiring:
-            wirings = {"old": old.wiring.upper(), "new": profile.wiring.upper()}
-            async_raise_notice(
-                self.hass,
-                owner,
-                "wiring_changed",
-                {"meter": self.name} | wirings,
-                fix={},
-            )
-        # The panel answers this by replacing the meter, this coordinator included.
-        self.hass.config_entries.async_update_subentry(
-            self.config_entry, self.subentry, data=meter_data(self.address, profile)
-        )
-        raise ProfileChangedError
 
     @callback
     def _async_lost(self, err: LineError) -> None:
@@ -295,26 +220,12 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         if not (self._missed or isinstance(err, ProfileChangedError)):
             LOGGER.warning("%s is unavailable: %s", self.name, err)
             self._missed = True
-        if isinstance(err, OtherMeterError):
-            async_raise_notice(
-                self.hass,
-                self.subentry.subentry_id,
-                "other_meter",
-                {
-                    "meter": self.name,
-                    "model": self.driver.profile.model,
-                    "address": self.address,
-                },
-                fix={
-                    "entry_id": self.config_entry.entry_id,
-                    "subentry_id": self.subentry.subentry_id,
-                },
-            )
+        self.scale.async_report(err)
         self.async_update_listeners()
 
     def _forget(self) -> None:
         self.data.clear()
-        self.online = self._scale_known = False
+        self.online = self.scale.known = False
 
     @override
     async def _async_update_data(self) -> dict[str, Value]:

@@ -10,14 +10,14 @@ from homeassistant.helpers.device_registry import AnyDeviceEntry
 
 from .coordinator import MeterCoordinator
 from .meters.points import Label, Reading
-from .panel import PanelConfigEntry
+from .runtime.line import LineConfigEntry
 
 # A by-id path holds the adapter's serial number.
 _PRIVATE = {CONF_HOST, CONF_DEVICE, "serial_number"}
 
 
 async def async_get_config_entry_diagnostics(
-    hass: HomeAssistant, entry: PanelConfigEntry
+    hass: HomeAssistant, entry: LineConfigEntry
 ) -> dict[str, Any]:
     """Describe a line and all its meters."""
     meters = entry.runtime_data.meters.values()
@@ -25,14 +25,14 @@ async def async_get_config_entry_diagnostics(
 
 
 async def async_get_device_diagnostics(
-    hass: HomeAssistant, entry: PanelConfigEntry, device: AnyDeviceEntry
+    hass: HomeAssistant, entry: LineConfigEntry, device: AnyDeviceEntry
 ) -> dict[str, Any]:
     """Describe one meter and its line."""
     meter = entry.runtime_data.meters[str(device.config_subentry_id)]
     return {"line": _line(entry), "meter": _meter(meter)}
 
 
-def _line(entry: PanelConfigEntry) -> dict[str, Any]:
+def _line(entry: LineConfigEntry) -> dict[str, Any]:
     return async_redact_data({**entry.data, "options": dict(entry.options)}, _PRIVATE)
 
 
@@ -49,5 +49,5 @@ def _meter(meter: MeterCoordinator) -> dict[str, Any]:
             if not isinstance(point := meter.points[key], Label) or point.options
         },
         "driver": meter.driver.diagnostics(),
-        "totals": meter.totals.diagnostics(),
+        "totals": meter.books.totals.diagnostics(),
     }

@@ -18,13 +18,13 @@ from .const import DOMAIN, LOGGER, SLOW_INTERVAL
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, points_of, unique_id
 from .lines.errors import LineError
-from .lines.scheduler import Priority
+from .lines.scheduling.scheduler import Priority
 from .logs.alarm_log import AlarmLog
 from .logs.missed_alarms import Change
 from .logs.reader import ALARM
 from .meters.journal import Journal
 from .meters.points import Alarm, Pace
-from .panel import PanelConfigEntry
+from .runtime.line import LineConfigEntry
 
 PARALLEL_UPDATES = 0
 
@@ -35,7 +35,7 @@ _ANY = "alarm"
 
 async def async_setup_entry(
     hass: HomeAssistant,
-    entry: PanelConfigEntry,
+    entry: LineConfigEntry,
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Set up the event of each meter that has alarms."""
@@ -203,7 +203,7 @@ class LoggedAlarmEvent(AlarmEvent):
         """Read the flags now, and announce what has changed."""
         meter, keys = self.coordinator, frozenset({_ANY, *self._keys})
         # Polls are ignored meanwhile, so this must not wait as long as a log may.
-        with meter.holding(keys), meter.line.scheduler.priority(Priority.STATUS):
+        with meter.holds.holding(keys), meter.line.scheduler.priority(Priority.STATUS):
             values = await meter.driver.read(keys)
             # The costly ones are watched only once the others have been taken.
             for _ in range(2):

@@ -8,11 +8,11 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import MeterCoordinator
-from .device_classes import DEVICE_CLASSES
 from .entity import PointEntity, points_of
 from .meters.points import Number
-from .panel import PanelConfigEntry
-from .writes import async_write
+from .runtime.device_classes import DEVICE_CLASSES
+from .runtime.line import LineConfigEntry
+from .runtime.writes import async_write
 
 # The line puts writes in order; a limit here would let one meter delay another.
 PARALLEL_UPDATES = 0
@@ -20,7 +20,7 @@ PARALLEL_UPDATES = 0
 
 async def async_setup_entry(
     hass: HomeAssistant,
-    entry: PanelConfigEntry,
+    entry: LineConfigEntry,
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Set up the numbers of each meter."""

@@ -15,7 +15,7 @@ import probatio
 from .const import DOMAIN
 from .lines.errors import LineError
 from .meters.detect import recognise
-from .subentry import meter_data
+from .runtime.subentry import meter_data
 
 
 async def async_create_fix_flow(
@@ -62,7 +62,7 @@ class AdoptMeterFlow(RepairsFlow):
             profile = None
         if profile is None:
             return self.async_abort(reason="not_recognised")
-        meter.totals.rescaled()
+        meter.books.totals.rescaled()
         self.hass.config_entries.async_update_subentry(
             entry, meter.subentry, data=meter_data(meter.address, profile)
         )

@@ -10,8 +10,8 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from .coordinator import MeterCoordinator
 from .entity import PointEntity, points_of
 from .meters.points import Choice
-from .panel import PanelConfigEntry
-from .writes import async_write
+from .runtime.line import LineConfigEntry
+from .runtime.writes import async_write
 
 # The line puts writes in order; a limit here would let one meter delay another.
 PARALLEL_UPDATES = 0
@@ -19,7 +19,7 @@ PARALLEL_UPDATES = 0
 
 async def async_setup_entry(
     hass: HomeAssistant,
-    entry: PanelConfigEntry,
+    entry: LineConfigEntry,
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Set up the selects of each meter."""

@@ -15,17 +15,17 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
 from .coordinator import MeterCoordinator
-from .device_classes import DEVICE_CLASSES
 from .entity import MeterEntity, PointEntity, points_of
 from .meters.points import Counter, Label, Measurement, Moment, Reading
-from .panel import PanelConfigEntry
+from .runtime.device_classes import DEVICE_CLASSES
+from .runtime.line import LineConfigEntry
 
 PARALLEL_UPDATES = 0
 
 
 async def async_setup_entry(
     hass: HomeAssistant,
-    entry: PanelConfigEntry,
+    entry: LineConfigEntry,
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Set up the sensors of each meter."""
@@ -83,7 +83,7 @@ class TotalSensor(QuantitySensor[Counter]):
     @property
     @override
     def native_value(self) -> Decimal | None:
-        total = self.coordinator.booked.get(self.point.key)
+        total = self.coordinator.books.booked.get(self.point.key)
         return _trimmed(total) if self.reported and total is not None else None
 
 

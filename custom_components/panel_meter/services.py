@@ -25,16 +25,16 @@ from homeassistant.util import dt as dt_util
 from homeassistant.util.json import JsonValueType
 import probatio
 
-from .backfill import async_backfill
-from .backfill.run import LONGEST
+from .accounting.backfill import async_backfill
+from .accounting.backfill.run import LONGEST
 from .const import DOMAIN
 from .coordinator import MeterCoordinator
 from .entity import device_identifier, points_of
-from .failures import translated, translating
 from .logs.reader import ENERGY, async_meter_time, log_of, reading, timed
 from .meters.driver import MeterError
 from .meters.points import Counter, Part, Reading, Value
-from .writes import async_preset, writing
+from .runtime.errors import translated, translating
+from .runtime.writes import async_preset, writing
 
 _DEVICE = {probatio.Required(ATTR_DEVICE_ID): cv.string}
 

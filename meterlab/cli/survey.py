@@ -9,8 +9,7 @@ import logging
 import sys
 from typing import Any, cast
 
-from custom_components.panel_meter.kinds import KINDS
-from custom_components.panel_meter.kinds.base import NetworkKind, SerialKind
+from custom_components.panel_meter.flows.parsing import InputError, parse_addresses
 from custom_components.panel_meter.lines.errors import (
     IllegalAddressError,
     LineError,
@@ -28,7 +27,8 @@ from custom_components.panel_meter.meters.mpr60s.modbus import FAMILY as MPR60S
 from custom_components.panel_meter.meters.mpr60s.set_up import SERIAL_NUMBER
 from custom_components.panel_meter.meters.points import Command, Reading, Value
 from custom_components.panel_meter.meters.registers import RegisterDriver
-from custom_components.panel_meter.typed import InputError, parse_addresses
+from custom_components.panel_meter.runtime.kinds import KINDS
+from custom_components.panel_meter.runtime.kinds.base import NetworkKind, SerialKind
 
 from .command import MISUSED, CommandError, progress
 from .dump import Seen

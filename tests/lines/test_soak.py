@@ -5,11 +5,11 @@ import os
 import random
 
 from custom_components.panel_meter.lines.line import Timing
-from custom_components.panel_meter.lines.scheduler import Priority
+from custom_components.panel_meter.lines.scheduling.scheduler import Priority
 from meterlab.faults import Fault
 from meterlab.framing import ModbusTcp
-from tests.lines.hurry import hurried
-from tests.lines.modbus_bench import bench, words
+from tests.hurry import hurried
+from tests.lines.modbus.bench import bench, words
 
 EXCHANGES = int(os.environ.get("SOAK_EXCHANGES", "1500"))
 # Reads of like sizes from unlike places, which a late reply could confuse.

@@ -9,8 +9,8 @@ from custom_components.panel_meter.lines.errors import LineError, NoAnswerError
 from custom_components.panel_meter.lines.line import Layout, Span, Timing
 from meterlab.faults import Fault
 from meterlab.framing import ModbusTcp
-from tests.lines.hurry import hurried, now
-from tests.lines.modbus_bench import bench, words
+from tests.hurry import hurried, now
+from tests.lines.modbus.bench import bench, words
 
 LAYOUT = Layout(125, (range(0x400),))
 SPANS = frozenset({Span(10, 1), Span(11, 2), Span(13, 2), Span(20, 1), Span(21, 1)})
@@ -127,7 +127,7 @@ async def test_meter_that_is_always_late_gives_no_wrong_value(provider):
 
 
 @hurried
-async def test_doubt_holds_up_only_reads_that_could_be_mistaken(provider):
+async def test_a_late_reply_holds_up_only_reads_that_could_be_mistaken(provider):
     async with bench(provider) as b:
         b.bus.faults.script(Fault.LOST)
         await b.reads_right(1, 0x100, 2)

@@ -1,8 +1,8 @@
 import asyncio
 import time
 
-from custom_components.panel_meter.connection import line_for_flow
 from custom_components.panel_meter.meters.detect import find_stations
+from custom_components.panel_meter.runtime.connection import line_for_flow
 from tests.rig import form_for, me96
 
 

@@ -6,6 +6,7 @@ from typing import Any, override
 
 from homeassistant.config_entries import ConfigSubentryData
 from homeassistant.const import CONF_MODEL, CONF_NAME
+from homeassistant.data_entry_flow import FlowResult
 from homeassistant.helpers.selector import (
     BooleanSelector,
     SelectOptionDict,
@@ -16,12 +17,12 @@ from homeassistant.helpers.selector import (
 import probatio
 
 from ..const import CONF_EXCLUSIVE
-from ..kinds.base import Dropdown
 from ..meters.driver import Profile
 from ..meters.families import families_on
-from ..subentry import default_name, new_meter
-from ..typed import InputError
+from ..runtime.kinds.base import Dropdown
+from ..runtime.subentry import default_name, new_meter
 from .meter_form import answered, meter_fields
+from .parsing import InputError
 from .scan import ScanSteps
 
 CONF_BY_HAND = "choose_model"
@@ -30,7 +31,7 @@ CONF_REVIEW = "review"
 CONF_STRANGERS = "unrecognised"
 
 
-class ConfirmSteps(ScanSteps):
+class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
     """Lets the user tick meters, name a model by hand, and correct what was found."""
 
     # What was last typed in the form that leads to the scan.
@@ -42,7 +43,7 @@ class ConfirmSteps(ScanSteps):
     _unreviewed: list[int]
 
     @abstractmethod
-    async def _async_add(self, meters: list[ConfigSubentryData]) -> Any:
+    async def _async_add(self, meters: list[ConfigSubentryData]) -> R:
         """End the flow by adding these meters."""
 
     def _by_hand_field(self, error: InputError | None) -> dict[Any, Any]:
@@ -52,7 +53,7 @@ class ConfirmSteps(ScanSteps):
         return {}
 
     @override
-    async def _async_scanned(self) -> Any:
+    async def _async_scanned(self) -> R:
         if any(self.found.values()) or self.typed.get(CONF_BY_HAND):
             return await self.async_step_confirm()
         answering = ", ".join(map(str, self.found))
@@ -60,7 +61,7 @@ class ConfirmSteps(ScanSteps):
             InputError("base", "not_recognised", answering=answering)
         )
 
-    async def async_step_confirm(self, user_input: dict[str, Any] | None = None) -> Any:
+    async def async_step_confirm(self, user_input: dict[str, Any] | None = None) -> R:
         """List what answered, with every meter of ours ticked."""
         error = None
         if user_input is not None:
@@ -105,7 +106,7 @@ class ConfirmSteps(ScanSteps):
         fields[probatio.Optional(CONF_REVIEW, default=False)] = BooleanSelector()
         return fields
 
-    async def _async_next(self) -> Any:
+    async def _async_next(self) -> R:
         if self._unnamed:
             return await self.async_step_model()
         if self._unreviewed:
@@ -121,7 +122,7 @@ class ConfirmSteps(ScanSteps):
             ]
         )
 
-    async def async_step_model(self, user_input: dict[str, Any] | None = None) -> Any:
+    async def async_step_model(self, user_input: dict[str, Any] | None = None) -> R:
         """Ask what an unrecognised meter is."""
         models = {
             model: profile
@@ -141,7 +142,7 @@ class ConfirmSteps(ScanSteps):
             description_placeholders={"address": str(self._unnamed[0])},
         )
 
-    async def async_step_meter(self, user_input: dict[str, Any] | None = None) -> Any:
+    async def async_step_meter(self, user_input: dict[str, Any] | None = None) -> R:
         """Let the user name a meter and correct what was proposed for it."""
         address = self._unreviewed[0]
         profile, protocol = self._chosen[address], self.kind.protocol

@@ -2,7 +2,7 @@
 
 from contextlib import AbstractAsyncContextManager, nullcontext
 from types import MappingProxyType
-from typing import Any, cast, override
+from typing import Any, override
 
 from homeassistant.config_entries import (
     ConfigEntryState,
@@ -16,19 +16,21 @@ from homeassistant.helpers.selector import TextSelector
 import probatio
 
 from ..const import CONF_ADDRESSES
-from ..kinds import KINDS
-from ..kinds.base import number_box
 from ..lines.line import Line
-from ..subentry import meter_data, profile_in
-from ..typed import InputError, parse_addresses
+from ..runtime.kinds import KINDS
+from ..runtime.kinds.base import number_box
+from ..runtime.subentry import meter_data, profile_in
 from .confirm import ConfirmSteps
 from .meter_form import answered, meter_fields
+from .parsing import InputError, parse_addresses
 
 
-class MeterFlow(ConfirmSteps, ConfigSubentryFlow):
+class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
     """The flow for a line's `meter` subentries."""
 
-    async def async_step_user(self, user_input: dict[str, Any] | None = None) -> Any:
+    async def async_step_user(
+        self, user_input: dict[str, Any] | None = None
+    ) -> SubentryFlowResult:
         """Ask for the addresses to scan."""
         entry = self._get_entry()
         if entry.state is not ConfigEntryState.LOADED:
@@ -74,10 +76,7 @@ class MeterFlow(ConfirmSteps, ConfigSubentryFlow):
             fields[probatio.Required(CONF_ADDRESS, default=address)] = number_box(
                 1, kind.highest
             )
-        return cast(
-            SubentryFlowResult,
-            self._form("reconfigure", fields, user_input or {}, error),
-        )
+        return self._form("reconfigure", fields, user_input or {}, error)
 
     @override
     def _one_of(self, aliases: list[int]) -> list[int]:
@@ -94,7 +93,7 @@ class MeterFlow(ConfirmSteps, ConfigSubentryFlow):
         return nullcontext(self._get_entry().runtime_data.line)
 
     @override
-    def _show_form(self, error: InputError | None = None) -> Any:
+    def _show_form(self, error: InputError | None = None) -> SubentryFlowResult:
         fields = {
             probatio.Required(
                 CONF_ADDRESSES, default=self.kind.addresses
@@ -104,7 +103,7 @@ class MeterFlow(ConfirmSteps, ConfigSubentryFlow):
         return self._form("user", fields, self.typed, error)
 
     @override
-    async def _async_add(self, meters: list[ConfigSubentryData]) -> Any:
+    async def _async_add(self, meters: list[ConfigSubentryData]) -> SubentryFlowResult:
         entry, entries = self._get_entry(), self.hass.config_entries
         if self._taken() & {meter["data"][CONF_ADDRESS] for meter in meters}:
             return self.async_abort(reason="already_configured")

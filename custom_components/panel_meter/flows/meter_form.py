@@ -7,11 +7,11 @@ from homeassistant.const import CONF_NAME
 from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio
 
-from ..kinds.base import Dropdown
 from ..lines.line import Protocol
 from ..meters.driver import Profile, Question
 from ..meters.families import families_on
 from ..meters.naming import name_of_part
+from ..runtime.kinds.base import Dropdown
 
 
 def meter_fields(protocol: Protocol, profile: Profile, name: str) -> dict[Any, Any]:

@@ -8,16 +8,16 @@ from homeassistant.data_entry_flow import section
 from homeassistant.helpers.selector import BooleanSelector
 import probatio
 
-from ..connection import timing_in
 from ..const import (
     CONF_ADVANCED,
     CONF_EXCLUSIVE,
     CONF_MESSAGE_GAP,
     DEFAULT_SCAN_INTERVAL,
 )
-from ..kinds import KINDS
-from ..kinds.base import number_box
 from ..lines.line import Protocol
+from ..runtime.connection import timing_in
+from ..runtime.kinds import KINDS
+from ..runtime.kinds.base import number_box
 
 
 class LineOptionsFlow(OptionsFlow):

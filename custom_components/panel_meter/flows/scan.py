@@ -7,21 +7,21 @@ from contextlib import AbstractAsyncContextManager
 from typing import Any
 
 from homeassistant.config_entries import SOURCE_RECONFIGURE
-from homeassistant.data_entry_flow import FlowHandler
+from homeassistant.data_entry_flow import FlowHandler, FlowResult
 import probatio
 
-from ..connection import timing_in
 from ..const import LOGGER
-from ..kinds.base import LineKind
 from ..lines.errors import LineError, NoAnswerError
 from ..lines.line import Line
 from ..meters.detect import answers_everywhere, find_stations, recognise_all
 from ..meters.driver import Profile
-from ..text import as_text
-from ..typed import InputError
+from ..runtime.connection import timing_in
+from ..runtime.kinds.base import LineKind
+from ..runtime.markdown import as_text
+from .parsing import InputError
 
 
-class ScanSteps(FlowHandler[Any, Any, Any], ABC):
+class ScanSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
     """Scans with progress; on failure it goes back to the form, still filled in."""
 
     kind: LineKind
@@ -41,11 +41,11 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
         """Hold the line to scan."""
 
     @abstractmethod
-    def _show_form(self, error: InputError | None = None) -> Any:
+    def _show_form(self, error: InputError | None = None) -> R:
         """Show the form that leads to the scan."""
 
     @abstractmethod
-    async def _async_scanned(self) -> Any:
+    async def _async_scanned(self) -> R:
         """Go on with `found`."""
 
     async def _async_find(self) -> None:
@@ -79,12 +79,12 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
         async with self._line() as line:
             await self._async_recognise(line)
 
-    async def _async_begin(self, work: Callable[[], Coroutine[Any, Any, None]]) -> Any:
+    async def _async_begin(self, work: Callable[[], Coroutine[Any, Any, None]]) -> R:
         # Not eagerly: work that failed at once would have the form's input sent on.
         self._task = self.hass.async_create_task(work(), eager_start=False)
         return await self.async_step_scan()
 
-    async def async_step_scan(self, user_input: None = None) -> Any:
+    async def async_step_scan(self, user_input: None = None) -> R:
         """Show progress until the work is done."""
         assert self._task
         if self._task.done():
@@ -93,7 +93,7 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
             step_id="scan", progress_action="scan", progress_task=self._task
         )
 
-    async def async_step_scanned(self, user_input: None = None) -> Any:
+    async def async_step_scanned(self, user_input: None = None) -> R:
         """Go on, or go back with the cause."""
         assert self._task
         try:
@@ -111,7 +111,7 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
             return await self.async_step_consent()
         return await self._async_scanned()
 
-    async def async_step_consent(self, user_input: dict[str, Any] | None = None) -> Any:
+    async def async_step_consent(self, user_input: dict[str, Any] | None = None) -> R:
         """Show what will be written, before anything is."""
         if user_input is not None:
             return await self._async_begin(self._async_recognise_with_consent)
@@ -127,7 +127,7 @@ class ScanSteps(FlowHandler[Any, Any, Any], ABC):
         fields: dict[Any, Any],
         values: Mapping[str, Any],
         error: InputError | None,
-    ) -> Any:
+    ) -> R:
         self._error = error
         placeholders = error.placeholders if error else {}
         return self.async_show_form(

@@ -1,17 +1,30 @@
 """What every line offers to the drivers and to the integration."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
-if TYPE_CHECKING:
-    from .scheduler import Scheduler
+from .notice import Notice
+from .scheduling.scheduler import Scheduler
+from .timing import LEAST_HORIZON, Timing
 
-LEAST_HORIZON = 3.0
+__all__ = [
+    "LEAST_HORIZON",
+    "BaseLine",
+    "Layout",
+    "Line",
+    "Link",
+    "NetworkLink",
+    "Notice",
+    "Protocol",
+    "RegisterStation",
+    "SerialLink",
+    "Span",
+    "Station",
+    "Timing",
+]
 
 
 class Protocol(StrEnum):
@@ -41,30 +54,6 @@ class SerialLink:
 
 
 type Link = NetworkLink | SerialLink
-
-
-@dataclass(frozen=True, slots=True)
-class Timing:
-    """Seconds to wait for a reply, and to keep quiet between exchanges."""
-
-    # The meters may take a full second, and the reply takes time on the wire.
-    timeout: float = 1.5
-    gap: float = 0.0
-
-    @property
-    def horizon(self) -> float:
-        """Seconds after a request for which its reply is still reckoned with."""
-        return max(2 * self.timeout, LEAST_HORIZON)
-
-
-@dataclass(frozen=True, slots=True)
-class Notice:
-    """A condition of the line that its owner should hear of, or its end."""
-
-    reason: str
-    active: bool = True
-    address: int | None = None
-    placeholders: Mapping[str, str] = field(default_factory=dict)
 
 
 class Span(NamedTuple):
@@ -152,3 +141,32 @@ class Line(ABC):
     @abstractmethod
     async def close(self) -> None:
         """Stop polling and leave no task, socket or port behind."""
+
+
+class BaseLine[S: Station](Line):
+    """A line that makes each station on first use, and closes its link last."""
+
+    def __init__(self, timing: Timing, *, parallel: bool = False) -> None:
+        """Connect later. With `parallel`, stations do not wait for each other."""
+        self.timing = timing
+        self.scheduler = Scheduler(timing, self.notify, parallel=parallel)
+        self._stations: dict[int, S] = {}
+
+    def station(self, address: int) -> S:
+        """Return the station at an address."""
+        if address not in self._stations:
+            self._stations[address] = self._make_station(address)
+        return self._stations[address]
+
+    async def close(self) -> None:
+        """Stop polling, and then close the link."""
+        try:
+            await self.scheduler.close()
+        finally:
+            await self._close_link()
+
+    @abstractmethod
+    def _make_station(self, address: int) -> S: ...
+
+    @abstractmethod
+    async def _close_link(self) -> None: ...

@@ -3,47 +3,33 @@
 from abc import abstractmethod
 import asyncio
 
-from .doubts import Strays
 from .errors import IllegalAddressError, IllegalValueError
-from .exchanges import Exchanges
-from .line import Layout, Line, Link, RegisterStation, Span, Timing
+from .line import BaseLine, Layout, Link, RegisterStation, Span, Timing
 from .plan import Block, block, plan
-from .scheduler import Scheduler
+from .scheduling.exchanges import Exchanges
+from .scheduling.late_replies import Strays
 
 # Seconds for which a refused register is not asked for again.
 REFUSALS_KEPT = 900.0
 _PLANS_KEPT = 16
 
 
-class RegisterLine[S: PlannedStation](Line):
+class RegisterLine[S: PlannedStation](BaseLine[S]):
     """Stations that take turns on one port or socket."""
 
     def __init__(self, link: Link, timing: Timing) -> None:
         """Connect later."""
+        super().__init__(timing)
         self.link = link
-        self.timing = timing
-        self.scheduler = Scheduler(timing, self.notify)
         self._strays = Strays()
-        self._stations: dict[int, S] = {}
 
-    def station(self, address: int) -> S:
-        """Return the station at an address."""
-        if address not in self._stations:
-            exchanges = Exchanges(address, self.scheduler, self._strays)
-            self._stations[address] = self._make_station(exchanges)
-        return self._stations[address]
+    def _exchanges(self, address: int) -> Exchanges:
+        return Exchanges(address, self.scheduler, self._strays)
 
-    async def close(self) -> None:
-        """Stop polling and let go of the link."""
-        try:
-            await self.scheduler.close()
-        finally:
-            for station in self._stations.values():
-                station.exchanges.close()
-            await self._close_port()
-
-    @abstractmethod
-    def _make_station(self, exchanges: Exchanges) -> S: ...
+    async def _close_link(self) -> None:
+        for station in self._stations.values():
+            station.exchanges.close()
+        await self._close_port()
 
     @abstractmethod
     async def _close_port(self) -> None: ...

@@ -7,7 +7,7 @@ import time
 from homeassistant.util import dt as dt_util
 
 from ..coordinator import MeterCoordinator, local_time
-from ..lines.scheduler import Priority
+from ..lines.scheduling.scheduler import Priority
 from ..meters.driver import Log, MeterError, Record
 from .meter_time import MeterTime, season_changes
 
@@ -23,7 +23,7 @@ _REACH = 366 * 24 * _HOUR
 @asynccontextmanager
 async def reading(meter: MeterCoordinator) -> AsyncIterator[None]:
     """Put the exchanges inside last on the line. Raises `LineError`."""
-    await meter.async_know_scale()
+    await meter.scale.async_ensure()
     with meter.line.scheduler.priority(Priority.LOG):
         yield
 

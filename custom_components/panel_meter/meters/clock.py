@@ -5,10 +5,17 @@ from datetime import datetime
 
 from .confirm import confirm
 from .driver import Clock
+from .points import Measurement, Pace
+from .quantities import Quantity
 
 # Seconds: a clock shows whole ones, and the request takes its time on the line.
 _RIGHT = 1
 _SET = 5
+
+# Its register decodes to the meter's time, which the driver turns into the drift.
+CLOCK_DRIFT = Measurement(
+    key="clock_drift", quantity=Quantity.SECONDS, pace=Pace.SLOW, diagnostic=True
+)
 
 
 def drift(shown: datetime, clock: Clock) -> int:

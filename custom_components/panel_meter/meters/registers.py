@@ -4,10 +4,12 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, ClassVar
 
 from ..lines.line import Layout, RegisterStation, Span
 from .alike import by_key, one_copy
+from .clock import CLOCK_DRIFT, drift
 from .confirm import confirm, send_once
 from .driver import Clock, Driver, Profile
 from .points import Point, Value
@@ -100,6 +102,8 @@ class RegisterDriver[S](Driver):
             except KeyError:
                 continue
             values[key] = self._decode(register, own)
+        if isinstance(time := values.get(CLOCK_DRIFT.key), datetime):
+            values[CLOCK_DRIFT.key] = drift(time, self.clock)
         return values
 
     async def write(self, key: str, value: Value) -> Value:

@@ -7,6 +7,7 @@ import pytest
 from custom_components.panel_meter.lines.cclink.station import Data, Item
 from meterlab.cclink import Me110Station
 from meterlab.faults import Fault
+from tests.hurry import hurried, now
 from tests.lines.cclink.bench import (
     CURRENT,
     FREQUENCY,
@@ -17,7 +18,6 @@ from tests.lines.cclink.bench import (
     reason_of,
     when,
 )
-from tests.lines.hurry import hurried, now
 
 AMPS = Data(822, -1)
 RESET_ENERGY = Data(1 << 30)

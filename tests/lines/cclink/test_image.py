@@ -6,6 +6,7 @@ import pytest
 
 from custom_components.panel_meter.lines.cclink.station import Data, Item
 from meterlab.cclink import Plc
+from tests.hurry import hurried
 from tests.lines.cclink.bench import (
     CURRENT,
     FREQUENCY,
@@ -17,7 +18,6 @@ from tests.lines.cclink.bench import (
     when,
     written,
 )
-from tests.lines.hurry import hurried
 
 
 async def exercise(station):

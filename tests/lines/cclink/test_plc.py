@@ -10,8 +10,8 @@ from slmp import plc_profile_descriptors
 from custom_components.panel_meter.lines.cclink.station import Data, Item
 from meterlab.cclink.master import Master
 from meterlab.faults import Fault
+from tests.hurry import hurried, now
 from tests.lines.cclink.bench import CURRENT, FREQUENCY, bench, line_to, me96, reason_of
-from tests.lines.hurry import hurried, now
 
 
 def numbered(count):

@@ -5,8 +5,8 @@ from decimal import Decimal
 import pytest
 
 from meterlab.cclink import Me110Station
+from tests.hurry import hurried
 from tests.lines.cclink.bench import me96
-from tests.lines.hurry import hurried
 from tests.meters.cclink.drivers import drivers, value_of
 
 pytestmark = pytest.mark.usefixtures("socket_enabled")

@@ -9,7 +9,7 @@ import pytest
 from custom_components.panel_meter.meters.points import Measurement
 from meterlab.cclink import Me96Station
 from meterlab.me96 import Me96
-from tests.lines.hurry import hurried
+from tests.hurry import hurried
 from tests.meters.cclink.drivers import drivers, everything
 
 pytestmark = pytest.mark.usefixtures("socket_enabled")

@@ -9,8 +9,8 @@ from custom_components.panel_meter.meters.points import Command, Counter, Label,
 from meterlab.cclink import Me110Station
 from meterlab.cclink.tables import Kind
 from meterlab.clock import ManualClock
+from tests.hurry import hurried
 from tests.lines.cclink.bench import reason_of
-from tests.lines.hurry import hurried
 from tests.meters.cclink.drivers import drivers, everything, value_of
 
 pytestmark = pytest.mark.usefixtures("socket_enabled")

@@ -19,8 +19,8 @@ from meterlab.clock import ManualClock
 from meterlab.me96 import MODELS, Me96, Me96Modbus
 from meterlab.me96.alarms import ITEMS
 from meterlab.ports import TcpPort
+from tests.hurry import hurried, now
 from tests.lines.cclink.bench import bench, me96, reason_of, when
-from tests.lines.hurry import hurried, now
 from tests.meters.cclink.drivers import driver_at, drivers, everything, value_of
 
 pytestmark = pytest.mark.usefixtures("socket_enabled")

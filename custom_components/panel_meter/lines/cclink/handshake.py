@@ -124,7 +124,7 @@ class Handshake:
         if not self._proven and self._tries >= _MOST_TRIES:
             self._given_up_in = self._plc.session, image.seen.state
             image.notice("devices_unanswered")
-        # Until one station has answered, the whole line is in doubt, and a scan ends.
+        # Until one station has answered, the whole line is unproven, and a scan ends.
         kind = kind if self._plc.proven else LinkError
         detail = f"No meter answers {image.placeholders['devices']} as it should"
         return kind(detail, reason, **image.placeholders)

@@ -14,7 +14,7 @@ from ..errors import (
     RefusedError,
 )
 from ..line import Notice, Station
-from ..scheduler import Scheduler
+from ..scheduling.scheduler import Scheduler
 from .devices import Refresh
 from .handshake import Handshake
 from .image import FLAGS, INITIAL, MONITOR, READY, SET, Image

@@ -49,7 +49,7 @@ class Adjustable:
 
     @property
     def point(self) -> Point:
-        """The number or choice, or a label if only the panel can set it."""
+        """The number or choice, or a label if only the front panel can set it."""
         point = self.setting.point
         if self.read_only and isinstance(point, Choice):
             return Label(key=point.key, options=point.options, diagnostic=True)

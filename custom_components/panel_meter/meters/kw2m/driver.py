@@ -9,7 +9,7 @@ from ...lines.errors import IllegalAddressError
 from ...lines.line import Protocol, RegisterStation
 from ...lines.mewtocol import MewtocolStation
 from ..bcd import decode_time, encode_time
-from ..clock import drift, set_clock
+from ..clock import set_clock
 from ..confirm import confirm, send_once
 from ..driver import Clock, Family, Log, MeterError, OtherMeterError, Profile
 from ..points import Value
@@ -61,13 +61,6 @@ class Kw2mDriver(RegisterDriver[None]):
         if has_short_counters(energies):
             raise OtherMeterError
         return self.profile
-
-    async def read(self, keys: frozenset[str]) -> dict[str, Value]:
-        """Read these points."""
-        values = await super().read(keys)
-        if isinstance(time := values.get("clock_drift"), datetime):
-            values["clock_drift"] = drift(time, self.clock)
-        return values
 
     async def write(self, key: str, value: Value) -> Value:
         """Switch an output, or write a setting."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...lines.line import Layout
 from ..bcd import decode_time
+from ..clock import CLOCK_DRIFT
 from ..driver import OutOfRangeError, Profile, Trait
 from ..points import (
     Alarm,
@@ -17,7 +18,6 @@ from ..points import (
     Measurement,
     Moment,
     Number,
-    Pace,
     Point,
     Switch,
 )
@@ -188,10 +188,9 @@ def _add_main(own: Table, place: Place) -> None:
         total = Measurement(key=f"{name}_demand_total", quantity=quantity)
         own.add_items(place, [Item(total, 5859 + 4 * row, formats.UNSIGNED_POWER)])
 
-    drift = Measurement(
-        key="clock_drift", quantity=Quantity.SECONDS, pace=Pace.SLOW, diagnostic=True
+    own.add(
+        place, CLOCK_DRIFT, CALENDAR, size=3, decode=lambda w, _: decode_time(w[::-1])
     )
-    own.add(place, drift, CALENDAR, size=3, decode=lambda w, _: decode_time(w[::-1]))
     own.add(place, Command(key="sync_clock"), CALENDAR)
     # Not in the list: the examples of 1.4.1 read and set it.
     rate = Number(

@@ -74,7 +74,7 @@ class Me96CcLinkDriver(ChannelDriver):
         # These commands share their word with the selections, and must carry them.
         await self._observe()
         async with self.writing:
-            if self._periods.in_doubt:
+            if self._periods.unknown:
                 raise MeterError(reason="periods_unknown")
             await self._control(self._periods.bits({}) | 1 << channel.number)
 

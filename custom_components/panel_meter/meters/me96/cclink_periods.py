@@ -20,7 +20,7 @@ class Periods:
         self._imported: int | None = None
 
     @property
-    def in_doubt(self) -> bool:
+    def unknown(self) -> bool:
         """Whether a period that has been in use may or may not be selected."""
         return any(
             selected is None and self._counts.get(number) != 0

@@ -11,7 +11,7 @@ from modbus_connection.encode import encode_uint32
 
 from ...lines.line import Protocol, RegisterStation
 from ..bcd import decode_time, encode_time
-from ..clock import drift, set_clock
+from ..clock import set_clock
 from ..confirm import send_once
 from ..driver import (
     Clock,
@@ -92,8 +92,6 @@ class Me96Driver(RegisterDriver[Scale]):
         """Read counters first: a jump in one may be the first sign of a new scale."""
         values = await self._read_counters(keys & self._counters.keys())
         values |= await super().read(keys.difference(self._counters))
-        if isinstance(time := values.get("clock_drift"), datetime):
-            values["clock_drift"] = drift(time, self.clock)
         return values
 
     async def write(self, key: str, value: Value) -> Value:

@@ -16,7 +16,8 @@ from modbus_connection.encode import encode_int
 
 from ...lines.line import Layout, Span
 from ..bcd import decode_time
-from ..points import Command, Counter, Label, Measurement, Number, Pace, Point, Value
+from ..clock import CLOCK_DRIFT
+from ..points import Command, Counter, Label, Measurement, Number, Value
 from ..quantities import Quantity, scaled
 from ..registers import Register, bit
 from . import addresses
@@ -128,13 +129,9 @@ def _extras(
 ) -> Iterator[Register[Scale]]:
     """7.1(3): the clock, and what comes with a plug-in module."""
     if variant.full_b or logger:
-        drift: Point = Measurement(
-            key="clock_drift",
-            quantity=Quantity.SECONDS,
-            pace=Pace.SLOW,
-            diagnostic=True,
+        yield Register(
+            CLOCK_DRIFT, addresses.CLOCK, 3, lambda words, _: decode_time(words)
         )
-        yield Register(drift, addresses.CLOCK, 3, lambda words, _: decode_time(words))
         yield Register(Command(key="sync_clock"), addresses.CLOCK, 3)
     if logger:
         number = Number(

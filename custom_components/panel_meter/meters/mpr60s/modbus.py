@@ -10,7 +10,7 @@ from modbus_connection.decode import decode_uint32
 
 from ...lines.line import Protocol, Span
 from ...lines.modbus import ModbusStation
-from ..clock import drift, set_clock
+from ..clock import set_clock
 from ..confirm import send_once
 from ..driver import (
     Clock,
@@ -84,8 +84,6 @@ class Mpr60sDriver(RegisterDriver[Scale]):
         values = await self._read_at_one_scale(keys)
         if self.scale.max_rate * 1000 > _MOST_WATTS and keys & self._powers:
             values |= await self._read_large_powers(keys & self._powers)
-        if isinstance(time := values.get("clock_drift"), datetime):
-            values["clock_drift"] = drift(time, self.clock)
         return values
 
     async def write(self, key: str, value: Value) -> Value:

@@ -5,8 +5,8 @@ from functools import cache
 
 from modbus_connection.decode import decode_uint32
 
-from ..points import Alarm, Command, Flag, Measurement, Pace, Switch
-from ..quantities import Quantity
+from ..clock import CLOCK_DRIFT
+from ..points import Alarm, Command, Flag, Switch
 from ..registers import Register, bit
 from . import addresses
 from .measurements import COUNTERS, FIRST_COUNTER, Item, counters, items, long_address
@@ -65,10 +65,7 @@ def _status(inputs: bool, outputs: tuple[bool, bool]) -> Iterator[Register[Scale
 
 
 def _clock_and_commands() -> Iterator[Register[Scale]]:
-    drift = Measurement(
-        key="clock_drift", quantity=Quantity.SECONDS, pace=Pace.SLOW, diagnostic=True
-    )
-    yield Register(drift, addresses.CLOCK, 6, lambda words, _: clock_time(words))
+    yield Register(CLOCK_DRIFT, addresses.CLOCK, 6, lambda words, _: clock_time(words))
     yield Register(
         Command(key="reset_energy", resets=tuple(COUNTERS)),
         FIRST_COUNTER,

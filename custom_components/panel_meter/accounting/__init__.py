@@ -1,0 +1,1 @@
+"""Totals and statistics: what the counters' readings add up to."""

@@ -1,0 +1,200 @@
+"""A Modbus line: serial, TCP, or RTU over TCP, on either provider."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from pymodbus.framer import FramerRTU
+
+from ..errors import BadReplyError, LineError, NoAnswerError, RefusedError
+from ..line import Link, Protocol, SerialLink, Timing
+from ..links import RECONNECT_PAUSE, character_time
+from ..scheduling.exchanges import HOPELESS, Exchanges
+from ..scheduling.late_replies import Request
+from ..station import PlannedStation, RegisterLine
+from .exclusive import ExclusivePort
+from .port import GatewayNoAnswerError, Port
+from .shared import ModbusParams, SharedPort, UnitProvider
+
+__all__ = ["ModbusLine", "ModbusParams", "ModbusStation", "UnitProvider"]
+
+_REQUEST_CHARACTERS = 8
+# A request, the frame around its reply, and the silence before each.
+_OVERHEAD_CHARACTERS = _REQUEST_CHARACTERS + 5 + 7
+_USUAL_TURNAROUND = 0.02
+# The echo of a read from here is a whole frame, so it shows at once for what it is.
+_PROBE = 0x0300
+_LONGEST_RECORD = 34
+_MUTE_AFTER = 4
+
+
+class ModbusLine(RegisterLine["ModbusStation"]):
+    """Modbus meters behind one port or socket."""
+
+    protocol = Protocol.MODBUS
+
+    def __init__(
+        self, link: Link, timing: Timing, *, rtu: bool, shared: UnitProvider | None
+    ) -> None:
+        """Use Home Assistant's `shared` connection, or else one of our own."""
+        super().__init__(link, timing)
+        self.rtu = rtu or isinstance(link, SerialLink)
+        self.port: Port = (
+            SharedPort(link, timing, shared, rtu=self.rtu)
+            if shared
+            else ExclusivePort(link, rtu=self.rtu)
+        )
+        # The addresses of the exchanges that failed since the last reply.
+        self._missed: list[int] = []
+
+    async def send[T](self, address: int, request: Callable[[], Awaitable[T]]) -> T:
+        """Make a station's request, on a new link if this one is not to be trusted."""
+        if self._must_reopen(address):
+            self._missed.clear()
+            await self.port.disconnect()
+            await asyncio.sleep(RECONNECT_PAUSE)
+        missed, self._missed = self._missed, []
+        try:
+            return await request()
+        except GatewayNoAnswerError:
+            raise
+        except NoAnswerError, BadReplyError, asyncio.CancelledError:
+            self._missed = [*missed, address]
+            raise
+
+    def _make_station(self, address: int) -> ModbusStation:
+        return ModbusStation(self, self._exchanges(address))
+
+    async def _close_port(self) -> None:
+        await self.port.close()
+
+    def _must_reopen(self, address: int) -> bool:
+        if not (self._missed and self.port.keeps_leftovers):
+            return len(self._missed) >= _MUTE_AFTER
+        # A dead meter is not worth a new link each time that it is looked for. If it
+        # did leave something, the next meter's exchange clears that out, or fails.
+        first, *more = self._missed
+        dead = self.scheduler.stats(first).misses > HOPELESS
+        return bool(more) or first == address or not dead
+
+
+class ModbusStation(PlannedStation):
+    """One unit on a Modbus line."""
+
+    def __init__(self, line: ModbusLine, exchanges: Exchanges) -> None:
+        """Work out what a request costs on this wire."""
+        character = character_time(line.link)
+        idle = (_USUAL_TURNAROUND + line.timing.gap) / character
+        super().__init__(exchanges, (_OVERHEAD_CHARACTERS + idle) / 2)
+        self._line = line
+        self._port = line.port
+        self._register_time = 2 * character if isinstance(line.link, SerialLink) else 0
+
+    async def answers(self, patience: float) -> bool:
+        """Tell if anything answers one short read."""
+        return await self.exchanges.probe(
+            Request(0x03, 1, _PROBE),
+            partial(self._port.read, self.address, _PROBE, 1, patience),
+        )
+
+    async def read(self, address: int, count: int) -> list[int]:
+        """Read exactly `count` holding registers."""
+        send = partial(self._port.read, self.address, address, count, self._wait(count))
+        try:
+            words = await self._exchange(Request(0x03, count, address), send)
+        except NoAnswerError:
+            if self._echo_would_time_out(address, count):
+                await self._rule_out_echo()
+            raise
+        if not self._port.knows_echo and self._reads_as_echo(address, words):
+            await self._rule_out_echo()
+        return words
+
+    async def write(
+        self,
+        address: int,
+        words: Sequence[int],
+        *,
+        single: bool = False,
+        repeatable: bool = True,
+    ) -> None:
+        """Write registers by function 10h, or 06h if `single`."""
+        if single and not repeatable and not self._port.knows_echo:
+            # Its echo is its acknowledgement, and a command is not read back.
+            await self._rule_out_echo()
+        seconds = self._wait(len(words))
+        await self._exchange(
+            Request(0x06 if single else 0x10, address, tuple(words)),
+            partial(
+                self._port.write, self.address, address, words, seconds, single=single
+            ),
+            repeatable=repeatable,
+            writes=True,
+        )
+
+    async def read_file(self, file: int, record: int, length: int = 1) -> list[int]:
+        """Return the words of a function 14h reply that follow its reference type.
+
+        There are as many as the meter sent, whatever `length` asked for.
+        """
+        if not isinstance(self._port, ExclusivePort):
+            raise LineError(reason="needs_exclusive")
+        seconds = self._wait(max(length, _LONGEST_RECORD))
+        return await self._exchange(
+            Request(0x14, None, (file, record, length)),
+            partial(self._port.read_file, self.address, file, record, length, seconds),
+        )
+
+    async def identification(self) -> dict[int, bytes]:
+        """Return the objects of function 2Bh by their ids, or none at all."""
+        objects: dict[int, bytes] = {}
+
+        async def ask() -> None:
+            seconds = self._wait(_LONGEST_RECORD)
+            objects.update(await self._port.identify(self.address, seconds))
+
+        with suppress(LineError):
+            await self.exchanges.probe(Request(0x2B, None, None), ask)
+        return objects
+
+    def _exchange[T](
+        self,
+        request: Request,
+        send: Callable[[], Awaitable[T]],
+        *,
+        repeatable: bool = True,
+        writes: bool = False,
+    ) -> Awaitable[T]:
+        send = partial(self._line.send, self.address, send)
+        return self.exchanges.ask(request, send, repeatable=repeatable, writes=writes)
+
+    def _wait(self, registers: int) -> float:
+        return self._line.timing.timeout + registers * self._register_time
+
+    def _echo_would_time_out(self, address: int, count: int) -> bool:
+        """Tell if an echo is worth looking for after a read that timed out.
+
+        The shared library takes an echo's high address byte for a byte count, and
+        waits for more bytes than the echo and the reply have between them.
+        """
+        return (
+            isinstance(self._port, SharedPort)
+            and self._line.rtu
+            and address >> 8 > _REQUEST_CHARACTERS + 2 * count
+            and self._line.scheduler.stats(self.address).misses < HOPELESS
+        )
+
+    def _reads_as_echo(self, address: int, words: list[int]) -> bool:
+        """Tell if the start of the request is itself a valid reply with these words.
+
+        For each register at 02xxh, that is so at one unit address in 256.
+        """
+        if len(words) != 1 or address != 0x0200 | words[0] >> 8 or words[0] & 0xFF:
+            return False
+        start = bytes([self.address, 0x03, *address.to_bytes(2), 0])
+        return self._line.rtu and FramerRTU.compute_CRC(start) >> 8 == 1
+
+    async def _rule_out_echo(self) -> None:
+        with suppress(RefusedError):
+            await self.read(_PROBE, 1)

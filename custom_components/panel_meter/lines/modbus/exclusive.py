@@ -1,0 +1,275 @@
+"""Modbus on a link of our own, in pymodbus's frames.
+
+pymodbus's clients are not used: they need pyserial, hide why a link would not open,
+log every timeout as an error, and take an echo or a short reply for a good one.
+"""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+import struct
+
+from pymodbus.exceptions import ModbusException
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU, FileRecord, ModbusPDU
+from pymodbus.pdu.file_message import ReadFileRecordRequest
+from pymodbus.pdu.mei_message import ReadDeviceInformationRequest
+from pymodbus.pdu.register_message import (
+    ReadHoldingRegistersRequest,
+    WriteMultipleRegistersRequest,
+    WriteSingleRegisterRequest,
+)
+
+from ..errors import BadReplyError, DroppedError, NoAnswerError
+from ..line import Link, SerialLink
+from ..links import character_time, open_link
+from .port import Port, refusal
+
+_REFUSED = 0x80
+_REFUSAL_SIZE = 5
+_MOST_BYTES = 1024
+_LEAST_SILENCE = 0.00175
+# The bytes of record that an MPR60S may send, whatever its byte count says.
+_RECORD_SIZES = (68, 64, 62)
+
+
+class _Receiver(asyncio.Protocol):
+    """Keeps what arrives on one connection."""
+
+    def __init__(self) -> None:
+        self.received = b""
+        self.last_heard = 0.0
+        self.news = asyncio.Event()
+        self.gone = asyncio.Event()
+        self._loop = asyncio.get_running_loop()
+
+    def data_received(self, data: bytes) -> None:
+        self.received = (self.received + data)[-_MOST_BYTES:]
+        self.last_heard = self._loop.time()
+        self.news.set()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.gone.set()
+        self.news.set()
+
+
+class ExclusivePort(Port):
+    """Picks the one reply that fits out of echoes, noise and others' replies."""
+
+    def __init__(self, link: Link, *, rtu: bool) -> None:
+        """Connect later."""
+        self._link = link
+        self._rtu = rtu
+        self._decoder = DecodePDU(is_server=False)
+        self._framer = (FramerRTU if rtu else FramerSocket)(self._decoder)
+        self._silence = _LEAST_SILENCE if rtu else 0.0
+        if isinstance(link, SerialLink):
+            self._silence = max(self._silence, 3.5 * character_time(link))
+        self._connection: tuple[asyncio.Transport, _Receiver] | None = None
+        self._transaction = 0
+        self._echoes = False
+
+    async def read(
+        self, unit: int, address: int, count: int, seconds: float
+    ) -> list[int]:
+        """Read exactly `count` holding registers."""
+        request = ReadHoldingRegistersRequest(unit, address=address, count=count)
+        data = await self._ask(request, bytes([2 * count]), seconds, 1 + 2 * count)
+        return list(self._decode(request, data).registers)
+
+    async def write(
+        self,
+        unit: int,
+        address: int,
+        words: Sequence[int],
+        seconds: float,
+        *,
+        single: bool,
+    ) -> None:
+        """Write by function 10h, or 06h if `single`."""
+        kind = WriteSingleRegisterRequest if single else WriteMultipleRegistersRequest
+        request = kind(unit, address=address, registers=list(words))
+        start = struct.pack(">HH", address, words[0] if single else len(words))
+        await self._ask(request, start, seconds, len(start))
+
+    async def read_file(
+        self, unit: int, file: int, record: int, length: int, seconds: float
+    ) -> list[int]:
+        """Read a file record, whose reply may misstate its own length."""
+        wanted = FileRecord(file, record, record_length=2 * length)
+        data = await self._ask(ReadFileRecordRequest([wanted], unit), b"", seconds)
+        # After the byte count, the record length and the reference type.
+        words = data[3:]
+        if not words or len(words) % 2:
+            raise BadReplyError(f"No file record: {data.hex(' ')}")
+        return [word for (word,) in struct.iter_unpack(">H", words)]
+
+    async def identify(self, unit: int, seconds: float) -> dict[int, bytes]:
+        """Read the basic device identification."""
+        request = ReadDeviceInformationRequest(dev_id=unit)
+        data = await self._ask(request, bytes([request.sub_function_code]), seconds)
+        found = getattr(self._decode(request, data), "information", {})
+        objects = {key: text for key, text in found.items() if isinstance(text, bytes)}
+        # pymodbus makes objects of any bytes; in a true reply their lengths add up.
+        if not objects or not data.endswith(
+            b"".join(bytes([key, len(text)]) + text for key, text in objects.items())
+        ):
+            raise BadReplyError(f"No identification: {data.hex(' ')}")
+        return objects
+
+    async def disconnect(self) -> None:
+        """Drop the link, and wait until it has gone."""
+        if self._connection:
+            (transport, receiver), self._connection = self._connection, None
+            transport.abort()
+            await receiver.gone.wait()
+
+    async def close(self) -> None:
+        """Give the link up."""
+        await self.disconnect()
+
+    def _decode(self, request: ModbusPDU, data: bytes) -> ModbusPDU:
+        with suppress(ModbusException, struct.error, ValueError, IndexError):
+            if reply := self._decoder.decode(bytes([request.function_code]) + data):
+                return reply
+        raise BadReplyError(f"Malformed reply: {data.hex(' ')}")
+
+    async def _connect(self) -> tuple[asyncio.Transport, _Receiver]:
+        if self._connection and self._connection[0].is_closing():
+            await self.disconnect()
+        if not self._connection:
+            receiver = _Receiver()
+            self._connection = await open_link(self._link, receiver), receiver
+        return self._connection
+
+    async def _ask(
+        self, request: ModbusPDU, start: bytes, seconds: float, size: int | None = None
+    ) -> bytes:
+        """Return the data of the reply that begins with `start` and has that size."""
+        transport, receiver = await self._connect()
+        now = asyncio.get_running_loop().time()
+        if (pause := receiver.last_heard + self._silence - now) > 0:
+            await asyncio.sleep(pause)
+        request.transaction_id = self._transaction = self._transaction % 0xFFFF + 1
+        sent = self._framer.buildFrame(request)
+        receiver.received = b""
+        try:
+            transport.write(sent)
+        except OSError as err:
+            await self.disconnect()
+            raise DroppedError(str(err)) from err
+        # The acknowledgement of function 06h is the request itself.
+        mirrored = isinstance(request, WriteSingleRegisterRequest)
+        heard = b""
+
+        def look() -> bytes | None:
+            nonlocal heard
+            heard = receiver.received
+            if self._echoes or not mirrored:
+                # The first part of an echo can pass for a whole reply.
+                if heard != sent and sent.startswith(heard):
+                    return None
+                heard = heard.replace(sent, b"", 1)
+            return self._reply(request, heard, start, size)
+
+        try:
+            async with asyncio.timeout(seconds):
+                while not (data := look()):
+                    if receiver.gone.is_set():
+                        raise DroppedError("The link closed before the reply came")
+                    receiver.news.clear()
+                    await receiver.news.wait()
+        except TimeoutError:
+            # The reply and the end of the wait may come in one turn of a busy loop.
+            data = look()
+        if not mirrored:
+            self._learn_echo(sent, receiver)
+        if data:
+            return data
+        if not heard:
+            raise NoAnswerError(f"No reply within {seconds:.2g} s")
+        # What looked like the first part of an echo was the whole reply after all.
+        if not self._echoes and (data := self._reply(request, heard, start, size)):
+            return data
+        raise BadReplyError(f"No valid reply in {heard[:80].hex(' ')}")
+
+    def _learn_echo(self, sent: bytes, receiver: _Receiver) -> None:
+        self._echoes, self.knows_echo = sent in receiver.received, True
+
+    def _reply(
+        self, request: ModbusPDU, heard: bytes, start: bytes, size: int | None
+    ) -> bytes | None:
+        """Return the reply's data if it is all there, or raise the refusal."""
+        function = request.function_code
+        if self._rtu:
+            found = _rtu_frames(request, heard, size)
+        else:
+            found = self._tcp_frames(request, heard)
+        fitting = {
+            pdu
+            for pdu in found
+            if (pdu[0] == function | _REFUSED and len(pdu) > 1)
+            or (
+                pdu.startswith(bytes([function]) + start)
+                and size in (None, len(pdu) - 1)
+            )
+        }
+        if not fitting:
+            return None
+        if len(fitting) > 1:
+            raise BadReplyError("Two different replies to one request")
+        (pdu,) = fitting
+        if pdu[0] & _REFUSED:
+            raise refusal(pdu[1])
+        return pdu[1:]
+
+    def _tcp_frames(self, request: ModbusPDU, heard: bytes) -> Iterator[bytes]:
+        # A KW2M may answer every request as transaction 0.
+        for transaction in (request.transaction_id, 0):
+            for at in _places(heard, transaction.to_bytes(2) + bytes(3)):
+                size, unit, _, pdu = self._framer.decode(heard[at:])
+                # With no CRC, a frame that was cut short would be made whole by the
+                # start of the next. Then no header follows it.
+                rest = heard[at + size :]
+                whole = not rest or rest[2:5] == bytes(3)
+                if pdu and whole and unit == request.dev_id:
+                    yield pdu
+                    if transaction:
+                        return
+                    break
+
+
+def _places(heard: bytes, mark: bytes) -> Iterator[int]:
+    at = -1
+    while (at := heard.find(mark, at + 1)) >= 0:
+        yield at
+
+
+def _rtu_frames(request: ModbusPDU, heard: bytes, size: int | None) -> Iterator[bytes]:
+    """Yield the PDUs from the request's unit and function that have a good CRC."""
+    at = 0
+    while (at := heard.find(request.dev_id, at)) >= 0:
+        frame = heard[at:]
+        at += 1
+        for length in _rtu_lengths(request, frame, size):
+            if len(frame) >= length and FramerRTU.check_CRC(
+                frame[: length - 2], int.from_bytes(frame[length - 2 : length])
+            ):
+                yield frame[1 : length - 2]
+                at += length - 1
+                break
+
+
+def _rtu_lengths(request: ModbusPDU, frame: bytes, size: int | None) -> list[int]:
+    if len(frame) < _REFUSAL_SIZE:
+        return []
+    if frame[1] == request.function_code | _REFUSED:
+        return [_REFUSAL_SIZE]
+    if frame[1] != request.function_code:
+        return []
+    if size is not None:
+        return [size + 4]
+    if isinstance(request, ReadFileRecordRequest):
+        return [*(record + 7 for record in _RECORD_SIZES), frame[2] + 5]
+    # Of unknown layout: whole once all that was heard has a good CRC.
+    return [len(frame)]

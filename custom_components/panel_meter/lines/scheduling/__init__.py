@@ -1,0 +1,1 @@
+"""Whose request goes on the wire next, and when, whatever the protocol."""

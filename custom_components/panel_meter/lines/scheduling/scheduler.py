@@ -1,0 +1,286 @@
+"""Shares a line's time among its meters, and knows how the line is doing."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, asynccontextmanager, contextmanager
+from contextvars import Context, ContextVar
+import math
+
+from ..errors import LineError
+from ..notice import Notice
+from ..timing import Timing
+from .schedule import Schedule
+from .stats import Stats
+from .turns import Claim, Lane, Priority
+
+__all__ = ["Priority", "Schedule", "Scheduler", "Stats"]
+
+# Seconds that an exchange outside any poll waits before it counts as late.
+_LOG_PERIOD = 1.0
+_OTHER_PERIOD = 0.25
+
+# A line on which several meters have been silent for this long is down as a whole.
+SILENCE = 10.0
+_MOST_MISSES = 4
+# Meters that die together would take long to miss so many replies each.
+_MOST_MISSES_TOGETHER = 2
+_TOGETHER_WITHIN = 30.0
+
+REVIEW_PERIOD = 5.0
+_REVIEWS_TO_AGREE = 3
+_OVERLOADED_ABOVE = 1.1
+_RELIEVED_BELOW = 0.95
+
+# The shares of the wire that may go on looking for lost meters.
+_SEARCH_SHARE = 0.1
+_SEARCH_SHARE_WHEN_FULL = 0.035
+_FULL_ABOVE = 0.7
+_SHORT_SEARCH_PAUSE = 5.0
+_LONGEST_SEARCH_PAUSE = 45.0
+_MOST_DOUBLINGS = 6
+
+_CLAIM: ContextVar[tuple[object, Claim] | None] = ContextVar("claim", default=None)
+
+
+class Scheduler:
+    """Owns a line: starts its polls, and gives out turns on the wire."""
+
+    def __init__(
+        self,
+        timing: Timing | None = None,
+        notify: Callable[[Notice], None] | None = None,
+        *,
+        parallel: bool = False,
+    ) -> None:
+        """With `parallel`, only the exchanges of one address take turns."""
+        self.timing = timing or Timing()
+        self._notify = notify
+        self._parallel = parallel
+        self._lanes: defaultdict[int | None, Lane] = defaultdict(Lane)
+        self._stats: defaultdict[int, Stats] = defaultdict(Stats)
+        self._schedules: list[Schedule] = []
+        self._load: float | None = None
+        self._demand = 0.0
+        self._overloaded = False
+        self._dissent = 0
+        self._review_timer: asyncio.TimerHandle | None = None
+        self._silent: dict[int, LineError] = {}
+        self._silence_timer: asyncio.TimerHandle | None = None
+        self._all_lost = False
+
+    def add(
+        self,
+        address: int,
+        periods: Mapping[Priority, float],
+        poll: Callable[[Priority], Awaitable[None]],
+        lost: Callable[[LineError], None],
+    ) -> Schedule:
+        """Poll a meter until its schedule is stopped.
+
+        The first poll, and the first after `lost` was called, is a slow one. The
+        others follow once that has succeeded.
+        """
+        schedule = Schedule(self, address, periods, poll, lost)
+        self._schedules.append(schedule)
+        if not self._review_timer:
+            self._plan_review()
+        return schedule
+
+    def priority(self, priority: Priority) -> AbstractContextManager[None]:
+        """Give the exchanges made inside this context a priority."""
+        period = _LOG_PERIOD if priority is Priority.LOG else _OTHER_PERIOD
+        return self.claiming(Claim(priority, period))
+
+    @asynccontextmanager
+    async def turn(self, address: int, *, counted: bool = True) -> AsyncIterator[None]:
+        """Hold the wire for one exchange, and count the `LineError` that it raises.
+
+        A scan's exchanges are not `counted`: silence is no fault there.
+        """
+        owner, claim = _CLAIM.get() or (None, None)
+        # A task that a poll happened to start keeps its context for ever.
+        if owner is not self or claim is None or claim.over:
+            claim = Claim(Priority.SLOW, _OTHER_PERIOD)
+        lane = self._lanes[address if self._parallel else None]
+        stats = self._stats[address]
+        await lane.take(claim, address)
+        loop = asyncio.get_running_loop()
+        began = loop.time()
+        claim.on_wire = True
+        claim.first_turn = claim.first_turn or began
+        quiet = self.timing.gap
+        try:
+            yield
+        except asyncio.CancelledError:
+            # The reply is still on its way.
+            quiet += max(0.0, began + self.timing.timeout - loop.time())
+            raise
+        except LineError as err:
+            if counted:
+                self._record(address, claim, began, err)
+            raise
+        else:
+            if counted:
+                self._record(address, claim, began, None)
+        finally:
+            claim.on_wire = False
+            lane.note(address, failed=stats.misses > 0)
+            lane.release(quiet)
+            if claim.dropped:
+                raise asyncio.CancelledError
+
+    def stats(self, address: int) -> Stats:
+        """Return how an address has been answering, and the line's load."""
+        stats = self._stats[address]
+        stats.load = self._load
+        return stats
+
+    async def close(self) -> None:
+        """Stop every schedule, and let the exchanges on the wire end."""
+        await asyncio.gather(
+            *(schedule.stop() for schedule in self._schedules),
+            *(lane.close() for lane in self._lanes.values()),
+        )
+
+    # What follows, up to the private methods, is the `Owner` of a `Schedule`.
+
+    @contextmanager
+    def claiming(self, claim: Claim) -> Iterator[None]:
+        """Make the exchanges inside this context under a claim."""
+        token = _CLAIM.set((self, claim))
+        try:
+            yield
+        finally:
+            claim.over = True
+            _CLAIM.reset(token)
+
+    def forget(self, schedule: Schedule) -> None:
+        """Take a stopped schedule off the line."""
+        if schedule in self._schedules:
+            self._schedules.remove(schedule)
+        if not self._schedules and self._review_timer:
+            self._review_timer.cancel()
+            self._review_timer = None
+            self._end_silence()
+            self._set_overloaded(overloaded=False)
+
+    def head_start(self, schedule: Schedule) -> float:
+        """Return by how much of its period a meter's second slow poll comes early.
+
+        Meters start together, and a full line has no room for all those polls at once.
+        Stations that work side by side are over them soonest together.
+        """
+        if self._parallel:
+            return 0.0
+        return self._schedules.index(schedule) / len(self._schedules)
+
+    def is_silent(self, address: int) -> bool:
+        """Tell if a meter has missed too many replies to be worth a retry."""
+        recently = asyncio.get_running_loop().time() - _TOGETHER_WITHIN
+        together = any(
+            stats.misses >= _MOST_MISSES_TOGETHER and stats.silent_since > recently
+            for other, stats in self._stats.items()
+            if other != address
+        )
+        most = _MOST_MISSES_TOGETHER if together else _MOST_MISSES
+        return self._stats[address].misses >= most
+
+    def search_pause(self, searches: int, relapses: int) -> float:
+        """Return the seconds until a lost meter is looked for again.
+
+        A meter relapses when it is found, and lost before all its polls succeed.
+        """
+        lost = sum(schedule.is_lost for schedule in self._schedules)
+        self._all_lost = lost == len(self._schedules)
+        growing = 2.0 ** min(searches, _MOST_DOUBLINGS)
+        cost = lost * self.timing.timeout
+        if self._all_lost or self._parallel:
+            pause = min(growing, _SHORT_SEARCH_PAUSE)
+        elif self._demand > _FULL_ABOVE:
+            pause = cost / _SEARCH_SHARE_WHEN_FULL
+        else:
+            pause = min(2 * growing, cost / _SEARCH_SHARE)
+        pause = max(pause, 2.0 ** min(relapses, _MOST_DOUBLINGS))
+        return min(pause, _LONGEST_SEARCH_PAUSE)
+
+    def found(self) -> None:
+        """Look for all the others at once if this is the first meter back."""
+        if self._all_lost:
+            self._all_lost = False
+            for schedule in self._schedules:
+                schedule.search_now()
+
+    def _record(
+        self, address: int, claim: Claim, began: float, error: LineError | None
+    ) -> None:
+        loop = asyncio.get_running_loop()
+        seconds = loop.time() - began
+        if self._stats[address].record(began, seconds, error):
+            claim.cost += seconds + self.timing.gap
+            self._end_silence()
+        elif error and any(
+            schedule.address == address and not schedule.is_lost
+            for schedule in self._schedules
+        ):
+            self._silent[address] = error
+            if not self._silence_timer:
+                self._silence_timer = loop.call_at(
+                    began + SILENCE, self._judge_silence, context=Context()
+                )
+
+    def _end_silence(self) -> None:
+        if self._silence_timer:
+            self._silence_timer.cancel()
+            self._silence_timer = None
+            self._silent.clear()
+
+    def _judge_silence(self) -> None:
+        # Timing out on each of 31 meters in turn would take minutes.
+        errors = list(self._silent.values())
+        self._end_silence()
+        if len(errors) > 1:
+            for schedule in list(self._schedules):
+                if not schedule.is_lost:
+                    schedule.lose(errors[-1])
+            for schedule in self._schedules:
+                schedule.search_now()
+
+    def _plan_review(self) -> None:
+        loop = asyncio.get_running_loop()
+        self._review_timer = loop.call_later(
+            REVIEW_PERIOD, self._review, loop.time(), context=Context()
+        )
+
+    def _review(self, since: float) -> None:
+        self._plan_review()
+        now = asyncio.get_running_loop().time()
+        busy = [lane.take_busy_time(now) for lane in self._lanes.values()]
+        if now > since:
+            load = min(1.0, max(busy, default=0.0) / (now - since))
+            self._load = load if self._load is None else (3 * self._load + load) / 4
+
+        demands: defaultdict[int | None, float] = defaultdict(float)
+        for schedule in self._schedules:
+            demands[schedule.address if self._parallel else None] += schedule.demand
+        for key, demand in demands.items():
+            self._lanes[key].crowded = demand > 1
+        self._demand = max(demands.values())
+
+        if self._overloaded:
+            dissents = self._demand < _RELIEVED_BELOW
+        else:
+            dissents = self._demand > _OVERLOADED_ABOVE
+        self._dissent = self._dissent + 1 if dissents else 0
+        if self._dissent >= _REVIEWS_TO_AGREE:
+            self._set_overloaded(overloaded=not self._overloaded)
+
+    def _set_overloaded(self, *, overloaded: bool) -> None:
+        changed, self._overloaded = overloaded != self._overloaded, overloaded
+        self._dissent = 0
+        if changed and self._notify:
+            placeholders = {
+                "load": str(math.ceil(100 * self._demand)),
+                "meters": str(len(self._schedules)),
+            }
+            self._notify(Notice("line_overloaded", overloaded, None, placeholders))

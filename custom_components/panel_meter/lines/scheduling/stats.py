@@ -1,0 +1,49 @@
+"""How well a meter answers."""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field
+
+from ..errors import LineError, RefusedError
+
+_RECENT = 100
+
+
+@dataclass(slots=True)
+class Stats:
+    """The exchanges with one address."""
+
+    # The share of the time for which the whole line is taken, from 0 to 1.
+    load: float | None = None
+    exchanges: int = 0
+    errors: Counter[str] = field(default_factory=Counter)
+    # Exchanges without a usable reply since the last one with.
+    misses: int = 0
+    # When the first of those began, on the loop's clock.
+    silent_since: float = 0.0
+    # The seconds that each of the latest exchanges took; None for a miss.
+    _recent: deque[float | None] = field(
+        default_factory=lambda: deque(maxlen=_RECENT), repr=False
+    )
+
+    @property
+    def error_rate(self) -> float | None:
+        """The share of the latest exchanges that had no usable reply."""
+        return self._recent.count(None) / len(self._recent) if self._recent else None
+
+    @property
+    def response_time(self) -> float | None:
+        """The mean seconds from request to whole reply, of the latest exchanges."""
+        times = [seconds for seconds in self._recent if seconds is not None]
+        return sum(times) / len(times) if times else None
+
+    def record(self, began: float, seconds: float, error: LineError | None) -> bool:
+        """Count an exchange, and tell if it was answered. A refusal is an answer."""
+        answered = error is None or isinstance(error, RefusedError)
+        self.exchanges += 1
+        if error:
+            self.errors[error.reason] += 1
+        self.misses = 0 if answered else self.misses + 1
+        if self.misses == 1:
+            self.silent_since = began
+        self._recent.append(seconds if answered else None)
+        return answered

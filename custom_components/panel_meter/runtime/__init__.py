@@ -1,0 +1,1 @@
+"""A line while it runs: its kind, its meters, writes, notices and the registries."""

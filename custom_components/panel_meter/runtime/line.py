@@ -1,0 +1,181 @@
+"""A line at run time: keeps its meters in step with the entry's subentries."""
+
+import asyncio
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from homeassistant.config_entries import ConfigEntry, ConfigSubentry
+from homeassistant.const import EVENT_HOMEASSISTANT_STOP
+from homeassistant.core import Event, HomeAssistant, callback
+from homeassistant.helpers import entity_platform
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+
+from ..accounting.totals import async_remove_totals
+from ..coordinator import MeterCoordinator
+from ..entity import MeterEntity
+from ..lines.line import Notice
+from .connection import line_for_entry
+from .large_site import async_can_wait, async_holds_back, async_stop_holding_back
+from .notices import async_raise_notice, async_withdraw_notice, async_withdraw_notices
+from .registry import async_align_entities, async_register_devices
+
+type LineConfigEntry = ConfigEntry[RunningLine]
+
+
+class RunningLine:
+    """The meters on one line. One can come, go or change while the others run."""
+
+    def __init__(self, hass: HomeAssistant, entry: LineConfigEntry) -> None:
+        """Make the line, which connects when it is first used."""
+        self.hass = hass
+        self.entry = entry
+        self.line = line_for_entry(hass, entry)
+        self.line.on_notice = self._async_notice
+        # By subentry id.
+        self.meters: dict[str, MeterCoordinator] = {}
+        # For each meter whose entities are held back: what adds each platform's.
+        self.held_back: dict[MeterCoordinator, list[Callable[[], None]]] = {}
+        self._settings = (entry.data, entry.options)
+        self._built_from: dict[str, Mapping[str, Any]] = {}
+        self._followers: list[Callable[[MeterCoordinator], None]] = []
+        self._changing = asyncio.Lock()
+        # A stop does not wait for a set-up, and may come before it or in its midst.
+        self._closed = hass.is_stopping
+        entry.async_on_unload(
+            hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, self.async_close)
+        )
+
+    async def async_start(self) -> None:
+        """Make the stored meters, begin to poll, and follow changes to the entry."""
+        entry = self.entry
+        for subentry_id in list(entry.subentries):
+            if not self._closed and (subentry := entry.subentries.get(subentry_id)):
+                self._async_add(subentry)
+            # A full line's entities would hold everything else up for a second.
+            await asyncio.sleep(0)
+        if self._closed:
+            return
+        for meter in self.meters.values():
+            meter.async_start()
+        entry.async_on_unload(entry.add_update_listener(self._async_entry_changed))
+        # The entry may have changed while it was being set up.
+        entry.async_create_task(self.hass, self._async_entry_changed(self.hass, entry))
+
+    async def async_close(self, _: Event | None = None) -> None:
+        """Stop every meter and let go of the line."""
+        async with self._changing:
+            if self._closed:
+                return
+            self._closed = True
+            await asyncio.gather(
+                *(meter.async_stop() for meter in self.meters.values())
+            )
+            await self.line.close()
+            async_withdraw_notices(self.hass, self.entry.entry_id)
+
+    @callback
+    def async_for_each_meter(self, follow: Callable[[MeterCoordinator], None]) -> None:
+        """Call something with each meter that is made. Comes before `async_start`."""
+        self._followers.append(follow)
+
+    @callback
+    def async_add_platform(
+        self,
+        add_entities: AddConfigEntryEntitiesCallback,
+        build: Callable[[MeterCoordinator], Iterable[MeterEntity]],
+    ) -> None:
+        """Give each meter the entities that the calling platform builds for it."""
+        domain = entity_platform.async_get_current_platform().domain
+
+        @callback
+        def add(meter: MeterCoordinator) -> None:
+            entities = list(build(meter))
+            async_align_entities(meter, domain, entities)
+            if meter in self.held_back:
+                entities = [e for e in entities if not async_can_wait(domain, e)]
+                self.held_back[meter].append(partial(add_rest, meter))
+            add_entities(entities, config_subentry_id=meter.subentry.subentry_id)
+
+        @callback
+        def add_rest(meter: MeterCoordinator) -> None:
+            rest = [e for e in build(meter) if async_can_wait(domain, e)]
+            add_entities(rest, config_subentry_id=meter.subentry.subentry_id)
+
+        self.async_for_each_meter(add)
+
+    @callback
+    def async_add_held_back(self, meter: MeterCoordinator) -> None:
+        """Give a meter the entities that it has done without."""
+        for add_rest in self.held_back.pop(meter, ()):
+            add_rest()
+        async_stop_holding_back(meter)
+
+    async def _async_entry_changed(
+        self, hass: HomeAssistant, entry: ConfigEntry
+    ) -> None:
+        async with self._changing:
+            if self._closed:
+                return
+            for subentry_id in self.meters.keys() - entry.subentries.keys():
+                await self.meters.pop(subentry_id).async_stop()
+                await async_forget_meter(hass, subentry_id)
+            if self._settings != (entry.data, entry.options):
+                self._settings = (entry.data, entry.options)
+                hass.config_entries.async_schedule_reload(entry.entry_id)
+                return
+            for subentry_id, subentry in list(entry.subentries.items()):
+                meter = self.meters.get(subentry_id)
+                if meter and self._built_from[subentry_id] == subentry.data:
+                    if meter.name != subentry.title:
+                        meter.name = subentry.title
+                        async_register_devices(meter)
+                    continue
+                if meter:
+                    await self._async_retire(meter)
+                self._async_add(subentry).async_start()
+
+    @callback
+    def _async_add(self, subentry: ConfigSubentry) -> MeterCoordinator:
+        meter = MeterCoordinator(self.hass, self.entry, subentry, self.line)
+        self._built_from[subentry.subentry_id] = subentry.data
+        if async_holds_back(meter):
+            self.held_back[meter] = []
+            meter.async_on_stop(partial(self._async_let_go, meter))
+        async_register_devices(meter)
+        self.meters[subentry.subentry_id] = meter
+        for follow in self._followers:
+            follow(meter)
+        return meter
+
+    @callback
+    def _async_let_go(self, meter: MeterCoordinator) -> None:
+        self.held_back.pop(meter, None)
+
+    async def _async_retire(self, meter: MeterCoordinator) -> None:
+        await meter.async_stop()
+        for platform in entity_platform.async_get_platforms(
+            self.hass, self.entry.domain
+        ):
+            for entity in list(platform.entities.values()):
+                if isinstance(entity, MeterEntity) and entity.coordinator is meter:
+                    await entity.async_remove()
+
+    @callback
+    def _async_notice(self, notice: Notice) -> None:
+        owner = self.entry.entry_id
+        placeholders: dict[str, object] = {"line": self.entry.title}
+        if notice.address is not None:
+            owner = f"{notice.address}_{owner}"
+            placeholders["address"] = notice.address
+        if notice.active:
+            placeholders |= notice.placeholders
+            async_raise_notice(self.hass, owner, notice.reason, placeholders)
+        else:
+            async_withdraw_notice(self.hass, owner, notice.reason)
+
+
+async def async_forget_meter(hass: HomeAssistant, subentry_id: str) -> None:
+    """Delete what was stored or noted about a meter that was removed."""
+    await async_remove_totals(hass, subentry_id)
+    async_withdraw_notices(hass, subentry_id)

@@ -1,0 +1,45 @@
+"""Repair notices about a line or a meter."""
+
+from collections.abc import Mapping
+
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers import issue_registry as ir
+
+from ..const import DOMAIN
+from .markdown import as_text
+
+
+@callback
+def async_raise_notice(
+    hass: HomeAssistant,
+    owner: str,
+    reason: str,
+    placeholders: Mapping[str, object],
+    *,
+    fix: dict[str, str | int | float | None] | None = None,
+) -> None:
+    """Raise a notice for an entry or subentry id; `fix` is data for its repair."""
+    ir.async_create_issue(
+        hass,
+        DOMAIN,
+        f"{reason}_{owner}",
+        data=fix,
+        is_fixable=fix is not None,
+        severity=ir.IssueSeverity.WARNING,
+        translation_key=reason,
+        translation_placeholders={k: as_text(v) for k, v in placeholders.items()},
+    )
+
+
+@callback
+def async_withdraw_notice(hass: HomeAssistant, owner: str, reason: str) -> None:
+    """Withdraw a notice, if it stands."""
+    ir.async_delete_issue(hass, DOMAIN, f"{reason}_{owner}")
+
+
+@callback
+def async_withdraw_notices(hass: HomeAssistant, owner: str) -> None:
+    """Withdraw every notice of an entry or subentry."""
+    for domain, issue_id in list(ir.async_get(hass).issues):
+        if domain == DOMAIN and issue_id.endswith(f"_{owner}"):
+            ir.async_delete_issue(hass, DOMAIN, issue_id)

@@ -1,0 +1,97 @@
+"""Keeps track of whether a driver's scale factors and profile are still right."""
+
+from collections.abc import Callable
+
+from homeassistant.config_entries import ConfigEntry, ConfigSubentry
+from homeassistant.const import CONF_ADDRESS
+from homeassistant.core import HomeAssistant, callback
+
+from ..accounting.bookkeeper import Bookkeeper
+from ..lines.errors import LineError
+from ..meters.driver import Driver, OtherMeterError, ProfileChangedError
+from .notices import async_raise_notice, async_withdraw_notice
+from .subentry import meter_data
+
+
+class ScaleTracker:
+    """Has the scale read before any value, and acts when the meter has changed."""
+
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        entry: ConfigEntry,
+        subentry: ConfigSubentry,
+        driver: Driver,
+        books: Bookkeeper,
+        request_poll: Callable[[], None],
+    ) -> None:
+        """Start with the scale unknown. `request_poll` asks for a slow poll."""
+        self._hass = hass
+        self._entry = entry
+        self._subentry = subentry
+        self._driver = driver
+        self._books = books
+        self._request_poll = request_poll
+        self._address: int = subentry.data[CONF_ADDRESS]
+        self.known = False
+        self._invalidations = 0
+
+    @callback
+    def async_invalidate(self) -> None:
+        """Have the factors and settings read anew before any other value."""
+        self.known = False
+        self._invalidations += 1
+        self._request_poll()
+
+    async def async_ensure(self) -> None:
+        """Make sure that the driver may be used. Raises `LineError`."""
+        if not self.known:
+            await self.async_read()
+
+    async def async_read(self) -> None:
+        """Read the scale and the profile. Raises `LineError`."""
+        owner, old = self._subentry.subentry_id, self._driver.profile
+        seen = None
+        # An answer that was on its way when a setting was written may be out of date.
+        while seen != self._invalidations:
+            seen = self._invalidations
+            profile = await self._driver.refresh()
+        await self._books.async_loaded()
+        self.known = profile == old
+        if self.known:
+            async_withdraw_notice(self._hass, owner, "other_meter")
+            return
+        if (profile.wiring, profile.serial_number) != (old.wiring, old.serial_number):
+            self._books.totals.rescaled()
+        if profile.wiring != old.wiring:
+            wirings = {"old": old.wiring.upper(), "new": profile.wiring.upper()}
+            async_raise_notice(
+                self._hass,
+                owner,
+                "wiring_changed",
+                {"meter": self._subentry.title} | wirings,
+                fix={},
+            )
+        # The running line answers this by building the meter anew.
+        self._hass.config_entries.async_update_subentry(
+            self._entry, self._subentry, data=meter_data(self._address, profile)
+        )
+        raise ProfileChangedError
+
+    @callback
+    def async_report(self, cause: LineError) -> None:
+        """Raise a notice if an outage's cause is another meter at the address."""
+        if not isinstance(cause, OtherMeterError):
+            return
+        owner = self._subentry.subentry_id
+        async_raise_notice(
+            self._hass,
+            owner,
+            "other_meter",
+            {
+                "meter": self._subentry.title,
+                "model": self._driver.profile.model,
+                "address": self._address,
+            },
+            fix={"entry_id": self._entry.entry_id, "subentry_id": owner},
+        )

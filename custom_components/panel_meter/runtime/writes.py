@@ -1,0 +1,118 @@
+"""Everything that changes a meter: first on the line, confirmed, and over in 5 s."""
+
+import asyncio
+from collections.abc import AsyncIterator, Collection
+from contextlib import asynccontextmanager
+from decimal import Decimal
+
+from ..coordinator import MeterCoordinator
+from ..lines.scheduling.scheduler import Priority
+from ..meters.confirm import confirm
+from ..meters.driver import MeterError
+from ..meters.points import Command, Counter, Pace, Reading, Switch, Value
+from .errors import translating
+
+_DEADLINE = 4.8
+# A counter that was reset holds no more than this many hours' worth when read back.
+_JUST_RESET = Decimal(5) / 3600
+
+
+@asynccontextmanager
+async def writing(meter: MeterCoordinator) -> AsyncIterator[None]:
+    """Put the exchanges inside first on the line, and translate their failure."""
+    with translating(meter.name), meter.line.scheduler.priority(Priority.WRITE):
+        try:
+            async with asyncio.timeout(_DEADLINE):
+                await meter.scale.async_ensure()
+                yield
+        except TimeoutError as err:
+            raise MeterError(reason="write_timeout") from err
+
+
+async def async_write(meter: MeterCoordinator, key: str, value: Value) -> None:
+    """Set a switch, number or choice, and show what the meter confirms."""
+    point = meter.points[key]
+    output = isinstance(point, Switch) and not point.setting
+    # Any setting may change the scale, and with it what a word means.
+    held = {key} | {
+        other
+        for other in meter.async_contexts()
+        if not output and meter.points[other].pace is not Pace.STATUS
+    }
+    with meter.holds.holding(held):
+        try:
+            async with writing(meter):
+                confirmed = await meter.driver.write(key, value)
+        finally:
+            if not output:
+                meter.scale.async_invalidate()
+        meter.async_take({key: confirmed})
+
+
+async def async_press(meter: MeterCoordinator, command: Command) -> None:
+    """Run a command. Counters that it resets are booked up to the press."""
+    keys = frozenset(command.resets)
+    with meter.holds.holding(keys):
+        async with writing(meter):
+            # One that is not shown is enough to confirm by: on CC-Link each is dear.
+            shown = keys.intersection(meter.async_contexts())
+            before = await _async_book(meter, shown or command.resets[:1], Decimal(0))
+            await _async_book_sums(meter, keys, Decimal(0))
+            await meter.driver.press(command.key)
+            if before := {k: old for k, old in before.items() if old.value}:
+                await confirm(lambda: _async_any_reset(meter, before))
+    for pace in Pace:
+        meter.async_poll_soon(pace)
+
+
+async def async_preset(meter: MeterCoordinator, key: str, value: Decimal) -> None:
+    """Set a counter; its total carries on from where it was."""
+    with meter.holds.holding({key}):
+        async with writing(meter):
+            await _async_book(meter, {key}, value)
+            await _async_book_sums(meter, {key}, value)
+            await meter.driver.preset(key, value)
+    meter.scale.async_invalidate()
+    meter.async_poll_soon(meter.points[key].pace)
+
+
+async def _async_book(
+    meter: MeterCoordinator, keys: Collection[str], coming: Decimal
+) -> dict[str, Reading]:
+    """Book the counters as they stand, and tell the ledger what comes next."""
+    if not keys:
+        return {}
+    values = await meter.driver.read(frozenset(keys))
+    shown = set(meter.async_contexts())
+    meter.async_take({key: values[key] for key in values.keys() & shown})
+    for key in shown.intersection(keys):
+        point = meter.points[key]
+        if isinstance(point, Counter) and not point.follows_meter:
+            meter.books.totals.expect(key, coming)
+    return {key: value for key, value in values.items() if isinstance(value, Reading)}
+
+
+async def _async_book_sums(
+    meter: MeterCoordinator, keys: Collection[str], coming: Decimal
+) -> None:
+    """Do the same for the counters that these are only a part of."""
+    others = set(meter.async_contexts()).difference(keys)
+    for key in keys:
+        point = meter.points[key]
+        if isinstance(point, Counter) and point.part_of and point.part_of in others:
+            values = await meter.driver.read(frozenset({key, point.part_of}))
+            part, whole = values.get(key), values.get(point.part_of)
+            if isinstance(part, Reading) and isinstance(whole, Reading):
+                meter.async_take({point.part_of: whole})
+                meter.books.totals.expect(
+                    point.part_of, whole.value - part.value + coming
+                )
+
+
+async def _async_any_reset(meter: MeterCoordinator, before: dict[str, Reading]) -> bool:
+    # The fullest counter tells best, and one is all that the line has time for.
+    key = max(before, key=lambda key: before[key].value / before[key].resolution)
+    now = (await meter.driver.read(frozenset({key}))).get(key)
+    return isinstance(now, Reading) and (
+        now.value < before[key].value or now.value <= (now.max_rate or 0) * _JUST_RESET
+    )
