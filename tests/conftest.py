@@ -1,3 +1,7 @@
+import asyncio
+import inspect
+import logging
+
 import pytest
 
 # Imported before the plugin's own `custom_components` can shadow it.
@@ -5,7 +9,33 @@ import custom_components.panel_meter  # noqa: F401
 
 pytest.register_assert_rewrite("tests.rig")
 
+from tests.clock import skipping  # noqa: E402
 from tests.rig import Rig  # noqa: E402
+
+# The test plugin logs every SQL statement and event, which takes longer than running
+# them, and to a handler of its own, which prints what comes between two tests.
+logging.getLogger().handlers.clear()
+logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
+logging.getLogger("homeassistant").setLevel(logging.INFO)
+
+
+@pytest.fixture(autouse=True)
+def enable_event_loop_debug():
+    """Not as the plugin has it: debug mode takes a stack trace for every future."""
+
+
+@pytest.fixture(autouse=True)
+async def clock(request, configure_event_loop):
+    """Skip idle time. The mark `starts_at` takes the arguments of `skipping`."""
+    test = request.node
+    if not inspect.iscoroutinefunction(test.obj) or any(
+        map(test.get_closest_marker, ("real_time", "e2e"))
+    ):
+        yield None
+        return
+    mark = test.get_closest_marker("starts_at") or pytest.mark.starts_at.mark
+    with skipping(asyncio.get_running_loop(), *mark.args, **mark.kwargs) as clock:
+        yield clock
 
 
 @pytest.fixture(params=[False, True], ids=["shared", "exclusive"])

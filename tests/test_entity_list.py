@@ -24,12 +24,12 @@ ask for it under **Reconfigure meter**.
 
 - `{phase}` and `{number}` stand for the values listed beside the key.
 - A counter's `_reading` twin shows it as the meter holds it; see
-  [energy totals](energy.md).
+  [energy totals](totals.md).
 - On a KW2M, keys of other circuits and units start with `ch2_`, `unit1_ch1_`,
   `unit1_` and so on.
-- Each meter with alarms also has the [event](automations.md) `alarm_event`.
-- On a [large site](large-sites.md), the button `add_entities` creates the disabled
-  ones.
+- Each meter with alarms also has the [event](../guide/automations.md) `alarm_event`.
+- On a [large site](../guide/large-sites.md), the button `add_entities` creates the
+  disabled ones.
 """
 TITLES = {
     "sensor": "Sensors",

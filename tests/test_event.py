@@ -18,10 +18,9 @@ from custom_components.panel_meter.lines.scheduling.scheduler import Priority
 from custom_components.panel_meter.logs.bookmarks import BOOKMARKS, Bookmarks
 from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.me96.alarms import ITEMS
-from tests.clock import skip
 from tests.rig import DOMAIN, until
 
-pytestmark = pytest.mark.freeze_time("2027-03-01 12:00:00", tick=True)
+pytestmark = pytest.mark.starts_at("2027-03-01 12:00:00")
 
 VOLTAGE = "voltage_ln_upper"
 UP, DOWN = "alarm_raised", "alarm_cleared"
@@ -35,8 +34,8 @@ def moment(within=2):
 class Watch:
     """A meter that is polled only when told to, and the events that it has fired."""
 
-    def __init__(self, rig, freezer):
-        self.rig, self.hass, self.freezer = rig, rig.hass, freezer
+    def __init__(self, rig, clock):
+        self.rig, self.hass, self.clock = rig, rig.hass, clock
         self.fired = []
         self.hass.bus.async_listen(EVENT_STATE_CHANGED, self._note)
 
@@ -73,7 +72,7 @@ class Watch:
 
     def later(self, seconds):
         # `tick` would count from the last jump, and not from now.
-        skip(self.freezer, seconds)
+        self.clock.skip(seconds)
 
     def looks(self):
         return sum(exchange.address == 0xE100 for exchange in self.meter.bus.log)
@@ -113,9 +112,9 @@ class Watch:
 
 
 @pytest.fixture
-async def watch(freezer, rig):
+async def watch(clock, rig):
     await rig.hass.config.async_set_time_zone("Asia/Tokyo")
-    return Watch(rig, freezer)
+    return Watch(rig, clock)
 
 
 @pytest.mark.parametrize("model", ["ME96SSHB", "ME96SSR"])

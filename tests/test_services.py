@@ -10,17 +10,16 @@ import pytest
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
-from tests.clock import skip
 from tests.rig import DOMAIN
 
-pytestmark = pytest.mark.freeze_time("2027-03-01 12:20:00", tick=True)
+pytestmark = pytest.mark.starts_at("2027-03-01 12:20:00")
 
 NOON = datetime(2027, 3, 1, 12, tzinfo=UTC)
 TOKYO = 9 * 3600
 
 
 @pytest.fixture(autouse=True)
-async def in_tokyo(freezer, hass):
+async def in_tokyo(clock, hass):
     await hass.config.async_set_time_zone("Asia/Tokyo")
 
 
@@ -195,7 +194,7 @@ async def test_without_the_recorder_there_is_no_backfill(rig):
     assert not meter.bus.writes
 
 
-async def test_choosing_the_logged_items_writes_once(rig, freezer):
+async def test_choosing_the_logged_items_writes_once(rig, clock):
     sim = Me96()
     sim.log.pattern = "LP00"
     meter = await rig.meter(Me96Modbus(sim))
@@ -213,7 +212,7 @@ async def test_choosing_the_logged_items_writes_once(rig, freezer):
     assert sim.log.items == [0x570, 0x39F, 0x562, 0, 0, 0x301, 0xA00] + [0] * 13
 
     await meter.poll()
-    skip(freezer, 3600)
+    clock.skip(3600)
     (record,) = (await read(meter, start="2027-03-01 20:00"))["records"]
     assert sorted(record["values"]) == sorted(items)
 

@@ -5,7 +5,6 @@ from homeassistant.setup import async_setup_component
 from homeassistant.util import dt as dt_util
 import pytest
 
-from tests.clock import skip
 from tests.recording import ENERGY_ONLY, compile_statistics, rows
 from tests.rig import me96, until
 
@@ -17,12 +16,12 @@ def recorder_config():
     return ENERGY_ONLY
 
 
-@pytest.mark.freeze_time("2026-03-02 10:01:00+00:00", tick=True, real_asyncio=True)
+@pytest.mark.starts_at("2026-03-02 10:01:00+00:00", timers_follow=False)
 @pytest.mark.parametrize(
     ("unit", "scale", "per_kwh"), [("kWh", 0.001, 1), ("Wh", 1, 1000)]
 )
 async def test_the_old_statistics_go_on(
-    freezer, recorder_mock, hass, rig, unit, scale, per_kwh
+    clock, recorder_mock, hass, rig, unit, scale, per_kwh
 ):
     start = dt_util.utcnow()
     face = me96(energy_import=870)
@@ -48,7 +47,7 @@ async def test_the_old_statistics_go_on(
         shown = f"{kwh * per_kwh}.000"
         await until(lambda shown=shown: hass.states.is_state(OLD, shown))
     await compile_statistics(hass, start)
-    skip(freezer, 300)
+    clock.skip(300)
     start = dt_util.utcnow()
 
     registry = er.async_get(hass)
@@ -57,7 +56,7 @@ async def test_the_old_statistics_go_on(
     face.meter.pin(energy_import=872.5)
     meter = (await rig.add(port))[1]
     await compile_statistics(hass, start)
-    skip(freezer, 300)
+    clock.skip(300)
     start = dt_util.utcnow()
     registry.async_update_entity(meter.entity_id("energy_import"), new_entity_id=OLD)
     await hass.async_block_till_done()

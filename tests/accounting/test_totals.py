@@ -22,7 +22,6 @@ from pytest_homeassistant_custom_component.components.recorder.common import (
 from sqlalchemy.exc import SQLAlchemyError
 
 from custom_components.panel_meter.diagnostics import async_get_config_entry_diagnostics
-from tests.clock import skip
 from tests.counting import FAMILIES, Me96Counter
 from tests.recording import ENERGY_ONLY, booked, compile_statistics, recorded
 from tests.rig import DOMAIN, form_for, until
@@ -30,17 +29,15 @@ from tests.rig import DOMAIN, form_for, until
 KEY = "energy_import"
 
 # The wall clock jumps when told to, while sockets and timers keep the real time.
-pytestmark = pytest.mark.freeze_time(
-    "2027-03-01 12:00:30", tick=True, real_asyncio=True
-)
+pytestmark = pytest.mark.starts_at("2027-03-01 12:00:30", timers_follow=False)
 
 
 class Circuit:
     """A meter in Home Assistant, read every ten seconds of the wall clock."""
 
-    def __init__(self, rig, freezer, storage):
+    def __init__(self, rig, clock, storage):
         self.rig, self.hass = rig, rig.hass
-        self.freezer, self.storage = freezer, storage
+        self.clock, self.storage = clock, storage
         self.uncompiled = dt_util.utcnow()
 
     async def start(self, kwh, family=Me96Counter, **kwargs):
@@ -76,7 +73,7 @@ class Circuit:
             await self.poll()
 
     async def poll(self):
-        skip(self.freezer, 10)
+        self.clock.skip(10)
         await self.meter.poll()
 
     async def stop(self, *, killed=False):
@@ -93,7 +90,7 @@ class Circuit:
         if after > timedelta(minutes=5):
             await compile_statistics(self.hass, self.uncompiled)
             self.uncompiled = dt_util.utcnow() + after
-        skip(self.freezer, after)
+        self.clock.skip(after)
         assert await self.hass.config_entries.async_setup(self.line.entry.entry_id)
         await self.hass.async_block_till_done()
         if wait:
@@ -109,14 +106,13 @@ class Circuit:
 
 @pytest.fixture
 def recorder_config(caplog):
-    caplog.set_level(logging.WARNING, "sqlalchemy.engine")
     caplog.set_level(logging.INFO, "custom_components.panel_meter")
     return ENERGY_ONLY
 
 
 @pytest.fixture
-def circuit(freezer, recorder_mock, rig, hass_storage):
-    return Circuit(rig, freezer, hass_storage)
+def circuit(clock, recorder_mock, rig, hass_storage):
+    return Circuit(rig, clock, hass_storage)
 
 
 @pytest.fixture(params=FAMILIES)
@@ -204,7 +200,7 @@ async def test_a_change_of_ratio_or_unit(circuit, family):
     await circuit.start(870.1, family)
     factor = circuit.counter.rescale()
     for tenths in (8701, 8701, 8702, 8702):
-        skip(circuit.freezer, 900)
+        circuit.clock.skip(900)
         await circuit.read(Decimal(tenths) / 10 * factor)
     assert await circuit.booked() == factor / 10
     assert circuit.notices == []
@@ -216,7 +212,7 @@ async def test_the_statistics_hold_what_the_load_used(circuit):
     meter.load.hold(dt_util.utcnow().timestamp(), 36_000)
     meter.unpin(KEY)
     for _ in range(6):
-        skip(circuit.freezer, 590)
+        circuit.clock.skip(590)
         await circuit.poll()
     used = meter.value(KEY) - 52000
     assert used > 35
@@ -430,7 +426,7 @@ async def test_a_change_of_wiring_books_no_jump(circuit):
     await circuit.answered()
     # The new wiring enables entities, for which Home Assistant reloads the line.
     panel = circuit.line.entry.runtime_data
-    skip(circuit.freezer, RELOAD_AFTER_UPDATE_DELAY)
+    circuit.clock.skip(RELOAD_AFTER_UPDATE_DELAY)
     await until(lambda: getattr(circuit.line.entry, "runtime_data", panel) is not panel)
     await circuit.hass.async_block_till_done()
     await circuit.answered()

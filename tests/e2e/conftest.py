@@ -1,4 +1,3 @@
-import asyncio
 from pathlib import Path
 import sys
 
@@ -10,9 +9,8 @@ NEWEST = Path(__file__).parents[2] / ".venv-newest" / "bin" / "python"
 
 
 @pytest.fixture(autouse=True)
-async def _real_sockets(socket_enabled):
-    # Debug mode would log every slow turn of a simulator on a loaded machine.
-    asyncio.get_running_loop().set_debug(False)
+def _real_sockets(socket_enabled):
+    pass
 
 
 @pytest.fixture(params=["oldest", "newest"])

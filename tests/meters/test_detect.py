@@ -1,18 +1,17 @@
 import asyncio
-import time
 
 from custom_components.panel_meter.meters.detect import find_stations
 from custom_components.panel_meter.runtime.connection import line_for_flow
 from tests.rig import form_for, me96
 
 
-async def test_a_stall_of_our_own_does_not_hide_a_meter(hass, rig, exclusive):
+async def test_a_stall_of_our_own_does_not_hide_a_meter(hass, rig, clock, exclusive):
     port = await rig.serve({1: me96()})
     port.bus.slow[1] = 0.1
 
     def stall_once(_):
         port.bus.on_exchange = None
-        asyncio.get_running_loop().call_soon(time.sleep, 2.5)
+        asyncio.get_running_loop().call_soon(clock.skip, 2.5)
 
     port.bus.on_exchange = stall_once
     kind, fields = form_for(port)

@@ -1,5 +1,3 @@
-import logging
-
 import pytest
 
 from tests.recording import ENERGY_ONLY
@@ -10,13 +8,11 @@ from tests.accounting.backfill.site import Site  # noqa: E402
 
 
 @pytest.fixture
-async def site(freezer, recorder_mock, rig, hass_storage):
+async def site(clock, recorder_mock, rig, hass_storage):
     await rig.hass.config.async_set_time_zone("UTC")
-    return Site(rig, freezer, hass_storage)
+    return Site(rig, clock, hass_storage)
 
 
 @pytest.fixture
-def recorder_config(caplog):
-    # The test plugin has every statement logged, which takes longer than running it.
-    caplog.set_level(logging.WARNING, "sqlalchemy.engine")
+def recorder_config():
     return ENERGY_ONLY

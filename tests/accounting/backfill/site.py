@@ -19,7 +19,7 @@ HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 START = datetime(2027, 3, 1, 8, 0, 1, tzinfo=UTC)
 COUNTERS = {IMPORT: 52000.43, EXPORT: 7000.21}
 # Timers follow the clock when it jumps.
-frozen = pytest.mark.freeze_time(START, tick=True)
+frozen = pytest.mark.starts_at(START)
 
 
 def at(hour, minute=0, days=0):
@@ -27,9 +27,9 @@ def at(hour, minute=0, days=0):
 
 
 class Site:
-    def __init__(self, rig, freezer, storage):
+    def __init__(self, rig, clock, storage):
         self.rig, self.hass = rig, rig.hass
-        self.freezer, self.storage = freezer, storage
+        self.clock, self.storage = clock, storage
         self.load = Load(3, 40_000, solar=0.9)
 
     def me96(self, **kwargs):
@@ -74,7 +74,7 @@ class Site:
     async def skip_to(self, end):
         """Jump over an outage, of which only the hour that it began in has rows."""
         last = self.uncompiled.replace(minute=55)
-        self.freezer.move_to(end)
+        self.clock.move_to(end)
         if last + PERIOD <= end:
             await compile_statistics(self.hass, last, last)
         self.uncompiled = end
@@ -84,10 +84,10 @@ class Site:
         now = dt_util.utcnow().replace(second=0, microsecond=0)
         now -= timedelta(minutes=now.minute % 5)
         while (now := now + PERIOD) <= end:
-            self.freezer.move_to(now - timedelta(seconds=3))
+            self.clock.move_to(now - timedelta(seconds=3))
             await self.meter.poll()
             await self.settle()
-            self.freezer.move_to(now + timedelta(seconds=10))
+            self.clock.move_to(now + timedelta(seconds=10))
             await self.compile()
         await self.settle()
 
@@ -106,7 +106,7 @@ class Site:
         for state in last if repeats else ():
             self.hass.states.async_set(state.entity_id, state.state, state.attributes)
         if repeats:
-            self.freezer.move_to(end)
+            self.clock.move_to(end)
             await self.compile()
             for state in last:
                 self.hass.states.async_remove(state.entity_id)

@@ -27,7 +27,7 @@ pytestmark = frozen
 
 
 async def test_a_new_meter_gets_a_week_and_live_statistics_carry_on_from_it(site):
-    site.freezer.move_to(at(8, 50))
+    site.clock.move_to(at(8, 50))
     site.me96()
     await site.add()
     assert await site.backfill(days=7) == {IMPORT: 168, EXPORT: 168}
@@ -54,7 +54,7 @@ async def test_an_mpr60s_gives_what_its_log_holds(site):
 
 
 async def test_live_hours_keep_their_consumption_and_a_second_run_changes_nothing(site):
-    site.freezer.move_to(at(8, 50))
+    site.clock.move_to(at(8, 50))
     site.me96(age=3.5 * 86400)
     await site.add()
     await site.run_until(at(10, 5))
@@ -89,13 +89,13 @@ async def test_hourly_records_in_a_zone_on_the_half_hour(site):
 
 async def test_resets_and_presets_in_the_log_never_become_energy(site):
     meter = site.me96()
-    site.freezer.move_to(at(12, 30))
+    site.clock.move_to(at(12, 30))
     meter.reset("energy")
-    site.freezer.move_to(at(15, 30))
+    site.clock.move_to(at(15, 30))
     meter.set_counter(IMPORT, 99_990)
-    site.freezer.move_to(at(22, 30))
+    site.clock.move_to(at(22, 30))
     meter.set_counter(IMPORT, 30_000)
-    site.freezer.move_to(at(2, 10, days=1))
+    site.clock.move_to(at(2, 10, days=1))
     await site.add()
     await site.backfill(days=1)
     unknown = [at(12), at(15), at(22)]
@@ -109,9 +109,9 @@ async def test_resets_and_presets_in_the_log_never_become_energy(site):
 
 async def test_records_from_before_a_change_of_ratio_are_not_used(site):
     meter = site.me96()
-    site.freezer.move_to(at(12, 30))
+    site.clock.move_to(at(12, 30))
     meter.change(primary_current=1000)
-    site.freezer.move_to(at(18, 10))
+    site.clock.move_to(at(18, 10))
     await site.add()
     await site.backfill(days=20)
     await site.check(at(13), at(18), within=1.01, keys=[IMPORT])
@@ -128,7 +128,7 @@ async def test_records_from_before_a_change_of_ratio_are_not_used(site):
 @pytest.mark.parametrize("family", ["me96", "mpr60s"])
 async def test_daylight_saving(site, family, change, before, after, moved):
     await site.hass.config.async_set_time_zone("Europe/Berlin")
-    site.freezer.move_to(change + HOUR / 60)
+    site.clock.move_to(change + HOUR / 60)
     if family == "me96":
         meter, within = site.me96(ahead=before * 3600), 0.15
     else:
@@ -143,7 +143,7 @@ async def test_daylight_saving(site, family, change, before, after, moved):
         # What it holds for a time that its clock skipped is not known.
         meter.log.missing = {meter.time.replace(minute=0, second=0)}
     end = change + 9 * HOUR
-    site.freezer.move_to(end + HOUR / 6)
+    site.clock.move_to(end + HOUR / 6)
     await site.add(exclusive=True)
     await site.backfill(days=1)
     # Moving an ME96's clock erases its log.
@@ -189,7 +189,7 @@ async def test_it_shows_its_progress_and_resumes_after_a_restart(site):
 
 
 async def test_a_kill_between_the_rows_and_their_lift_is_put_right(site):
-    site.freezer.move_to(at(8, 50))
+    site.clock.move_to(at(8, 50))
     site.me96()
     await site.add()
     await site.run_until(at(9, 5))
@@ -247,7 +247,7 @@ async def test_an_mpr60s_on_a_shared_connection_says_why(site):
 async def test_hours_that_someone_else_imported_are_carried_on_without_a_spike(
     site, state
 ):
-    site.freezer.move_to(at(8, 50))
+    site.clock.move_to(at(8, 50))
     site.me96()
     await site.add()
     about = {

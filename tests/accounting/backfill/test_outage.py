@@ -100,7 +100,7 @@ async def test_an_outage_that_leaves_no_hour_without_a_row(site):
 
 
 async def test_set_up_and_short_restarts_write_nothing_to_the_meter(site):
-    site.freezer.move_to(at(8, 45))
+    site.clock.move_to(at(8, 45))
     await watched(site, at(8, 55))
     await site.away_until(at(9, 2))
     await site.run_until(at(9, 10))
@@ -123,9 +123,9 @@ async def test_an_hour_that_the_recorder_is_about_to_compile_is_left_to_it(
 ):
     await watched(site)
     await site.away_until(at(11, 58))
-    site.freezer.move_to(at(12) - timedelta(seconds=3))
+    site.clock.move_to(at(12) - timedelta(seconds=3))
     await site.meter.poll()
-    site.freezer.move_to(at(12) + timedelta(seconds=2))
+    site.clock.move_to(at(12) + timedelta(seconds=2))
     await site.backfill(days=1)
     assert max(await site.bars()) == at(10)
 
@@ -194,7 +194,7 @@ async def test_what_was_put_off_is_done_after_a_short_restart(site):
 async def test_a_reset_during_the_outage_does_not_become_energy(site):
     await watched(site)
     await site.stop()
-    site.freezer.move_to(at(10, 30))
+    site.clock.move_to(at(10, 30))
     site.sim.reset("energy")
     await site.skip_to(at(12, 30))
     site.hold(5)
@@ -261,7 +261,7 @@ async def test_the_sum_carries_on_when_all_five_minute_rows_were_purged(site, la
         ready.clear()
         await site.hass.config_entries.async_setup(site.line.entry.entry_id)
         await until(lambda: site.meter[IMPORT] not in ("unavailable", "unknown"))
-        site.freezer.move_to(at(12, 56))
+        site.clock.move_to(at(12, 56))
         await site.compile()
         ready.set()
         await site.settle()

@@ -15,7 +15,7 @@ from tests.rig import until
 async def start(*words):
     return await asyncio.create_subprocess_exec(
         *(sys.executable, "-m", "meterlab", *words),
-        cwd=Path(__file__).parents[2],
+        cwd=Path(__file__).parents[3],
         stdout=PIPE,
         stderr=PIPE,
     )
@@ -36,6 +36,7 @@ async def test_a_misspelt_command_gets_a_suggestion(terminal):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.real_time
 async def test_a_signal_ends_a_simulation_cleanly(tmp_path, stop):
     link = tmp_path / "meters"
     process = await start("simulate", "--line", "modbus_serial", "--link", str(link))
@@ -47,6 +48,7 @@ async def test_a_signal_ends_a_simulation_cleanly(tmp_path, stop):
     assert not link.is_symlink()
 
 
+@pytest.mark.real_time
 async def test_an_interrupted_probe_does_not_claim_success(socket_enabled):
     async with TcpPort(Bus()) as port:
         process = await start("probe", "modbus_tcp", f"{port.host}:{port.port}")
@@ -57,6 +59,7 @@ async def test_an_interrupted_probe_does_not_claim_success(socket_enabled):
     assert b"Traceback" not in err
 
 
+@pytest.mark.real_time
 async def test_the_demo_names_a_busy_port(terminal):
     async with TcpPort(Bus()) as busy:
         code, _, err = await terminal.run("demo", "--port", busy.port)
