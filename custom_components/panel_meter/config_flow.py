@@ -1,7 +1,7 @@
 """Add a line, or tell it where its meters are now."""
 
 from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import Any, override
 
 from homeassistant.config_entries import (
@@ -14,23 +14,25 @@ from homeassistant.config_entries import (
     ConfigSubentryFlow,
     OptionsFlow,
 )
-from homeassistant.const import CONF_ADDRESS, CONF_TYPE
+from homeassistant.const import CONF_ADDRESS, CONF_HOST, CONF_TYPE
 from homeassistant.core import callback
 from homeassistant.data_entry_flow import AbortFlow
 from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio
 
-from .const import CONF_ADDRESSES, CONF_EXCLUSIVE, DOMAIN, SUBENTRY_METER
+from .const import CONF_ADDRESSES, DOMAIN, SUBENTRY_METER
 from .flows.confirm import ConfirmSteps
+from .flows.line_form import first_fields, reconfigure_fields, timing_typed
 from .flows.meter import MeterFlow
 from .flows.options import LineOptionsFlow
-from .flows.parsing import InputError, parse_addresses
+from .flows.parsing import InputError, parse_addresses, parse_scheme
+from .flows.paused import paused
 from .flows.same_line import same_line
-from .lines.errors import LinkError, NoAnswerError
-from .lines.line import Line
+from .flows.search import Search
+from .lines.line import Line, Protocol
 from .runtime.connection import line_for_flow
 from .runtime.kinds import KINDS
-from .runtime.kinds.modbus import MODBUS_TCP
+from .runtime.kinds.modbus import MODBUS_TCP, MODBUS_UDP
 
 CONF_SEARCH = "try_other_settings"
 
@@ -54,6 +56,7 @@ class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
     async_step_modbus_tcp = _step("modbus_tcp")
     async_step_modbus_serial = _step("modbus_serial")
     async_step_modbus_rtu_over_tcp = _step("modbus_rtu_over_tcp")
+    async_step_modbus_udp = _step("modbus_udp")
     async_step_mewtocol_tcp = _step("mewtocol_tcp")
     async_step_mewtocol_serial = _step("mewtocol_serial")
     async_step_cclink = _step("cclink")
@@ -99,9 +102,13 @@ class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
             return self._show_form(self._error)
         self.typed = user_input
         entry = self._entry
+        if (chosen := user_input.get(CONF_TYPE, self.kind.name)) != self.kind.name:
+            self.kind = KINDS[chosen]
+            return self._show_form()
         try:
+            self._follow_scheme()
             self.addresses = (
-                sorted(sub.data[CONF_ADDRESS] for sub in entry.subentries.values())
+                self._ours()
                 if entry
                 else parse_addresses(user_input[CONF_ADDRESSES], self.kind.highest)
             )
@@ -109,25 +116,46 @@ class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
         except InputError as err:
             return self._show_form(err)
         self.line_data = {CONF_TYPE: self.kind.name, **data}
-        self.line_options = dict(entry.options) if entry else {}
+        self.line_options = dict(entry.options) if entry else timing_typed(user_input)
         await self._async_abort_if_known()
         if entry and not self.addresses:
             return await self._async_scanned()
         return await self._async_begin(self._async_search)
 
+    def _follow_scheme(self) -> None:
+        """Take a host such as `udp://gateway` at its word."""
+        scheme = parse_scheme(self.typed.get(CONF_HOST, ""))
+        if scheme == "udp":
+            if self.kind.protocol is not Protocol.MODBUS:
+                raise InputError(CONF_HOST, "udp_unsupported")
+            self.kind = MODBUS_UDP
+        elif scheme == "tcp" and self.kind is MODBUS_UDP:
+            self.kind = MODBUS_TCP
+
+    @override
+    def _ours(self) -> list[int]:
+        subentries = self._entry.subentries.values() if self._entry else ()
+        return sorted(sub.data[CONF_ADDRESS] for sub in subentries)
+
     @override
     def _show_form(self, error: InputError | None = None) -> ConfigFlowResult:
-        fields = self.kind.fields()
-        if not self._entry:
+        entry, extra = self._entry, {}
+        if not entry:
             addresses = probatio.Required(CONF_ADDRESSES, default=self.kind.addresses)
-            fields |= {addresses: TextSelector(), **self._by_hand_field(error)}
+            extra = {addresses: TextSelector(), **self._by_hand_field(error)}
         if (
             error
-            and error.reason == "no_answer"
+            and error.reason in ("no_answer", "garbled")
             and self.kind.alternatives(self.line_data)
         ):
-            fields[probatio.Optional(CONF_SEARCH, default=False)] = BooleanSelector()
-        return self._form(self.kind.name, fields, self.typed, error)
+            extra[probatio.Optional(CONF_SEARCH, default=False)] = BooleanSelector()
+        shown = {key: value for key, value in self.typed.items() if key != CONF_TYPE}
+        fields = (
+            reconfigure_fields(self.kind, extra, shown)
+            if entry
+            else first_fields(self.kind, extra)
+        )
+        return self._form(self.kind.name, fields, shown, error)
 
     async def _async_abort_if_known(self) -> None:
         link = self.kind.link(self.line_data)
@@ -141,38 +169,33 @@ class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
     @override
     @asynccontextmanager
     async def _line(self) -> AsyncIterator[Line]:
-        entry, entries = self._entry, self.hass.config_entries
-        # A port cannot be open at two speeds, and a gateway may take one connection.
-        paused = entry if entry and entry.state is ConfigEntryState.LOADED else None
-        if paused:
-            await entries.async_unload(paused.entry_id)
-        try:
-            async with line_for_flow(
-                self.hass, self.line_data, self.line_options
-            ) as line:
-                yield line
-        finally:
-            if paused:
-                await entries.async_setup(paused.entry_id)
+        async with (
+            paused(self.hass, self._entry),
+            line_for_flow(self.hass, self.line_data, self.line_options) as line,
+        ):
+            yield line
 
     async def _async_search(self) -> None:
-        """Scan, and where all stays silent try what else might work."""
-        data, options = self.line_data, self.line_options
-        with suppress(NoAnswerError):
-            return await self._async_find()
-        tries = []
-        if self.kind is MODBUS_TCP and not options.get(CONF_EXCLUSIVE):
-            # The shared connection drops a KW2M's replies if their transaction id is 0.
-            tries.append((data, {**options, CONF_EXCLUSIVE: True}))
-        if self.typed.get(CONF_SEARCH):
-            tries += [(other, options) for other in self.kind.alternatives(data)]
-        for self.line_data, self.line_options in tries:
-            # Not every port can be set to every parity.
-            with suppress(NoAnswerError, LinkError):
-                await self._async_find()
-                self.typed = {**self.typed, **self.kind.form_values(self.line_data)}
-                return None
-        raise NoAnswerError
+        """Scan, and where nothing answers try what else might work."""
+        if self.kind.protocol is Protocol.CCLINK:
+            await self._async_find()
+            return
+        widely = self.typed.get(CONF_SEARCH)
+        async with paused(self.hass, self._entry):
+            search = Search(
+                self.hass,
+                self.line_data,
+                self.line_options,
+                self.addresses,
+                self.async_update_progress,
+                ours=self._ours(),
+            )
+            await search.run(self.kind.alternatives(self.line_data) if widely else [])
+            self.line_data, self.kind = search.data, KINDS[search.data[CONF_TYPE]]
+            self.typed = {**self.typed, **self.kind.form_values(search.data)}
+            async with search.line() as line:
+                self.line_options = search.options
+                await self._async_take_scan(line, search.found)
 
     @override
     async def _async_recognise(self, line: Line) -> None:
@@ -184,7 +207,7 @@ class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
     async def _async_scanned(self) -> ConfigFlowResult:
         if not (entry := self._entry):
             return await super()._async_scanned()
-        renamed = entry.title != self.kind.title(entry.data)
+        renamed = entry.title != KINDS[entry.data[CONF_TYPE]].title(entry.data)
         result = self.async_update_and_abort(
             entry,
             title=entry.title if renamed else self.kind.title(self.line_data),

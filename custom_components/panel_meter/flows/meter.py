@@ -1,6 +1,7 @@
 """Add meters to a line that is running, and change one."""
 
-from contextlib import AbstractAsyncContextManager, nullcontext
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from types import MappingProxyType
 from typing import Any, override
 
@@ -44,7 +45,7 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
             typed = parse_addresses(user_input[CONF_ADDRESSES], self.kind.highest)
         except InputError as err:
             return self._show_form(err)
-        self.addresses = sorted(set(typed) - self._taken())
+        self.addresses = sorted(set(typed) - self._ours())
         if not self.addresses:
             return self._show_form(InputError(CONF_ADDRESSES, "already_configured"))
         return await self._async_begin(self._async_find)
@@ -59,7 +60,7 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
         error = None
         if user_input is not None:
             moved = int(user_input.get(CONF_ADDRESS, address))
-            if moved == address or moved not in self._taken():
+            if moved == address or moved not in self._ours():
                 return self.async_update_and_abort(
                     entry,
                     subentry,
@@ -80,17 +81,23 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
 
     @override
     def _one_of(self, aliases: list[int]) -> list[int]:
-        if self._taken():
+        if self._ours():
             raise InputError(CONF_ADDRESSES, "already_configured")
         return super()._one_of(aliases)
 
-    def _taken(self) -> set[int]:
+    @override
+    def _ours(self) -> set[int]:
         return {sub.data[CONF_ADDRESS] for sub in self._get_entry().subentries.values()}
 
     @override
-    def _line(self) -> AbstractAsyncContextManager[Line]:
+    @asynccontextmanager
+    async def _line(self) -> AsyncIterator[Line]:
         # The running line, since a gateway may take only one connection.
-        return nullcontext(self._get_entry().runtime_data.line)
+        line, ours = self._get_entry().runtime_data.line, self._ours()
+        try:
+            yield line
+        finally:
+            await line.release_except(ours)
 
     @override
     def _show_form(self, error: InputError | None = None) -> SubentryFlowResult:
@@ -105,7 +112,7 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
     @override
     async def _async_add(self, meters: list[ConfigSubentryData]) -> SubentryFlowResult:
         entry, entries = self._get_entry(), self.hass.config_entries
-        if self._taken() & {meter["data"][CONF_ADDRESS] for meter in meters}:
+        if self._ours() & {meter["data"][CONF_ADDRESS] for meter in meters}:
             return self.async_abort(reason="already_configured")
         *others, last = meters
         for meter in others:

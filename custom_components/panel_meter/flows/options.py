@@ -3,21 +3,16 @@
 from typing import Any
 
 from homeassistant.config_entries import ConfigFlowResult, OptionsFlow
-from homeassistant.const import CONF_SCAN_INTERVAL, CONF_TIMEOUT, CONF_TYPE
+from homeassistant.const import CONF_SCAN_INTERVAL, CONF_TYPE
 from homeassistant.data_entry_flow import section
 from homeassistant.helpers.selector import BooleanSelector
 import probatio
 
-from ..const import (
-    CONF_ADVANCED,
-    CONF_EXCLUSIVE,
-    CONF_MESSAGE_GAP,
-    DEFAULT_SCAN_INTERVAL,
-)
+from ..const import CONF_ADVANCED, CONF_RELEASE_WHEN_IDLE, DEFAULT_SCAN_INTERVAL
 from ..lines.line import Protocol
-from ..runtime.connection import timing_in
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import number_box
+from .line_form import timing_fields
 
 
 class LineOptionsFlow(OptionsFlow):
@@ -33,20 +28,13 @@ class LineOptionsFlow(OptionsFlow):
             return self.async_create_entry(data={**options, **user_input, **advanced})
 
         interval = options.get(CONF_SCAN_INTERVAL, DEFAULT_SCAN_INTERVAL)
-        timeout, gap = timing_in(options).timeout, options.get(CONF_MESSAGE_GAP, 0)
-        advanced_fields: dict[Any, Any] = {
-            probatio.Required(CONF_TIMEOUT, default=timeout): number_box(
-                0.2, 10, 0.1, "s"
-            ),
-            probatio.Required(CONF_MESSAGE_GAP, default=gap): number_box(
-                0, 1000, 1, "ms"
-            ),
-        }
-        if KINDS[self.config_entry.data[CONF_TYPE]].protocol is Protocol.MODBUS:
-            exclusive = options.get(CONF_EXCLUSIVE, False)
-            advanced_fields[probatio.Required(CONF_EXCLUSIVE, default=exclusive)] = (
-                BooleanSelector()
-            )
+        protocol = KINDS[self.config_entry.data[CONF_TYPE]].protocol
+        advanced_fields = timing_fields(protocol, options)
+        if protocol is not Protocol.CCLINK:
+            release = options.get(CONF_RELEASE_WHEN_IDLE, probatio.UNDEFINED)
+            advanced_fields[
+                probatio.Optional(CONF_RELEASE_WHEN_IDLE, default=release)
+            ] = BooleanSelector()
         advanced_schema = probatio.Schema(advanced_fields)
         fields = {
             probatio.Required(CONF_SCAN_INTERVAL, default=interval): number_box(

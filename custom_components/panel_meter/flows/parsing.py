@@ -80,6 +80,12 @@ def parse_host(text: str) -> tuple[str, int | None]:
     return host, None if web_page and port in (80, 443) else port
 
 
+def parse_scheme(text: str) -> str:
+    """Return the scheme of a URL in lower case, or nothing."""
+    scheme, is_url, _ = "".join(plain(text).split()).partition("://")
+    return scheme.lower() if is_url else ""
+
+
 def _name(text: str) -> str:
     labels = text.removesuffix(".").encode("idna").decode().lower().split(".")
     if all(label.isdigit() for label in labels):

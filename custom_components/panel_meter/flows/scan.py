@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 import asyncio
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Collection, Coroutine, Mapping
 from contextlib import AbstractAsyncContextManager
 from typing import Any
 
@@ -11,9 +11,10 @@ from homeassistant.data_entry_flow import FlowHandler, FlowResult
 import probatio
 
 from ..const import LOGGER
-from ..lines.errors import LineError, NoAnswerError
+from ..lines.errors import LineError
 from ..lines.line import Line
-from ..meters.detect import answers_everywhere, find_stations, recognise_all
+from ..lines.scan import Scan, scan
+from ..meters.detect import answers_everywhere, recognise_all
 from ..meters.driver import Profile
 from ..runtime.connection import timing_in
 from ..runtime.kinds.base import LineKind
@@ -28,6 +29,7 @@ class ScanSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
     line_data: dict[str, Any]
     line_options: dict[str, Any]
     addresses: list[int]
+    scanned: Scan
     # By address: what answered, and the profile of each meter of ours.
     found: dict[int, Profile | None]
 
@@ -48,27 +50,46 @@ class ScanSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
     async def _async_scanned(self) -> R:
         """Go on with `found`."""
 
+    def _ours(self) -> Collection[int]:
+        """Return the addresses of the meters that the line has already."""
+        return ()
+
     async def _async_find(self) -> None:
-        """Fill `found` with the addresses that answer, and go on if that is safe."""
+        """Scan the line as it is described."""
         async with self._line() as line:
-            timeout = timing_in(self.line_options).timeout
-            present = await find_stations(
-                line, self.addresses, timeout, self.async_update_progress
+            found = await scan(
+                line,
+                self.addresses,
+                timing_in(self.line_options).timeout,
+                self.async_update_progress,
+                ours=self._ours(),
             )
-            if not present:
-                raise NoAnswerError
-            self.found = dict.fromkeys(present)
-            # A line that is reconfigured will drive its silent meters too.
-            driven = self.addresses if self.source == SOURCE_RECONFIGURE else present
-            self._consent = self.kind.consent(self.line_data, driven)
-            if not self._consent:
-                await self._async_recognise(line)
+            await self._async_take_scan(line, found)
+
+    async def _async_take_scan(self, line: Line, scanned: Scan) -> None:
+        """Fill `found` with the addresses that answer, and go on if that is safe."""
+        scanned.require_meters()
+        self.scanned, present = scanned, scanned.present
+        self.found = dict.fromkeys(present)
+        # A line that is reconfigured will drive its silent meters too.
+        driven = self.addresses if self.source == SOURCE_RECONFIGURE else present
+        self._consent = self.kind.consent(self.line_data, driven)
+        if not self._consent:
+            await self._async_recognise(line)
 
     async def _async_recognise(self, line: Line) -> None:
         present = list(self.found)
         if await answers_everywhere(line, self.addresses, present):
             present = self._one_of(present)
         self.found = await recognise_all(line, present, self.async_update_progress)
+        # Two devices at one address may answer a probe alike, and then collide.
+        for address in present:
+            errors = line.scheduler.stats(address).errors
+            if not self.found[address] and errors["bad_reply"] > 1:
+                del self.found[address]
+                self.scanned.present.remove(address)
+                self.scanned.garbled.append(address)
+        self.scanned.require_meters()
 
     def _one_of(self, aliases: list[int]) -> list[int]:
         """Return the address to keep, of those at which one meter answers."""

@@ -23,7 +23,7 @@ class LineError(Exception):
 class LinkError(LineError):
     """The port or socket cannot be used, so no meter on it can be reached.
 
-    Reasons: cannot_connect, port_closed, unknown_host, device_missing,
+    Reasons: cannot_connect, port_closed, hung_up, unknown_host, device_missing,
     device_busy, device_denied, not_serial, link_in_use, line_held.
     """
 
@@ -40,10 +40,18 @@ class NoAnswerError(LineError):
     default_reason = "no_answer"
 
 
+class GatewayNoAnswerError(NoAnswerError):
+    """The gateway itself answered, to say that the meter did not."""
+
+
 class BadReplyError(LineError):
     """What came back cannot be trusted, and was dropped whole."""
 
     default_reason = "bad_reply"
+
+
+class ForeignReplyError(BadReplyError):
+    """Only sound frames from other addresses came, which is no sign of this one."""
 
 
 class EchoError(BadReplyError):

@@ -1,12 +1,14 @@
 """What every line offers to the drivers and to the integration."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import ClassVar, Literal, NamedTuple
 
+from .cancelling import finish
 from .notice import Notice
+from .quirks import Quirks
 from .scheduling.scheduler import Scheduler
 from .timing import LEAST_HORIZON, Timing
 
@@ -37,10 +39,11 @@ class Protocol(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class NetworkLink:
-    """A TCP endpoint."""
+    """A TCP or UDP endpoint."""
 
     host: str
     port: int
+    udp: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +93,7 @@ class RegisterStation(Station):
 
     @abstractmethod
     async def read(self, address: int, count: int) -> list[int]:
-        """Read exactly `count` registers in one request."""
+        """Read exactly `count` registers, in one request if the line allows it."""
 
     @abstractmethod
     async def gather(self, spans: frozenset[Span], layout: Layout) -> dict[int, int]:
@@ -127,7 +130,12 @@ class Line(ABC):
 
     protocol: ClassVar[Protocol]
     scheduler: Scheduler
+    quirks: Quirks
     on_notice: Callable[[Notice], None] | None = None
+    # Returns the units that other integrations hold on this link, with their names.
+    neighbours: Callable[[], Mapping[int, str]] = dict
+    # Whether the link is closed between polls, so that another program can use it.
+    release_when_idle = False
 
     def notify(self, notice: Notice) -> None:
         """Pass a notice to the owner, if one listens."""
@@ -137,6 +145,9 @@ class Line(ABC):
     @abstractmethod
     def station(self, address: int) -> Station:
         """Return the station at an address, the same one each time."""
+
+    async def release_except(self, addresses: Collection[int]) -> None:  # noqa: B027
+        """Give up whatever is held for other addresses than these."""
 
     @abstractmethod
     async def close(self) -> None:
@@ -150,6 +161,7 @@ class BaseLine[S: Station](Line):
         """Connect later. With `parallel`, stations do not wait for each other."""
         self.timing = timing
         self.scheduler = Scheduler(timing, self.notify, parallel=parallel)
+        self.quirks = Quirks()
         self._stations: dict[int, S] = {}
 
     def station(self, address: int) -> S:
@@ -159,7 +171,10 @@ class BaseLine[S: Station](Line):
         return self._stations[address]
 
     async def close(self) -> None:
-        """Stop polling, and then close the link."""
+        """Stop polling, and then close the link, even if cancelled meanwhile."""
+        await finish(self._close())
+
+    async def _close(self) -> None:
         try:
             await self.scheduler.close()
         finally:

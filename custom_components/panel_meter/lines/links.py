@@ -2,20 +2,26 @@
 
 import asyncio
 from collections.abc import Iterator
+from contextlib import suppress
 import errno
+from ipaddress import ip_address
+from pathlib import PurePath
 import socket
 import termios
+from urllib.parse import urlsplit
 
 import serialx
 
-from .errors import LinkError
-from .line import Link, NetworkLink
+from .errors import DroppedError, LinkError
+from .line import Link, NetworkLink, SerialLink
 
 CONNECT_TIMEOUT = 5.0
 # A gateway that takes one connection needs a moment to see that the last has gone.
 RECONNECT_PAUSE = 0.1
 # What is assumed of the wire behind a gateway.
 _USUAL_BAUDRATE = 19200
+# Seconds after which a name's next address is tried as well (RFC 8305).
+_NEXT_ADDRESS_AFTER = 0.25
 
 _DEVICE_REASONS = {
     errno.ENOENT: "device_missing",
@@ -37,15 +43,35 @@ def character_time(link: Link) -> float:
     return (9 + (link.parity != "n") + link.stopbits) / link.baudrate
 
 
-async def open_link(link: Link, protocol: asyncio.Protocol) -> asyncio.Transport:
+def device_name(device: str) -> str:
+    """Return a short name for a serial device, without the key that a URL may hold."""
+    if "://" not in device:
+        return PurePath(device).name
+    with suppress(ValueError):
+        url = urlsplit(device)
+        return url.netloc.rpartition("@")[2] + url.path.rstrip("/")
+    return device.partition("://")[0]
+
+
+async def open_link(
+    link: Link, protocol: asyncio.Protocol
+) -> asyncio.Transport | asyncio.DatagramTransport:
     """Connect a protocol to a link. Raises `LinkError`."""
     loop = asyncio.get_running_loop()
-    transport: asyncio.Transport
+    transport: asyncio.Transport | asyncio.DatagramTransport
     try:
         async with asyncio.timeout(CONNECT_TIMEOUT):
-            if isinstance(link, NetworkLink):
-                transport, _ = await loop.create_connection(
-                    lambda: protocol, link.host, link.port
+            if isinstance(link, NetworkLink) and link.udp:
+                transport, _ = await loop.create_datagram_endpoint(
+                    lambda: protocol, remote_addr=await _udp_address(link)
+                )
+            elif isinstance(link, NetworkLink):
+                transport, _ = await loop.create_connection(  # type: ignore[call-overload]
+                    lambda: protocol,
+                    link.host,
+                    link.port,
+                    happy_eyeballs_delay=_NEXT_ADDRESS_AFTER,
+                    all_errors=True,
                 )
             else:
                 transport, _ = await serialx.create_serial_connection(
@@ -62,31 +88,72 @@ async def open_link(link: Link, protocol: asyncio.Protocol) -> asyncio.Transport
     return transport
 
 
+async def reachable_address(link: NetworkLink) -> str | None:
+    """Return the address at which a host name takes a connection. Raises `LinkError`.
+
+    A link that is given by its address, or has no connections, has no other: None.
+    """
+    if link.udp or _is_address(link.host):
+        return None
+    transport = await open_link(link, asyncio.Protocol())
+    transport.abort()
+    peer = transport.get_extra_info("peername")
+    return peer[0] if peer else None
+
+
+def dropped(link: Link, detail: str) -> DroppedError:
+    """Return the error for a link that ended during an exchange."""
+    if isinstance(link, NetworkLink):
+        return DroppedError(detail, "hung_up")
+    return DroppedError(detail)
+
+
 def link_error(link: Link, error: BaseException) -> LinkError:
     """Name the cause of a failure to connect, however deeply it was wrapped."""
     chain = list(causes(error))
     reason = next(filter(None, (_reason(link, cause) for cause in chain)), None)
     detail = str(chain[-1]) or type(chain[-1]).__name__
+    if isinstance(link, SerialLink) and "://" in link.device:
+        detail = detail.replace(link.device, device_name(link.device))
     return LinkError(detail, reason)
 
 
 def causes(error: BaseException | None) -> Iterator[BaseException]:
-    """Yield an error, and then each that it was raised from."""
+    """Yield an error, and then each that it was raised from or holds."""
     while error:
         yield error
+        if isinstance(error, BaseExceptionGroup):
+            for member in error.exceptions:
+                yield from causes(member)
         error = error.__cause__
+
+
+def _is_address(host: str) -> bool:
+    try:
+        ip_address(host)
+    except ValueError:
+        return False
+    return True
+
+
+async def _udp_address(link: NetworkLink) -> tuple[str, int]:
+    """Prefer IPv4, which is all that most gateways have: UDP cannot try each."""
+    if _is_address(link.host):
+        return link.host, link.port
+    found = await asyncio.get_running_loop().getaddrinfo(
+        link.host, link.port, type=socket.SOCK_DGRAM
+    )
+    first = min(found, key=lambda info: info[0] != socket.AF_INET)
+    return str(first[4][0]), link.port
 
 
 def _reason(link: Link, error: BaseException) -> str | None:
     if isinstance(error, socket.gaierror | UnicodeError):
         return "unknown_host"
-    # asyncio merges the errors of a host's several addresses into one text.
-    if isinstance(error, ConnectionRefusedError) or (
-        isinstance(error, OSError) and f"[Errno {errno.ECONNREFUSED}]" in str(error)
-    ):
+    if isinstance(error, ConnectionRefusedError):
         return "port_closed"
     if isinstance(link, NetworkLink):
-        return None
+        return "hung_up" if isinstance(error, ConnectionResetError) else None
     if isinstance(error, OSError | termios.error) and error.args:
         return _DEVICE_REASONS.get(error.args[0])
     return None

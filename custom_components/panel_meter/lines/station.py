@@ -2,37 +2,107 @@
 
 from abc import abstractmethod
 import asyncio
+from collections.abc import Awaitable, Callable, Collection
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
-from .errors import IllegalAddressError, IllegalValueError
+from .errors import (
+    BadReplyError,
+    GatewayNoAnswerError,
+    IllegalAddressError,
+    IllegalValueError,
+    NoAnswerError,
+)
+from .keeper import LinkKeeper
 from .line import BaseLine, Layout, Link, RegisterStation, Span, Timing
+from .long_reads import LongReads, Proven
 from .plan import Block, block, plan
-from .scheduling.exchanges import Exchanges
+from .port import Port, Unasked
+from .scheduling.exchanges import Exchanges, Outcome
 from .scheduling.late_replies import Strays
+from .unasked import UnaskedReplies
 
+# Seconds by which we outwait a gateway's own timeout.
+ABSENT_MARGIN = 0.25
 # Seconds for which a refused register is not asked for again.
 REFUSALS_KEPT = 900.0
 _PLANS_KEPT = 16
 
 
+class Probe(NamedTuple):
+    """What came of a probe, and the seconds for which it was on the wire."""
+
+    outcome: Outcome
+    seconds: float
+
+
 class RegisterLine[S: PlannedStation](BaseLine[S]):
     """Stations that take turns on one port or socket."""
 
-    def __init__(self, link: Link, timing: Timing) -> None:
+    def __init__(self, link: Link, timing: Timing, port: Port) -> None:
         """Connect later."""
         super().__init__(timing)
         self.link = link
-        self._strays = Strays()
+        self.proven = Proven()
+        self.unasked = UnaskedReplies(self)
+        self._port = port
+        self._strays = Strays(self.unasked.is_contested)
+        self._keeper = LinkKeeper(self, port, self._strays)
+        self._carrying = False
+        self._overheard: list[Unasked] = []
+        port.on_unasked = self._heard_unasked
 
-    def _exchanges(self, address: int) -> Exchanges:
-        return Exchanges(address, self.scheduler, self._strays)
+    @property
+    def timeout(self) -> float:
+        """Seconds to wait for a reply, lest requests pile up in a slow gateway."""
+        gateway = self.quirks.get("absent_time")
+        return max(self.timing.timeout, gateway and gateway + ABSENT_MARGIN)
+
+    @property
+    def seconds_on_wire(self) -> float:
+        """The time since the latest request was sent."""
+        return asyncio.get_running_loop().time() - self._port.sent_at
+
+    def exchanges(self, address: int) -> Exchanges:
+        """Return the means for a new station to send its requests."""
+        carry = partial(self._carry, address)
+        return Exchanges(address, self.scheduler, self._strays, carry)
+
+    async def release_except(self, addresses: Collection[int]) -> None:
+        """Give up the holds on a shared connection that a scan has left."""
+        await self._port.release_except(addresses)
+
+    async def _carry(
+        self, address: int, send: Callable[[], Awaitable[Any]], harmless: bool
+    ) -> Any:
+        self._carrying = True
+        try:
+            return await self._keeper.send(address, send, probe=harmless)
+        except GatewayNoAnswerError:
+            self.quirks.learn("absent_time", self.seconds_on_wire)
+            raise
+        except NoAnswerError, BadReplyError, asyncio.CancelledError:
+            self.unasked.owe(address, self._port.sent_at)
+            raise
+        finally:
+            self._carrying = False
+            while self._overheard:
+                self.unasked.take(self._overheard.pop())
+
+    def _heard_unasked(self, reply: Unasked) -> None:
+        self._keeper.heard_late(reply.address)
+        # If the exchange under way fails, that may be what explains this reply.
+        if self._carrying:
+            self._overheard.append(reply)
+        else:
+            self.unasked.take(reply)
 
     async def _close_link(self) -> None:
         for station in self._stations.values():
             station.exchanges.close()
-        await self._close_port()
-
-    @abstractmethod
-    async def _close_port(self) -> None: ...
+        await self._keeper.close()
+        self.unasked.second_master.end()
 
 
 class PlannedStation(RegisterStation):
@@ -41,15 +111,39 @@ class PlannedStation(RegisterStation):
     A subclass sends every request through `exchanges`.
     """
 
-    def __init__(self, exchanges: Exchanges, request_cost: float) -> None:
+    def __init__(
+        self, line: RegisterLine[Any], address: int, request_cost: float
+    ) -> None:
         """Take what one more request costs on the wire, counted in registers."""
-        self.address = exchanges.address
-        self.exchanges = exchanges
+        self.address = address
+        self.exchanges = line.exchanges(address)
+        self._owner = line
+        self._long_reads = LongReads(line, line.proven, self._read)
         self._request_cost = request_cost
         self._plans: dict[frozenset[Span], tuple[Layout, tuple[Block, ...]]] = {}
         self._missing: set[Span] = set()
         self._cuts: set[int] = set()
         self._forget_at: float | None = None
+
+    @abstractmethod
+    async def _probe(self, patience: float) -> Outcome:
+        """Send one harmless request."""
+
+    @abstractmethod
+    async def _read(self, address: int, count: int) -> list[int]:
+        """Read registers in one request."""
+
+    async def probe(self, patience: float) -> Probe:
+        """Send one harmless request, and tell what came of it."""
+        return Probe(await self._probe(patience), self._owner.seconds_on_wire)
+
+    async def answers(self, patience: float) -> bool:
+        """Tell if a probe draws a valid reply."""
+        return await self._probe(patience) is Outcome.ANSWERED
+
+    async def read(self, address: int, count: int) -> list[int]:
+        """Read exactly `count` registers."""
+        return await self._long_reads.read(address, count)
 
     async def gather(self, spans: frozenset[Span], layout: Layout) -> dict[int, int]:
         """Read the spans that the meter has, and return words by address."""
@@ -65,6 +159,8 @@ class PlannedStation(RegisterStation):
             self._missing.clear()
             self._cuts.clear()
             self._plans.clear()
+        if 0 < (limit := int(self._owner.quirks.get("longest_read"))) < layout.limit:
+            layout = replace(layout, limit=limit)
         known = self._plans.get(spans)
         if known and known[0] == layout:
             return known[1]

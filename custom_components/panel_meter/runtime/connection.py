@@ -1,22 +1,31 @@
 """Make the line that a config entry, or a flow, describes."""
 
+import asyncio
 from collections.abc import AsyncIterator, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
+from contextlib import (
+    AbstractAsyncContextManager,
+    AsyncExitStack,
+    asynccontextmanager,
+    nullcontext,
+)
 from functools import partial
 from typing import Any
 
 from homeassistant.components.modbus import async_get_temporary_unit, async_get_unit
 from homeassistant.config_entries import ConfigEntry
-from homeassistant.const import CONF_TIMEOUT, CONF_TYPE
+from homeassistant.const import CONF_ADDRESS, CONF_TIMEOUT, CONF_TYPE
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import HomeAssistantError
 from modbus_connection import ModbusUnit
 
-from ..const import CONF_EXCLUSIVE, CONF_MESSAGE_GAP
+from ..const import CONF_EXCLUSIVE, CONF_MESSAGE_GAP, CONF_RELEASE_WHEN_IDLE
 from ..lines.errors import LinkError
-from ..lines.line import Line, Timing
+from ..lines.line import Line, Protocol, Timing
+from ..lines.links import RECONNECT_PAUSE
 from ..lines.modbus import ModbusParams, UnitProvider
 from .kinds import KINDS
+from .neighbours import neighbours_on
+from .quirks import quirks_for_flow
 
 
 def timing_in(options: Mapping[str, Any]) -> Timing:
@@ -29,11 +38,20 @@ def timing_in(options: Mapping[str, Any]) -> Timing:
 
 def line_for_entry(hass: HomeAssistant, entry: ConfigEntry) -> Line:
     """Return an entry's line."""
-    return _line(
-        entry.data,
-        entry.options,
-        lambda params, unit: nullcontext(async_get_unit(hass, entry, params, unit)),
+
+    def hold(
+        params: ModbusParams, unit: int
+    ) -> AbstractAsyncContextManager[ModbusUnit]:
+        # An entry's hold lasts until it unloads, which is too long for a scan.
+        if any(sub.data[CONF_ADDRESS] == unit for sub in entry.subentries.values()):
+            return nullcontext(async_get_unit(hass, entry, params, unit))
+        return async_get_temporary_unit(hass, params, unit)
+
+    line = _line(hass, entry.data, entry.options, hold, entry.entry_id)
+    line.release_when_idle = entry.pref_disable_polling or entry.options.get(
+        CONF_RELEASE_WHEN_IDLE, False
     )
+    return line
 
 
 @asynccontextmanager
@@ -41,15 +59,21 @@ async def line_for_flow(
     hass: HomeAssistant, data: Mapping[str, Any], options: Mapping[str, Any]
 ) -> AsyncIterator[Line]:
     """Hold a line that has no entry yet."""
-    line = _line(data, options, partial(async_get_temporary_unit, hass))
+    line = _line(hass, data, options, partial(async_get_temporary_unit, hass), None)
+    line.quirks = quirks_for_flow(hass, KINDS[data[CONF_TYPE]].link(data))
     try:
         yield line
     finally:
         await line.close()
+        await asyncio.sleep(RECONNECT_PAUSE)
 
 
 def _line(
-    data: Mapping[str, Any], options: Mapping[str, Any], hold: UnitProvider
+    hass: HomeAssistant,
+    data: Mapping[str, Any],
+    options: Mapping[str, Any],
+    hold: UnitProvider,
+    entry_id: str | None,
 ) -> Line:
     @asynccontextmanager
     async def shared(params: ModbusParams, address: int) -> AsyncIterator[ModbusUnit]:
@@ -57,9 +81,14 @@ def _line(
             try:
                 unit = await stack.enter_async_context(hold(params, address))
             except HomeAssistantError as err:
-                raise LinkError(str(err), "link_in_use") from err
+                # Not the error's own text, which may hold the key in a port's URL.
+                raise LinkError("In use with other settings", "link_in_use") from err
             yield unit
 
-    return KINDS[data[CONF_TYPE]].line(
+    kind = KINDS[data[CONF_TYPE]]
+    line = kind.line(
         data, timing_in(options), None if options.get(CONF_EXCLUSIVE) else shared
     )
+    if kind.protocol is Protocol.MODBUS:
+        line.neighbours = partial(neighbours_on, hass, kind.link(data), entry_id)
+    return line

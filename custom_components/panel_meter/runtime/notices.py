@@ -8,6 +8,8 @@ from homeassistant.helpers import issue_registry as ir
 from ..const import DOMAIN
 from .markdown import as_text
 
+_NAMED = {"meter", "line"}
+
 
 @callback
 def async_raise_notice(
@@ -18,7 +20,13 @@ def async_raise_notice(
     *,
     fix: dict[str, str | int | float | None] | None = None,
 ) -> None:
-    """Raise a notice for an entry or subentry id; `fix` is data for its repair."""
+    """Raise a notice for an entry or subentry id; `fix` is data for its repair.
+
+    A description is Markdown, and a title is not. So a title names its meter or line
+    by `{meter_name}` or `{line_name}`, which are not escaped.
+    """
+    escaped = {key: as_text(value) for key, value in placeholders.items()}
+    names = {f"{key}_name": str(placeholders[key]) for key in escaped.keys() & _NAMED}
     ir.async_create_issue(
         hass,
         DOMAIN,
@@ -27,7 +35,7 @@ def async_raise_notice(
         is_fixable=fix is not None,
         severity=ir.IssueSeverity.WARNING,
         translation_key=reason,
-        translation_placeholders={k: as_text(v) for k, v in placeholders.items()},
+        translation_placeholders=escaped | names,
     )
 
 

@@ -56,7 +56,6 @@ async def test_reads_and_both_kinds_of_write(provider, kind):
         (0x02, IllegalAddressError),
         (0x03, IllegalValueError),
         (0x04, RefusedError),
-        (0x06, BusyError),
         (0x55, RefusedError),
     ],
 )
@@ -74,6 +73,29 @@ async def test_refusal_is_raised_at_once_and_frees_the_line(
         assert now() - began < 0.3
         assert b.bus.count == 2
         assert await b.line.station(1).answers(0.4)
+
+
+@hurried
+async def test_busy_meter_is_named_at_once_on_an_exclusive_line(socket_enabled, kind):
+    async with bench("exclusive", kind) as b:
+        b.bus.devices[1] = Canned(bytes([0x83, 0x06]))
+        with pytest.raises(BusyError):
+            await b.line.station(1).read(0, 1)
+        assert b.bus.count == 1
+        assert await b.line.station(1).answers(0.4)
+
+
+@hurried
+async def test_busy_meter_holds_the_shared_line_no_longer_than_a_silent_one(
+    socket_enabled, kind
+):
+    async with bench("shared", kind) as b:
+        b.bus.devices[1] = Canned(bytes([0x83, 0x06]))
+        began = now()
+        with pytest.raises(NoAnswerError):
+            await b.line.station(1).read(0, 1)
+        await b.reads_right(2, 0)
+        assert now() - began < 3.5
 
 
 @pytest.mark.parametrize("code", [0x0A, 0x0B])
@@ -347,11 +369,11 @@ async def test_looking_for_a_dead_meter_keeps_the_link(provider, kind):
 
 
 @hurried
-async def test_gateway_taken_by_another_master_cannot_be_connected_to(provider, kind):
+async def test_gateway_taken_by_another_master_hangs_up(provider, kind):
     async with bench(provider, kind, max_connections=0) as b:
         with pytest.raises(LinkError) as caught:
             await b.line.station(1).answers(0.4)
-        assert caught.value.reason == "cannot_connect"
+        assert caught.value.reason == "hung_up"
 
 
 @hurried

@@ -11,7 +11,7 @@ from ..errors import BadReplyError, NoAnswerError, RefusedError
 from ..line import Layout, Link, Protocol, SerialLink, Span, Timing
 from ..links import character_time
 from ..plan import Block
-from ..scheduling.exchanges import Exchanges
+from ..scheduling.exchanges import Outcome
 from ..scheduling.late_replies import Request
 from ..station import PlannedStation, RegisterLine
 from .frames import (
@@ -48,25 +48,22 @@ class MewtocolLine(RegisterLine["MewtocolStation"]):
 
     def __init__(self, link: Link, timing: Timing) -> None:
         """Connect later."""
-        super().__init__(link, timing)
         self.port = MewtocolPort(link)
+        super().__init__(link, timing, self.port)
 
     def _make_station(self, address: int) -> MewtocolStation:
-        return MewtocolStation(self, self._exchanges(address))
-
-    async def _close_port(self) -> None:
-        await self.port.close()
+        return MewtocolStation(self, address)
 
 
 class MewtocolStation(PlannedStation):
     """One station, whose data registers go by their DT numbers."""
 
-    def __init__(self, line: MewtocolLine, exchanges: Exchanges) -> None:
+    def __init__(self, line: MewtocolLine, address: int) -> None:
         """Work out what a request costs on this wire."""
         character = character_time(line.link)
         idle = (_USUAL_TURNAROUND + line.timing.gap) / character
         cost = (_OVERHEAD_CHARACTERS + idle) / _WORD_CHARACTERS
-        super().__init__(exchanges, cost)
+        super().__init__(line, address, cost)
         self._line = line
         # Only on a serial port is there surely no second master to share MD with.
         self._serial = isinstance(line.link, SerialLink)
@@ -75,15 +72,13 @@ class MewtocolStation(PlannedStation):
         self._gathered: Counter[frozenset[Span]] = Counter()
         self._register_at = 0.0
 
-    async def answers(self, patience: float) -> bool:
-        """Tell if anything answers RT."""
+    async def _probe(self, patience: float) -> Outcome:
         ask = partial(
             self._line.port.ask, Frame(self.address, "#RT"), _STATUS, patience
         )
         return await self.exchanges.probe(Request(None, "RT", None), ask)
 
-    async def read(self, address: int, count: int) -> list[int]:
-        """Read exactly `count` data registers."""
+    async def _read(self, address: int, count: int) -> list[int]:
         ask = self._asking(read_command(address, count), _read_reply(count), count)
         text = await self.exchanges.ask(Request(None, ("RD", count), address), ask)
         return words_in(text[3:])
@@ -188,7 +183,7 @@ class MewtocolStation(PlannedStation):
     def _asking(
         self, command: str, reply: re.Pattern[str], words: int
     ) -> Callable[[], Awaitable[str]]:
-        seconds = self._line.timing.timeout + words * self._word_time
+        seconds = self._line.timeout + words * self._word_time
         return partial(
             self._line.port.ask, Frame(self.address, command), reply, seconds
         )

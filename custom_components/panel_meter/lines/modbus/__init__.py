@@ -1,21 +1,22 @@
-"""A Modbus line: serial, TCP, or RTU over TCP, on either provider."""
+"""A Modbus line: serial, TCP, UDP or RTU over TCP, on either provider."""
 
-import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
 from pymodbus.framer import FramerRTU
 
-from ..errors import BadReplyError, LineError, NoAnswerError, RefusedError
+from ..errors import EchoError, LineError, NoAnswerError, RefusedError
 from ..line import Link, Protocol, SerialLink, Timing
-from ..links import RECONNECT_PAUSE, character_time
-from ..scheduling.exchanges import HOPELESS, Exchanges
+from ..links import character_time
+from ..notice import Symptom
+from ..scheduling.exchanges import HOPELESS, Outcome
 from ..scheduling.late_replies import Request
 from ..station import PlannedStation, RegisterLine
 from .exclusive import ExclusivePort
-from .port import GatewayNoAnswerError, Port
-from .shared import ModbusParams, SharedPort, UnitProvider
+from .port import ModbusPort
+from .shared import SharedPort
+from .shared_units import ModbusParams, UnitProvider
 
 __all__ = ["ModbusLine", "ModbusParams", "ModbusStation", "UnitProvider"]
 
@@ -26,7 +27,6 @@ _USUAL_TURNAROUND = 0.02
 # The echo of a read from here is a whole frame, so it shows at once for what it is.
 _PROBE = 0x0300
 _LONGEST_RECORD = 34
-_MUTE_AFTER = 4
 
 
 class ModbusLine(RegisterLine["ModbusStation"]):
@@ -38,68 +38,45 @@ class ModbusLine(RegisterLine["ModbusStation"]):
         self, link: Link, timing: Timing, *, rtu: bool, shared: UnitProvider | None
     ) -> None:
         """Use Home Assistant's `shared` connection, or else one of our own."""
-        super().__init__(link, timing)
         self.rtu = rtu or isinstance(link, SerialLink)
-        self.port: Port = (
-            SharedPort(link, timing, shared, rtu=self.rtu)
+        self.port: ModbusPort = (
+            SharedPort(link, timing, shared, self._neighbours, rtu=self.rtu)
             if shared
             else ExclusivePort(link, rtu=self.rtu)
         )
-        # The addresses of the exchanges that failed since the last reply.
-        self._missed: list[int] = []
+        super().__init__(link, timing, self.port)
+        self.echo = Symptom("adapter_echoes", self.notify)
 
-    async def send[T](self, address: int, request: Callable[[], Awaitable[T]]) -> T:
-        """Make a station's request, on a new link if this one is not to be trusted."""
-        if self._must_reopen(address):
-            self._missed.clear()
-            await self.port.disconnect()
-            await asyncio.sleep(RECONNECT_PAUSE)
-        missed, self._missed = self._missed, []
-        try:
-            return await request()
-        except GatewayNoAnswerError:
-            raise
-        except NoAnswerError, BadReplyError, asyncio.CancelledError:
-            self._missed = [*missed, address]
-            raise
+    def _neighbours(self) -> Mapping[int, str]:
+        return self.neighbours()
 
     def _make_station(self, address: int) -> ModbusStation:
-        return ModbusStation(self, self._exchanges(address))
+        return ModbusStation(self, address)
 
-    async def _close_port(self) -> None:
-        await self.port.close()
-
-    def _must_reopen(self, address: int) -> bool:
-        if not (self._missed and self.port.keeps_leftovers):
-            return len(self._missed) >= _MUTE_AFTER
-        # A dead meter is not worth a new link each time that it is looked for. If it
-        # did leave something, the next meter's exchange clears that out, or fails.
-        first, *more = self._missed
-        dead = self.scheduler.stats(first).misses > HOPELESS
-        return bool(more) or first == address or not dead
+    async def _close_link(self) -> None:
+        await super()._close_link()
+        self.echo.end()
 
 
 class ModbusStation(PlannedStation):
     """One unit on a Modbus line."""
 
-    def __init__(self, line: ModbusLine, exchanges: Exchanges) -> None:
+    def __init__(self, line: ModbusLine, address: int) -> None:
         """Work out what a request costs on this wire."""
         character = character_time(line.link)
         idle = (_USUAL_TURNAROUND + line.timing.gap) / character
-        super().__init__(exchanges, (_OVERHEAD_CHARACTERS + idle) / 2)
+        super().__init__(line, address, (_OVERHEAD_CHARACTERS + idle) / 2)
         self._line = line
         self._port = line.port
         self._register_time = 2 * character if isinstance(line.link, SerialLink) else 0
 
-    async def answers(self, patience: float) -> bool:
-        """Tell if anything answers one short read."""
+    async def _probe(self, patience: float) -> Outcome:
         return await self.exchanges.probe(
             Request(0x03, 1, _PROBE),
             partial(self._port.read, self.address, _PROBE, 1, patience),
         )
 
-    async def read(self, address: int, count: int) -> list[int]:
-        """Read exactly `count` holding registers."""
+    async def _read(self, address: int, count: int) -> list[int]:
         send = partial(self._port.read, self.address, address, count, self._wait(count))
         try:
             words = await self._exchange(Request(0x03, count, address), send)
@@ -155,22 +132,28 @@ class ModbusStation(PlannedStation):
             objects.update(await self._port.identify(self.address, seconds))
 
         with suppress(LineError):
-            await self.exchanges.probe(Request(0x2B, None, None), ask)
+            # A reply of unknown layout may have left its remains on the link.
+            await self.exchanges.probe(Request(0x2B, None, None), ask, harmless=False)
         return objects
 
-    def _exchange[T](
+    async def _exchange[T](
         self,
         request: Request,
         send: Callable[[], Awaitable[T]],
         *,
         repeatable: bool = True,
         writes: bool = False,
-    ) -> Awaitable[T]:
-        send = partial(self._line.send, self.address, send)
-        return self.exchanges.ask(request, send, repeatable=repeatable, writes=writes)
+    ) -> T:
+        try:
+            return await self.exchanges.ask(
+                request, send, repeatable=repeatable, writes=writes
+            )
+        except EchoError:
+            self._line.echo.seen()
+            raise
 
     def _wait(self, registers: int) -> float:
-        return self._line.timing.timeout + registers * self._register_time
+        return self._line.timeout + registers * self._register_time
 
     def _echo_would_time_out(self, address: int, count: int) -> bool:
         """Tell if an echo is worth looking for after a read that timed out.

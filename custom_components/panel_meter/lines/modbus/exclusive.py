@@ -5,9 +5,10 @@ log every timeout as an error, and take an echo or a short reply for a good one.
 """
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 import struct
+from typing import override
 
 from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
@@ -20,52 +21,56 @@ from pymodbus.pdu.register_message import (
     WriteSingleRegisterRequest,
 )
 
-from ..errors import BadReplyError, DroppedError, NoAnswerError
+from ..errors import BadReplyError, ForeignReplyError, NoAnswerError
 from ..line import Link, SerialLink
-from ..links import character_time, open_link
-from .port import Port, refusal
+from ..links import character_time
+from ..own_port import OwnPort, Receiver
+from ..port import Unasked
+from .port import ModbusPort, refusal
+from .unasked import replies_in
 
 _REFUSED = 0x80
 _REFUSAL_SIZE = 5
 _MOST_BYTES = 1024
+# The bytes of a frame that surround its data, the function code among them.
+_RTU_FRAMING = 4
+_TCP_FRAMING = 8
 _LEAST_SILENCE = 0.00175
 # The bytes of record that an MPR60S may send, whatever its byte count says.
 _RECORD_SIZES = (68, 64, 62)
 
 
-class _Receiver(asyncio.Protocol):
+class _Receiver(Receiver):
     """Keeps what arrives on one connection."""
 
-    def __init__(self) -> None:
+    def __init__(self, overhear: Callable[[bytes], list[Unasked]]) -> None:
+        super().__init__()
         self.received = b""
-        self.last_heard = 0.0
-        self.news = asyncio.Event()
-        self.gone = asyncio.Event()
-        self._loop = asyncio.get_running_loop()
+        self.expecting = False
+        self._overhear = overhear
 
-    def data_received(self, data: bytes) -> None:
+    def begin(self, *, expecting: bool) -> None:
+        self.received, self.expecting = b"", expecting
+
+    @override
+    def take(self, data: bytes) -> None:
         self.received = (self.received + data)[-_MOST_BYTES:]
-        self.last_heard = self._loop.time()
-        self.news.set()
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self.gone.set()
-        self.news.set()
+        if not self.expecting and self._overhear(self.received):
+            self.received = b""
 
 
-class ExclusivePort(Port):
+class ExclusivePort(OwnPort[_Receiver], ModbusPort):
     """Picks the one reply that fits out of echoes, noise and others' replies."""
 
     def __init__(self, link: Link, *, rtu: bool) -> None:
         """Connect later."""
-        self._link = link
+        silence = _LEAST_SILENCE if rtu else 0.0
+        if isinstance(link, SerialLink):
+            silence = max(silence, 3.5 * character_time(link))
+        super().__init__(link, silence)
         self._rtu = rtu
         self._decoder = DecodePDU(is_server=False)
         self._framer = (FramerRTU if rtu else FramerSocket)(self._decoder)
-        self._silence = _LEAST_SILENCE if rtu else 0.0
-        if isinstance(link, SerialLink):
-            self._silence = max(self._silence, 3.5 * character_time(link))
-        self._connection: tuple[asyncio.Transport, _Receiver] | None = None
         self._transaction = 0
         self._echoes = False
 
@@ -117,16 +122,19 @@ class ExclusivePort(Port):
             raise BadReplyError(f"No identification: {data.hex(' ')}")
         return objects
 
-    async def disconnect(self) -> None:
-        """Drop the link, and wait until it has gone."""
-        if self._connection:
-            (transport, receiver), self._connection = self._connection, None
-            transport.abort()
-            await receiver.gone.wait()
+    @override
+    def _make_receiver(self) -> _Receiver:
+        return _Receiver(self._overhear)
 
-    async def close(self) -> None:
-        """Give the link up."""
-        await self.disconnect()
+    def _overhear(self, heard: bytes, own: int | None = None) -> list[Unasked]:
+        """Report the replies in some bytes, all but one from the unit `own`."""
+        replies, _ = replies_in(heard, rtu=self._rtu)
+        if own is not None and Unasked(own) in replies:
+            replies.remove(Unasked(own))
+        for reply in replies:
+            if self.on_unasked:
+                self.on_unasked(reply)
+        return replies
 
     def _decode(self, request: ModbusPDU, data: bytes) -> ModbusPDU:
         with suppress(ModbusException, struct.error, ValueError, IndexError):
@@ -134,30 +142,29 @@ class ExclusivePort(Port):
                 return reply
         raise BadReplyError(f"Malformed reply: {data.hex(' ')}")
 
-    async def _connect(self) -> tuple[asyncio.Transport, _Receiver]:
-        if self._connection and self._connection[0].is_closing():
-            await self.disconnect()
-        if not self._connection:
-            receiver = _Receiver()
-            self._connection = await open_link(self._link, receiver), receiver
-        return self._connection
-
     async def _ask(
         self, request: ModbusPDU, start: bytes, seconds: float, size: int | None = None
     ) -> bytes:
         """Return the data of the reply that begins with `start` and has that size."""
-        transport, receiver = await self._connect()
-        now = asyncio.get_running_loop().time()
-        if (pause := receiver.last_heard + self._silence - now) > 0:
-            await asyncio.sleep(pause)
+        await self._await_silence()
         request.transaction_id = self._transaction = self._transaction % 0xFFFF + 1
         sent = self._framer.buildFrame(request)
-        receiver.received = b""
+        self._receiver.begin(expecting=True)
         try:
-            transport.write(sent)
-        except OSError as err:
-            await self.disconnect()
-            raise DroppedError(str(err)) from err
+            self._send(sent)
+            return await self._await_reply(request, sent, start, seconds, size)
+        finally:
+            self._receiver.begin(expecting=False)
+
+    async def _await_reply(
+        self,
+        request: ModbusPDU,
+        sent: bytes,
+        start: bytes,
+        seconds: float,
+        size: int | None,
+    ) -> bytes:
+        receiver = self._receiver
         # The acknowledgement of function 06h is the request itself.
         mirrored = isinstance(request, WriteSingleRegisterRequest)
         heard = b""
@@ -175,23 +182,26 @@ class ExclusivePort(Port):
         try:
             async with asyncio.timeout(seconds):
                 while not (data := look()):
-                    if receiver.gone.is_set():
-                        raise DroppedError("The link closed before the reply came")
-                    receiver.news.clear()
-                    await receiver.news.wait()
+                    await self._await_news()
         except TimeoutError:
             # The reply and the end of the wait may come in one turn of a busy loop.
             data = look()
         if not mirrored:
             self._learn_echo(sent, receiver)
-        if data:
-            return data
-        if not heard:
-            raise NoAnswerError(f"No reply within {seconds:.2g} s")
         # What looked like the first part of an echo was the whole reply after all.
-        if not self._echoes and (data := self._reply(request, heard, start, size)):
+        if not data and not self._echoes:
+            data = self._reply(request, heard, start, size)
+        if data:
+            if len(heard) > len(data) + (_RTU_FRAMING if self._rtu else _TCP_FRAMING):
+                self._overhear(heard, request.dev_id)
             return data
-        raise BadReplyError(f"No valid reply in {heard[:80].hex(' ')}")
+        self._overhear(heard, request.dev_id)
+        replies, garbled = replies_in(heard, rtu=self._rtu)
+        if garbled or Unasked(request.dev_id) in replies:
+            raise BadReplyError(f"No valid reply in {heard[:80].hex(' ')}")
+        if replies:
+            raise ForeignReplyError(f"Only other units replied: {heard[:80].hex(' ')}")
+        raise NoAnswerError(f"No reply within {seconds:.2g} s")
 
     def _learn_echo(self, sent: bytes, receiver: _Receiver) -> None:
         self._echoes, self.knows_echo = sent in receiver.received, True

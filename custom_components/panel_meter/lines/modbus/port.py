@@ -1,30 +1,28 @@
 """What a Modbus line asks of either provider."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 
 from ..errors import (
     BusyError,
+    GatewayNoAnswerError,
     IllegalAddressError,
     IllegalFunctionError,
     IllegalValueError,
     LineError,
-    NoAnswerError,
     RefusedError,
 )
+from ..port import Port
 
-
-class GatewayNoAnswerError(NoAnswerError):
-    """The gateway itself answered, to say that the meter did not."""
-
+# The exceptions by which a gateway says that a unit did not answer.
+GATEWAY_CODES = (0x0A, 0x0B)
 
 _EXCEPTIONS: dict[int | None, type[LineError]] = {
     0x01: IllegalFunctionError,
     0x02: IllegalAddressError,
     0x03: IllegalValueError,
     0x06: BusyError,
-    0x0A: GatewayNoAnswerError,
-    0x0B: GatewayNoAnswerError,
+    **dict.fromkeys(GATEWAY_CODES, GatewayNoAnswerError),
 }
 
 
@@ -33,14 +31,9 @@ def refusal(code: int | None) -> LineError:
     return _EXCEPTIONS.get(code, RefusedError)(f"Modbus exception {code or 0:02X}h")
 
 
-class Port(ABC):
-    """Sends one request at a time, once, and waits `seconds` for the reply.
+class ModbusPort(Port):
+    """The Modbus functions in use. Each waits `seconds` for its reply."""
 
-    It connects when it has to, and raises only `LineError`.
-    """
-
-    # Whether the bytes left by a failed exchange can reach a later one.
-    keeps_leftovers = False
     # Whether an echo that has the form of a reply would be known for what it is.
     knows_echo = False
 
@@ -65,11 +58,3 @@ class Port(ABC):
     @abstractmethod
     async def identify(self, unit: int, seconds: float) -> dict[int, bytes]:
         """Read the basic device identification."""
-
-    @abstractmethod
-    async def disconnect(self) -> None:
-        """Drop the link, and whatever was received on it."""
-
-    @abstractmethod
-    async def close(self) -> None:
-        """Give the link up for good."""

@@ -1,13 +1,12 @@
 """Modbus on a connection that Home Assistant shares among integrations."""
 
 import asyncio
-from collections.abc import Callable, Coroutine, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
-from enum import Enum, auto
+from collections.abc import Callable, Collection, Coroutine, Sequence
+from contextlib import suppress
+from dataclasses import replace
 import math
 import struct
-from types import CoroutineType
-from typing import Any
+from typing import Any, override
 
 from modbus_connection import (
     ModbusConnectionError,
@@ -15,33 +14,46 @@ from modbus_connection import (
     ModbusExceptionError,
     ModbusSerialParams,
     ModbusTcpParams,
+    ModbusUdpParams,
     ModbusUnit,
 )
 
+from ..cancelling import finish
 from ..errors import (
     BadReplyError,
-    BusyError,
-    DroppedError,
     EchoError,
+    GatewayNoAnswerError,
     LineError,
     LinkError,
     NoAnswerError,
 )
-from ..line import Link, SerialLink, Timing
-from ..links import CONNECT_TIMEOUT, causes, link_error
-from .port import Port, refusal
+from ..line import Link, NetworkLink, SerialLink, Timing
+from ..links import (
+    CONNECT_TIMEOUT,
+    RECONNECT_PAUSE,
+    causes,
+    dropped,
+    link_error,
+    reachable_address,
+)
+from .library_log import LibraryLog
+from .port import ModbusPort, refusal
+from .shared_call import ends_within, start, stop, take_turn
+from .shared_units import ModbusParams, Neighbours, SharedUnits, UnitProvider
+from .unasked import replies_in
 
-type ModbusParams = ModbusTcpParams | ModbusSerialParams
-type UnitProvider = Callable[
-    [ModbusParams, int], AbstractAsyncContextManager[ModbusUnit]
-]
-
-_LOOK_EVERY = 0.1
 _ECHO_BLAMED_FOR = 15.0
 # Another integration may hold the line for its own timeout, which is 10 s by default.
 LONGEST_QUEUE = 12.0
+# Seconds for which a wait in the queue shows that someone else uses the link. Home
+# Assistant does not list another integration's config flow.
+_QUEUE_REMEMBERED = 60.0
+# Seconds by which the connection's timeout must exceed ours, so that ours ends first.
+_TIMEOUT_MARGIN = 0.2
 # What Home Assistant gives RTU over TCP. Any other speed would clash with it.
 _SOCKET_BAUDRATE = 115200
+
+type _Call[T] = Callable[[ModbusUnit], Coroutine[Any, Any, T]]
 
 
 def modbus_params(link: Link, *, rtu: bool) -> ModbusParams:
@@ -53,6 +65,8 @@ def modbus_params(link: Link, *, rtu: bool) -> ModbusParams:
             parity=link.parity.upper(),  # type: ignore[arg-type]
             stopbits=link.stopbits,
         )
+    if link.udp:
+        return ModbusUdpParams(host=link.host, port=link.port)
     params = ModbusTcpParams(host=link.host, port=link.port)
     if not rtu:
         return params
@@ -62,101 +76,79 @@ def modbus_params(link: Link, *, rtu: bool) -> ModbusParams:
     )
 
 
-class _Stage(Enum):
-    CONNECTING = auto()
-    QUEUED = auto()
-    SENT = auto()
-    BUSY = auto()
-
-
-def _stage(call: object) -> _Stage:
-    """Tell how far a call into the library has come, by what it is waiting for.
-
-    The library has no way to ask. It would keep a busy meter's refusal to itself for
-    a minute, and its one timeout is every integration's. A call that is not
-    recognised counts as sent, and so simply times out.
-    """
-    modules, name = [], ""
-    while isinstance(call, CoroutineType) and call.cr_frame:
-        modules.append(call.cr_frame.f_globals["__name__"].partition(".")[0])
-        name = call.cr_code.co_name
-        call = call.cr_await
-    match modules[-2:], name:
-        case ["tenacity", "asyncio"], "sleep":
-            return _Stage.BUSY
-        case ["modbus_connection", "contextlib"], "__aenter__":
-            return _Stage.QUEUED
-        case [_, "modbus_connection"], "connect":
-            return _Stage.CONNECTING
-    return _Stage.SENT
-
-
-class _Watch:
-    """Ends a call that has had its time, not counting its wait for the line.
-
-    Nor does a stall of the event loop count, in which nothing is sent or heard.
-    """
-
-    def __init__(self, call: object, seconds: float, limit: asyncio.Timeout) -> None:
-        self.stage = _Stage.SENT
-        self._call = call
-        self._seconds = seconds
-        self._limit = limit
-        self._loop = asyncio.get_running_loop()
-        self._began = self._sent = self._loop.time()
-        self.timer = self._loop.call_later(min(_LOOK_EVERY, seconds), self._look)
-
-    def _look(self) -> None:
-        now = self._loop.time()
-        stalled = max(0.0, now - self.timer.when())
-        self._began += stalled
-        self._sent += stalled
-        was, self.stage = self.stage, _stage(self._call)
-        if self.stage is _Stage.SENT:
-            if was is not _Stage.SENT:
-                self._sent = now
-            left = self._sent + self._seconds - now
-        elif self.stage is _Stage.CONNECTING:
-            left = self._began + CONNECT_TIMEOUT - now
-        elif self.stage is _Stage.QUEUED:
-            left = self._began + LONGEST_QUEUE - now
-        else:
-            left = 0
-        if left > 0:
-            self.timer = self._loop.call_later(min(_LOOK_EVERY, left), self._look)
-        else:
-            self._limit.reschedule(now)
-
-
-class SharedPort(Port):
-    """Holds a unit for each address, and leaves the connection's settings alone."""
-
-    # On RTU the library keeps whole replies behind half a frame, for any length of
-    # time. On TCP, which has no CRC, it makes half a frame whole with another's bytes.
-    keeps_leftovers = True
+class SharedPort(ModbusPort):
+    """Times its own requests, and leaves the neighbours' settings as they are."""
 
     def __init__(
-        self, link: Link, timing: Timing, provider: UnitProvider, *, rtu: bool
+        self,
+        link: Link,
+        timing: Timing,
+        provider: UnitProvider,
+        neighbours: Neighbours,
+        *,
+        rtu: bool,
     ) -> None:
         """Take units later."""
+        # On RTU the library keeps whole replies behind half a frame, for any length of
+        # time. On TCP, which has no CRC, it fills half a frame with another's bytes.
+        self.keeps_leftovers = not (isinstance(link, NetworkLink) and link.udp)
         self._link = link
         self._timing = timing
-        self._provider = provider
-        self._params = modbus_params(link, rtu=rtu)
-        self._units: dict[int, ModbusUnit] = {}
-        self._holds = AsyncExitStack()
-        self._echo_heard_at = -math.inf
+        self._rtu = rtu
+        self._neighbours = neighbours
+        self._units = SharedUnits(modbus_params(link, rtu=rtu), provider, neighbours)
+        self._log = LibraryLog(self._discarded)
+        self._garbled = False
+        self._echo_heard_at = self._queued_at = self._stalled_at = -math.inf
+        # Requests whose callers were cancelled, and whose replies are still due.
+        self._abandoned: set[asyncio.Task[None]] = set()
 
+    @property
+    @override
+    def connected(self) -> bool:
+        return (unit := self._units.any) is not None and unit.connected
+
+    @property
+    @override
+    def has_neighbours(self) -> bool:
+        return _now() - self._queued_at < _QUEUE_REMEMBERED or bool(self._neighbours())
+
+    @property
+    @override
+    def neighbours_stalled(self) -> bool:
+        return _now() - self._stalled_at < _QUEUE_REMEMBERED
+
+    @override
+    async def connect(self, address: int) -> None:
+        try:
+            await self._open(address)
+        except LinkError as err:
+            link = self._link
+            if (
+                err.reason != LinkError.default_reason
+                or not isinstance(link, NetworkLink)
+                or not (host := await reachable_address(link))
+                or self._neighbours()
+            ):
+                raise
+            # The library waits on a name's first address, and never tries the others.
+            await self.release_except(())
+            self._units.params = modbus_params(replace(link, host=host), rtu=self._rtu)
+            await asyncio.sleep(RECONNECT_PAUSE)
+            await self._open(address)
+
+    @override
     async def read(
         self, unit: int, address: int, count: int, seconds: float
     ) -> list[int]:
-        """Read exactly `count` holding registers."""
-        held = await self._unit(unit)
-        call = held.read_holding_registers(address, count)
         return await self._ask(
-            held, call, seconds, struct.pack(">BHH", 0x03, address, count)
+            unit,
+            lambda held: held.read_holding_registers(address, count),
+            seconds,
+            struct.pack(">BHH", 0x03, address, count),
         )
 
+    @override
     async def write(
         self,
         unit: int,
@@ -166,105 +158,158 @@ class SharedPort(Port):
         *,
         single: bool,
     ) -> None:
-        """Write by function 10h, or 06h if `single`."""
-        held = await self._unit(unit)
-        if single:
-            await self._ask(held, held.write_register(address, words[0]), seconds)
-        else:
-            sent = struct.pack(">BHHB", 0x10, address, len(words), 2 * len(words))
-            call = held.write_registers(address, list(words))
-            await self._ask(held, call, seconds, sent)
+        def call(held: ModbusUnit) -> Coroutine[Any, Any, None]:
+            if single:
+                return held.write_register(address, words[0])
+            return held.write_registers(address, list(words))
 
-    async def identify(self, unit: int, seconds: float) -> dict[int, bytes]:
-        """Read the basic device identification."""
-        held = await self._unit(unit)
+        sent = struct.pack(">BHHB", 0x10, address, len(words), 2 * len(words))
         try:
-            return await self._ask(held, held.read_device_identification(), seconds)
-        except NoAnswerError, BadReplyError:
-            # A reply of unknown layout would sit in the way of the next ones.
-            await self.disconnect()
+            await self._ask(unit, call, seconds, b"" if single else sent)
+        except GatewayNoAnswerError:
             raise
+        except NoAnswerError as err:
+            # The library repeats a request that a busy meter refuses, and says nothing.
+            raise NoAnswerError(str(err), "silent_or_busy") from err
 
+    @override
+    async def identify(self, unit: int, seconds: float) -> dict[int, bytes]:
+        return await self._ask(
+            unit, lambda held: held.read_device_identification(), seconds
+        )
+
+    @override
     async def disconnect(self) -> None:
         """Drop the link. Every integration's next request opens it again."""
-        if unit := next(iter(self._units.values()), None):
+        if unit := self._units.any:
+            if unit.connected:
+                await self._queue_up(unit, LONGEST_QUEUE)
+            # Stopped halfway, the library would forget the port and leave it open.
             with suppress(ModbusError):
-                await unit.disconnect()
+                await finish(unit.disconnect())
 
+    @override
+    async def release_except(self, addresses: Collection[int]) -> None:
+        await finish(self._units.release_except(addresses))
+
+    @override
     async def close(self) -> None:
         """Withdraw what was asked of the connection, and let go of it."""
-        for unit in self._units.values():
-            unit.set_message_spacing(0)
-            unit.require_timeout(None)
-        self._units.clear()
-        with suppress(ModbusError):
-            await self._holds.aclose()
+        await asyncio.gather(*self._abandoned)
+        await self._units.release_except(())
+        self._log.close()
 
-    async def _unit(self, address: int) -> ModbusUnit:
-        if (unit := self._units.get(address)) is None:
-            hold = self._provider(self._params, address)
-            unit = self._units[address] = await self._holds.enter_async_context(hold)
-            unit.set_message_spacing(self._timing.gap)
-        return unit
+    async def _open(self, address: int) -> None:
+        unit = await self._units.get(address)
+        turn = await self._queue_up(unit, CONNECT_TIMEOUT)
+        if not turn.cancelled() and (error := turn.exception()):
+            raise link_error(self._link, error) from error
+        if turn.cancelled() and not unit.connected:
+            raise LinkError("Timed out connecting")
+
+    async def _queue_up(self, unit: ModbusUnit, seconds: float) -> asyncio.Task[None]:
+        """Wait for a turn on the link. The call is cancelled if it takes too long."""
+        turn = start(take_turn(unit), self._log.context())
+        try:
+            await ends_within(turn, seconds)
+        finally:
+            await stop(turn)
+        return turn
 
     async def _ask[T](
-        self,
-        unit: ModbusUnit,
-        call: Coroutine[Any, Any, T],
-        seconds: float,
-        sent: bytes = b"",
+        self, address: int, call: _Call[T], seconds: float, sent: bytes = b""
     ) -> T:
+        unit = await self._units.get(address)
+        # The scheduler keeps the gap among our own requests.
+        if self._timing.gap and self.has_neighbours:
+            self._units.space(address, self._timing.gap)
+            seconds += self._timing.gap
+        turn = start(take_turn(unit), self._log.context())
+        request = start(call(unit), self._log.context())
         try:
-            async with asyncio.timeout(None) as limit:
-                watch = _Watch(call, seconds, limit)
-                try:
-                    return await call
-                finally:
-                    watch.timer.cancel()
+            await self._await_turn(turn, unit)
+        except BaseException:
+            await stop(turn, request)
+            raise
+        self.sent_at = _now()
+        due = self.sent_at + seconds
+        self._garbled, self._log.waiting = False, True
+        try:
+            ended = await ends_within(request, seconds)
+        except asyncio.CancelledError:
+            # Or a neighbour's request would be sent into our reply.
+            task = asyncio.create_task(_see_out(request, due))
+            self._abandoned.add(task)
+            task.add_done_callback(self._abandoned.discard)
+            raise
+        finally:
+            self._log.waiting = False
+        if not ended:
+            await stop(request)
+            raise self._blame(self._silence(seconds))
+        try:
+            return request.result()
         except ModbusExceptionError as err:
             raise refusal(err.exception_code) from err
+        except TimeoutError as err:
+            # Only a timeout that ended before ours shows that the link's is shorter.
+            if _now() < due:
+                self._units.raise_timeout(address, seconds + _TIMEOUT_MARGIN)
+            raise self._blame(self._silence(seconds)) from err
         # The libraries let some of the port's own errors through as they are.
         except Exception as err:
-            if limit.expired():
-                failure = _overdue(watch.stage, seconds)
-            else:
-                failure = self._failure(unit, err, seconds, sent)
-            raise self._blame(failure) from err
+            raise self._blame(self._failure(err, sent)) from err
+
+    async def _await_turn(self, turn: asyncio.Task[None], unit: ModbusUnit) -> None:
+        if not turn.done():
+            began = _now()
+            served = await ends_within(turn, LONGEST_QUEUE)
+            if (waited := _now() - began) > self._timing.timeout:
+                self._stalled_at = _now()
+            # A shorter wait may be the spacing that we asked for ourselves.
+            if waited > 2 * self._timing.gap:
+                self._queued_at = _now()
+            if not served and unit.connected:
+                raise LinkError("Another integration is holding the line", "line_held")
+            if not served:
+                raise LinkError("Timed out connecting")
+        if error := turn.exception():
+            raise link_error(self._link, error) from error
+
+    def _discarded(self, heard: bytes | None) -> None:
+        replies, garbled = replies_in(heard, rtu=self._rtu) if heard else ([], True)
+        self._garbled |= garbled
+        for reply in replies:
+            if self.on_unasked:
+                self.on_unasked(reply)
+
+    def _silence(self, seconds: float) -> LineError:
+        if self._garbled:
+            return BadReplyError(f"No valid reply within {seconds:.2g} s")
+        return NoAnswerError(f"No reply within {seconds:.2g} s")
+
+    def _failure(self, error: Exception, sent: bytes) -> LineError:
+        if isinstance(error, ModbusConnectionError | OSError):
+            return dropped(self._link, "The link closed before the reply came")
+        for cause in causes(error):
+            if sent and _is_echo(getattr(cause, "response_bytes", b""), sent):
+                self._echo_heard_at = _now()
+        return BadReplyError(str(error))
 
     def _blame(self, failure: LineError) -> LineError:
         # An echo puts the replies out of step, which spoils the next ones too.
-        since = asyncio.get_running_loop().time() - self._echo_heard_at
         spoiled = isinstance(failure, NoAnswerError | BadReplyError)
-        blamed = spoiled and since < _ECHO_BLAMED_FOR
+        blamed = spoiled and _now() - self._echo_heard_at < _ECHO_BLAMED_FOR
         return EchoError(str(failure)) if blamed else failure
 
-    def _failure(
-        self, unit: ModbusUnit, error: Exception, seconds: float, sent: bytes
-    ) -> LineError:
-        if isinstance(error, TimeoutError) and unit.connected:
-            # The connection's own timeout is too short for us.
-            unit.require_timeout(seconds + 2 * _LOOK_EVERY)
-            return NoAnswerError(str(error))
-        if isinstance(error, ModbusConnectionError | OSError):
-            failure = link_error(self._link, error)
-            unsent = failure.reason != LinkError.default_reason or str(
-                error
-            ).startswith("could not")
-            return failure if unsent else DroppedError(str(failure))
-        for cause in causes(error):
-            if sent and _is_echo(getattr(cause, "response_bytes", b""), sent):
-                self._echo_heard_at = asyncio.get_running_loop().time()
-        return BadReplyError(str(error))
+
+async def _see_out(request: asyncio.Task[Any], due: float) -> None:
+    await ends_within(request, due - _now())
+    await stop(request)
 
 
-def _overdue(stage: _Stage, seconds: float) -> LineError:
-    if stage is _Stage.BUSY:
-        return BusyError("Modbus exception 06h")
-    if stage is _Stage.CONNECTING:
-        return LinkError("Timed out connecting")
-    if stage is _Stage.QUEUED:
-        return LinkError("Another integration is holding the line", "line_held")
-    return NoAnswerError(f"No reply within {seconds:.2g} s")
+def _now() -> float:
+    return asyncio.get_running_loop().time()
 
 
 def _is_echo(heard: bytes, sent: bytes) -> bool:

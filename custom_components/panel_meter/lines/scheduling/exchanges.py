@@ -3,13 +3,17 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import NamedTuple
+from enum import Enum, auto
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 from ..errors import (
     BadReplyError,
     BusyError,
     DroppedError,
     EchoError,
+    ForeignReplyError,
+    GatewayNoAnswerError,
     NoAnswerError,
     RefusedError,
 )
@@ -23,11 +27,23 @@ _MOST_COMPARED = 3
 _UNANSWERED = (NoAnswerError, BadReplyError, DroppedError)
 
 type _Send[T] = Callable[[], Awaitable[T]]
+# Sends a request on the line's link. The flag says that silence would be harmless.
+type _Carry = Callable[[_Send[Any], bool], Awaitable[Any]]
+
+
+class Outcome(Enum):
+    """What came of a probe."""
+
+    ANSWERED = auto()
+    # The gateway reported that nothing answers there.
+    ABSENT = auto()
+    GARBLED = auto()
+    SILENT = auto()
 
 
 class _Heard[T](NamedTuple):
     reply: T
-    # Whether a neighbour's overdue reply would have looked the same.
+    # Whether another meter's, or master's, reply would have looked the same.
     suspect: bool
 
 
@@ -38,11 +54,14 @@ class _BlockedError(Exception):
 class Exchanges:
     """The requests to one address."""
 
-    def __init__(self, address: int, scheduler: Scheduler, strays: Strays) -> None:
+    def __init__(
+        self, address: int, scheduler: Scheduler, strays: Strays, carry: _Carry
+    ) -> None:
         """Take what all stations on the line share."""
         self.address = address
         self._scheduler = scheduler
         self._strays = strays
+        self._carry = carry
         self._late = LateReplies()
 
     async def ask[T](
@@ -55,44 +74,57 @@ class Exchanges:
     ) -> T:
         """Send a request in its turn, and once more if no usable reply comes.
 
-        A reply to a read that could be a neighbour's counts only if it comes twice.
+        A reply to a read that could be another's counts only if it comes twice.
         """
+
+        async def read() -> T:
+            return cast("T", await self._carry(send, False))
 
         async def write() -> T:
             # What was read before a write is no answer to a read after it.
             self._late.outdate()
-            return await send()
+            return await read()
 
         async def once_clear() -> T:
             # With the wire held, so that no further reply can go astray meanwhile.
             await asyncio.sleep(self._strays.seconds_left(self.address, request))
-            return await send()
+            return await read()
 
         if writes:
             return (await self._answer(request, write, repeatable, writes=True)).reply
         replies: list[T] = []
         while len(replies) < _MOST_COMPARED:
             reply, suspect = await self._answer(
-                request, send, repeatable, again=bool(replies)
+                request, read, repeatable, again=bool(replies)
             )
             if not suspect or reply in replies:
                 return reply
             replies.append(reply)
         return (await self._answer(request, once_clear, repeatable, again=True)).reply
 
-    async def probe(self, request: Request, send: _Send[object]) -> bool:
-        """Tell if a request draws any reply. Silence is not counted as a fault."""
+    async def probe(
+        self, request: Request, send: _Send[object], *, harmless: bool = True
+    ) -> Outcome:
+        """Tell what a request draws. Silence is not counted as a fault of the meter.
+
+        Unless it is `harmless`, it does count against the link.
+        """
+        carry = partial(self._carry, send, harmless)
         try:
             with suppress(RefusedError):
                 try:
-                    await self._attempt(request, send, counted=False)
+                    await self._attempt(request, carry, counted=False)
                 except DroppedError:
-                    await self._attempt(request, send, counted=False, again=True)
+                    await self._attempt(request, carry, counted=False, again=True)
         except EchoError:
             raise
-        except NoAnswerError, BadReplyError:
-            return False
-        return True
+        except GatewayNoAnswerError:
+            return Outcome.ABSENT
+        except NoAnswerError, ForeignReplyError:
+            return Outcome.SILENT
+        except BadReplyError:
+            return Outcome.GARBLED
+        return Outcome.ANSWERED
 
     def close(self) -> None:
         """Leave no timer behind. For the line to call once its scheduler is closed."""
@@ -179,6 +211,8 @@ class Exchanges:
             timed_out = type(err) is NoAnswerError
             overdue(repeatable=True, waited=timing.timeout if timed_out else 0.0)
             raise
+        # The link may have come under suspicion only as this request was sent.
+        suspect = suspect or self._strays.mistrusted_until > began
         if was_overdue:
             # This may have been the earlier reply, with its own still to come.
             overdue(repeatable=False)
@@ -186,4 +220,4 @@ class Exchanges:
             # Likewise, but nothing says that its own will be late.
             until = loop.time() + timing.timeout
             self._late.add(request, until, repeatable=True, overdue=False)
-        return _Heard(reply, suspect)
+        return _Heard(reply, suspect or self._strays.contested(self.address))

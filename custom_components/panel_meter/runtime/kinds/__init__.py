@@ -3,7 +3,7 @@
 from .base import LineKind
 from .cclink import CCLINK
 from .mewtocol import MEWTOCOL_SERIAL, MEWTOCOL_TCP
-from .modbus import MODBUS_RTU_OVER_TCP, MODBUS_SERIAL, MODBUS_TCP
+from .modbus import MODBUS_RTU_OVER_TCP, MODBUS_SERIAL, MODBUS_TCP, MODBUS_UDP
 
 KINDS: dict[str, LineKind] = {
     kind.name: kind
@@ -11,6 +11,7 @@ KINDS: dict[str, LineKind] = {
         MODBUS_TCP,
         MODBUS_SERIAL,
         MODBUS_RTU_OVER_TCP,
+        MODBUS_UDP,
         MEWTOCOL_TCP,
         MEWTOCOL_SERIAL,
         CCLINK,

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from pathlib import PurePath
 from typing import Any, override
 
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
@@ -23,6 +22,7 @@ import probatio
 from ...const import CONF_BAUDRATE, CONF_PARITY, CONF_STOPBITS
 from ...flows.parsing import InputError, parse_host
 from ...lines.line import Line, Link, NetworkLink, Protocol, SerialLink, Timing
+from ...lines.links import device_name
 from ...lines.modbus import UnitProvider
 
 type Data = Mapping[str, Any]
@@ -117,7 +117,7 @@ class LineKind(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkKind(LineKind):
-    """A line behind a TCP port."""
+    """A line behind a network port."""
 
     port: int
 
@@ -190,7 +190,7 @@ class SerialKind(LineKind):
 
     @override
     def title(self, data: Data) -> str:
-        return PurePath(data[CONF_DEVICE]).name
+        return device_name(data[CONF_DEVICE])
 
     @override
     def form_values(self, data: Data) -> dict[str, Any]:
@@ -198,8 +198,9 @@ class SerialKind(LineKind):
 
     @override
     def alternatives(self, data: Data) -> list[dict[str, Any]]:
+        parities = dict.fromkeys(data[CONF_PARITY] + "eno")
         others = [
             {**data, CONF_BAUDRATE: speed, CONF_PARITY: parity}
-            for speed, parity in product(_USUAL_SPEEDS, "eno")
+            for speed, parity in product(_USUAL_SPEEDS, parities)
         ]
         return [other for other in others if other != data]

@@ -1,0 +1,31 @@
+"""Stops a running line while other settings are tried on its port."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from homeassistant.config_entries import ConfigEntry, ConfigEntryState
+from homeassistant.core import HomeAssistant
+
+from ..lines.cancelling import finish
+from ..lines.links import RECONNECT_PAUSE
+
+
+@asynccontextmanager
+async def paused(hass: HomeAssistant, entry: ConfigEntry | None) -> AsyncIterator[None]:
+    """Unload a loaded entry, and set it up again even if the dialog is closed.
+
+    A port cannot be open at two speeds, and a gateway may take one connection.
+    """
+    entries = hass.config_entries
+    if entry is None or entry.state is not ConfigEntryState.LOADED:
+        yield
+        return
+    try:
+        await finish(entries.async_unload(entry.entry_id))
+        await asyncio.sleep(RECONNECT_PAUSE)
+        yield
+    finally:
+        # A reload, since the user may have reloaded or disabled the entry meanwhile.
+        if entries.async_get_entry(entry.entry_id) and not hass.is_stopping:
+            await finish(entries.async_reload(entry.entry_id))

@@ -1,0 +1,96 @@
+"""Reads through a gateway that loses, or cuts short, replies above some length."""
+
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from .errors import BadReplyError, EchoError, NoAnswerError, RefusedError
+from .line import Line
+
+# Multiples of four, so that no value of two or four registers is cut.
+_LENGTHS = (4, 8, 12, 16, 24, 32, 48, 64, 96)
+_SHORT = _LENGTHS[0]
+
+
+@dataclass(slots=True)
+class Proven:
+    """The longest read that has come through on a line."""
+
+    length: int = _SHORT
+
+
+class LongReads:
+    """One station's reads, in parts if its line needs that.
+
+    A dead meter also fails long reads, and must cost no further timeouts. So a length
+    is blamed only while a short read of the same registers works.
+    """
+
+    def __init__(
+        self,
+        line: Line,
+        proven: Proven,
+        read: Callable[[int, int], Awaitable[list[int]]],
+    ) -> None:
+        """Take the station's way to send one request."""
+        self._line = line
+        self._proven = proven
+        self._read = read
+        # Where the last long read began, if it failed.
+        self._failed_at: int | None = None
+
+    async def read(self, address: int, count: int) -> list[int]:
+        """Read exactly `count` registers. Raises `LineError`."""
+        if count <= _SHORT:
+            return await self._read(address, count)
+        if 0 < (limit := int(self._line.quirks.get("longest_read"))) < count:
+            return await self._in_parts(self.read, address, count, limit)
+        failed_before = self._failed_at is not None
+        if self._failed_at is not None:
+            await self._ask_for_little(self._failed_at)
+        try:
+            words = await self._read(address, count)
+        except EchoError:
+            raise
+        except NoAnswerError, BadReplyError:
+            self._failed_at = address
+            if count <= self._proven.length and not failed_before:
+                raise
+            words = await self._learn_limit(address, count)
+        else:
+            self._proven.length = max(self._proven.length, count)
+        self._failed_at = None
+        return words
+
+    async def _ask_for_little(self, address: int) -> None:
+        with suppress(RefusedError):
+            await self._read(address, _SHORT)
+
+    async def _learn_limit(self, address: int, count: int) -> list[int]:
+        """Try longer and longer reads, and return the registers in the end."""
+        await self._ask_for_little(address)
+        limit = _SHORT
+        with suppress(NoAnswerError, BadReplyError):
+            for length in _LENGTHS[1:]:
+                if length < count:
+                    with suppress(RefusedError):
+                        await self._read(address, length)
+                    limit = length
+            return await self._read(address, count)
+        # Some devices are silent on a register that they lack. Then a part fails too.
+        words = await self._in_parts(self._read, address, count, limit)
+        self._proven.length = limit
+        self._line.quirks.learn("longest_read", limit)
+        return words
+
+    @staticmethod
+    async def _in_parts(
+        read: Callable[[int, int], Awaitable[list[int]]],
+        address: int,
+        count: int,
+        limit: int,
+    ) -> list[int]:
+        words = []
+        for start in range(address, address + count, limit):
+            words += await read(start, min(limit, address + count - start))
+        return words

@@ -1,0 +1,219 @@
+"""Finds the addresses at which anything answers, by reading only."""
+
+import asyncio
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from .errors import BadReplyError, LineError, NoAnswerError
+from .line import Line
+from .quirks import MOST
+from .scheduling.exchanges import Outcome
+from .scheduling.scheduler import Priority
+from .station import ABSENT_MARGIN, PlannedStation, Probe, RegisterLine
+
+type Progress = Callable[[float], None]
+
+# Seconds. A scan shares the first among its addresses, but gives each at least the
+# second; a few addresses get the meters' full second and the time on the wire.
+_SCAN_TIME = 11.0
+LEAST_PATIENCE = 0.35
+# Seconds by which a reply may vary without showing that the gateway was busy.
+_JITTER = 0.05
+_REPLIES = (Outcome.ANSWERED, Outcome.ABSENT)
+
+
+@dataclass(slots=True)
+class Scan:
+    """What a scan found."""
+
+    present: list[int] = field(default_factory=list)
+    # Addresses that answered more than once, and never in a valid frame.
+    garbled: list[int] = field(default_factory=list)
+    # The units that other integrations hold, with each holder's name. None was asked.
+    neighbours: Mapping[int, str] = field(default_factory=dict)
+    # Whether any valid reply came, if only a gateway's report of an absent unit.
+    replied: bool = False
+    # Whether an address got less than the whole timeout.
+    hurried: bool = False
+    skipped_all: bool = False
+
+    def require_meters(self) -> None:
+        """Raise the `LineError` that names the cause, if nothing is present."""
+        if self.present:
+            return
+        if self.garbled:
+            raise BadReplyError("", "garbled", addresses=listed(self.garbled))
+        if self.skipped_all:
+            raise LineError("", "addresses_held", addresses=listed(self.neighbours))
+        raise NoAnswerError
+
+
+def listed(addresses: Iterable[int]) -> str:
+    """Return addresses as text for a message."""
+    return ", ".join(map(str, sorted(addresses)))
+
+
+async def scan(
+    line: Line,
+    addresses: Sequence[int],
+    timeout: float,
+    progress: Progress,
+    *,
+    ours: Collection[int] = (),
+    patient: bool = False,
+) -> Scan:
+    """Ask each address, and again those whose silence may not mean absence.
+
+    `ours` are the line's present meters. A `patient` scan gives every address the
+    whole timeout. Raises `LineError`.
+    """
+    neighbours = {at: name for at, name in line.neighbours().items() if at not in ours}
+    wanted = [address for address in addresses if address not in neighbours]
+    patience = min(timeout, max(_SCAN_TIME / len(addresses), LEAST_PATIENCE))
+    # A reply that we gave up on could reach a neighbour.
+    if patient or line.neighbours():
+        patience = timeout
+    if isinstance(line, RegisterLine):
+        found = await _Sweep(line, patience, timeout, ours).run(wanted, progress)
+        found.neighbours, found.skipped_all = neighbours, not wanted
+        return found
+    found = Scan()
+    for done, address in enumerate(wanted, 1):
+        if await line.station(address).answers(patience):
+            found.present.append(address)
+        progress(done / len(wanted))
+    return found
+
+
+class _Sweep:
+    """One scan of a line whose stations take turns.
+
+    A gateway may spend longer on an absent unit than we wait, and queue the requests
+    that follow. It is timed with a witness: an address known to draw a reply.
+    """
+
+    def __init__(
+        self,
+        line: RegisterLine[PlannedStation],
+        patience: float,
+        timeout: float,
+        ours: Collection[int],
+    ) -> None:
+        self._line = line
+        self._patience = patience
+        self._timeout = timeout
+        self._ours = ours
+        self._outcomes: dict[int, Outcome] = {}
+        self._failed_witnesses: set[int] = set()
+        self._timed = False
+        self._now = asyncio.get_running_loop().time
+        self._replies_due = 0.0
+
+    async def run(self, addresses: Sequence[int], progress: Progress) -> Scan:
+        late = self._line.unasked.senders
+        late.clear()
+        # A gateway may ignore the start of a connection.
+        deaf_until, unheard = self._now() + MOST["connect_pause"], []
+        for done, address in enumerate(addresses, 1):
+            early = self._now() < deaf_until and not self._with(*_REPLIES)
+            if await self._ask(address, self._patience) is Outcome.SILENT and early:
+                unheard.append(address)
+            await self._time_gateway()
+            progress(done / len(addresses))
+        replies_due = self._replies_due
+        for address in unheard:
+            if self._outcomes[address] is Outcome.SILENT:
+                await self._ask(address, self._patience)
+        await asyncio.sleep(max(0, replies_due - self._now()))
+        await self._time_gateway()
+
+        patience = max(self._timeout, self._patience)
+        for address in sorted(late.intersection(self._with(Outcome.SILENT))):
+            await self._ask(address, patience)
+        for address in self._with(Outcome.GARBLED):
+            # Replies that collide may also leave nothing at all.
+            if await self._ask(address, patience) is Outcome.SILENT:
+                await self._ask(address, patience)
+        return Scan(
+            self._with(Outcome.ANSWERED),
+            self._with(Outcome.GARBLED),
+            replied=bool(self._with(*_REPLIES)),
+            hurried=self._patience < self._timeout,
+        )
+
+    def _with(self, *outcomes: Outcome) -> list[int]:
+        return [at for at, outcome in self._outcomes.items() if outcome in outcomes]
+
+    async def _ask(self, address: int, patience: float) -> Outcome:
+        station = self._line.station(address)
+        outcome, seconds = await station.probe(patience)
+        # If we were held up ourselves, the reply may have come in time and lain unread.
+        if outcome is Outcome.SILENT and seconds > 2 * patience:
+            outcome, seconds = await station.probe(patience)
+        if outcome not in _REPLIES:
+            self._replies_due = self._now() + self._timeout - seconds
+        self._outcomes[address] = outcome
+        return outcome
+
+    async def _time_gateway(self) -> None:
+        """Once it can be done, find what an absent unit costs, and allow for that."""
+        if self._timed or not self._with(Outcome.SILENT):
+            return
+        stats = self._line.scheduler.stats
+        witnesses = [
+            *self._with(Outcome.ANSWERED),
+            *(at for at in self._ours if stats(at).exchanges and not stats(at).misses),
+            *sorted(self._line.unasked.senders.intersection(self._outcomes)),
+        ]
+        untried = (at for at in witnesses if at not in self._failed_witnesses)
+        if (witness := next(untried, None)) is None:
+            return
+        # No poll may come between, or it would take the delay that is measured.
+        with self._line.scheduler.priority(Priority.WRITE):
+            cost = await self._absent_time(witness)
+        if cost is None:
+            return
+        self._timed = True
+        self._line.quirks.learn("absent_time", cost)
+        if cost:
+            self._patience = max(self._patience, cost + ABSENT_MARGIN)
+            for address in self._with(Outcome.SILENT):
+                await self._ask(address, self._patience)
+
+    async def _absent_time(self, witness: int) -> float | None:
+        """Return the seconds, 0 if the scan waits long enough, or None if unknown."""
+        drained = await self._await_reply(witness)
+        if drained and drained.outcome is Outcome.ABSENT:
+            probe = await self._line.station(witness).probe(MOST["absent_time"])
+            return probe.seconds if probe.outcome is Outcome.ABSENT else None
+        delays: list[float] = []
+        # Twice, since one slow reply may be chance.
+        while drained and len(delays) < 2:
+            usual = await self._await_reply(witness)
+            if not usual or not await self._ask_an_absent_unit():
+                return None
+            if not (delayed := await self._await_reply(witness)):
+                return None
+            if (delay := delayed.seconds - usual.seconds) < _JITTER:
+                return 0
+            delays.append(delay)
+        return self._patience + min(delays) if delays else None
+
+    async def _ask_an_absent_unit(self) -> bool:
+        silent = self._with(Outcome.SILENT)
+        return bool(silent) and (
+            await self._ask(silent[0], self._patience) is Outcome.SILENT
+        )
+
+    async def _await_reply(self, witness: int) -> Probe | None:
+        """Ask until the gateway has worked through its queue, and add up the time."""
+        total, patience = 0.0, self._timeout
+        for _ in range(2 + len(self._with(Outcome.SILENT)) // 2):
+            outcome, seconds = await self._line.station(witness).probe(patience)
+            total, patience = total + seconds, max(patience, MOST["absent_time"])
+            if outcome in _REPLIES:
+                if witness in self._outcomes:
+                    self._outcomes[witness] = outcome
+                return Probe(outcome, total)
+        self._failed_witnesses.add(witness)
+        return None
