@@ -7,8 +7,11 @@ from homeassistant.helpers.typing import ConfigType
 
 from .accounting.backfill import async_watch_for_outages
 from .const import DOMAIN
+from .lines.cancelling import outlast
 from .logs.bookmarks import BOOKMARKS, Bookmarks
 from .runtime.line import LineConfigEntry, RunningLine, async_forget_meter
+from .runtime.quirks import async_keep_quirks, async_remove_quirks
+from .runtime.title import async_take_key_out_of_title
 from .services import async_setup_services
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
@@ -34,23 +37,35 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 
 async def async_setup_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bool:
     """Set up a line from what was stored, without waiting for any meter."""
+    # An entry that is left half set up, or half unloaded, cannot be reloaded.
+    await outlast(_async_set_up(hass, entry))
+    return True
+
+
+async def _async_set_up(hass: HomeAssistant, entry: LineConfigEntry) -> None:
+    async_take_key_out_of_title(hass, entry)
     line = entry.runtime_data = RunningLine(hass, entry)
     entry.async_on_unload(line.async_close)
+    await async_keep_quirks(hass, entry, line.line.quirks)
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
     line.async_for_each_meter(async_watch_for_outages)
     await line.async_start()
-    return True
 
 
 async def async_unload_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bool:
     """Unload a line."""
+    return await outlast(_async_unload(hass, entry))
+
+
+async def _async_unload(hass: HomeAssistant, entry: LineConfigEntry) -> bool:
     # First, so that no poll meets a shared connection that was already let go.
     await entry.runtime_data.async_close()
     return await hass.config_entries.async_unload_platforms(entry, PLATFORMS)
 
 
 async def async_remove_entry(hass: HomeAssistant, entry: LineConfigEntry) -> None:
-    """Delete what was stored about the line's meters."""
+    """Delete what was stored about the line and its meters."""
+    await async_remove_quirks(hass, entry)
     for subentry_id in entry.subentries:
         await async_forget_meter(hass, subentry_id)
     if bookmarks := hass.data.get(BOOKMARKS):

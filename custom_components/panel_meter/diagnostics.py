@@ -33,7 +33,10 @@ async def async_get_device_diagnostics(
 
 
 def _line(entry: LineConfigEntry) -> dict[str, Any]:
-    return async_redact_data({**entry.data, "options": dict(entry.options)}, _PRIVATE)
+    line = entry.runtime_data.line
+    learned = {"quirks": line.quirks.as_dict(), "neighbours": sorted(line.neighbours())}
+    settings = {**entry.data, "options": dict(entry.options)}
+    return async_redact_data(settings | learned, _PRIVATE)
 
 
 def _meter(meter: MeterCoordinator) -> dict[str, Any]:

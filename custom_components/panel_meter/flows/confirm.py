@@ -21,6 +21,7 @@ from ..meters.driver import Profile
 from ..meters.families import families_on
 from ..runtime.kinds.base import Dropdown
 from ..runtime.subentry import default_name, new_meter
+from .left_out import left_out_fields
 from .meter_form import answered, meter_fields
 from .parsing import InputError
 from .scan import ScanSteps
@@ -102,7 +103,9 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
         if not self.line_options.get(CONF_EXCLUSIVE) and any(
             families[found.family].wants_exclusive for found in meters.values()
         ):
-            fields[probatio.Optional(CONF_EXCLUSIVE, default=True)] = BooleanSelector()
+            alone = not self.scanned.neighbours
+            fields[probatio.Optional(CONF_EXCLUSIVE, default=alone)] = BooleanSelector()
+        fields |= left_out_fields(self.scanned)
         fields[probatio.Optional(CONF_REVIEW, default=False)] = BooleanSelector()
         return fields
 

@@ -8,11 +8,12 @@ from datetime import datetime
 from typing import Any, ClassVar
 
 from ..lines.line import Layout, RegisterStation, Span
+from ..lines.twice import TwiceReader
 from .alike import by_key, one_copy
 from .clock import CLOCK_DRIFT, drift
 from .confirm import confirm, send_once
 from .driver import Clock, Driver, Profile
-from .points import Point, Value
+from .points import Pace, Point, Value
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +76,10 @@ class RegisterDriver[S](Driver):
         self.registers = registers
         self.layout = layout
         self.points = by_key(*(register.point for register in registers.values()))
+        self.twice = TwiceReader(station, layout)
+        self._status = one_copy(
+            frozenset(r.span for r in registers.values() if r.point.pace is Pace.STATUS)
+        )
         self._words: dict[int, int] = {}
         self._spans: dict[frozenset[str], frozenset[Span]] = {}
         self._writing = asyncio.Lock()
@@ -94,6 +99,7 @@ class RegisterDriver[S](Driver):
             spans = one_copy(frozenset(self.registers[key].span for key in keys))
             self._spans[one_copy(keys)] = spans
         words = await self.gather(spans)
+        await self.twice.check_changes(words, spans & self._status)
         values: dict[str, Value] = {}
         for key in keys:
             register = self.registers[key]
@@ -123,7 +129,7 @@ class RegisterDriver[S](Driver):
         wanted = self._decode(register, words)
         claim = (register.address, register.mask or 0, words[0])
         async with self._writing:
-            now = await self.station.read(register.address, register.size)
+            now = await self.twice.read(register.address, register.size)
             shown = before = self._decode(register, now)
             if before == wanted:
                 return wanted
@@ -151,7 +157,7 @@ class RegisterDriver[S](Driver):
         async with self._writing:
             words = register.encode(None, self.scale)
             if register.keep:
-                (now,) = await self.station.read(register.address, 1)
+                (now,) = await self.twice.read(register.address, 1)
                 words = [self._merge(register, now, words[0])]
             await send_once(self.send(register.address, words, repeatable=False))
 
