@@ -18,7 +18,9 @@ from homeassistant.util import dt as dt_util
 from ..const import DOMAIN
 from ..meters.ledger import Decision, Kind, Ledger
 from ..meters.points import Counter, Reading
-from .last_recorded import Shown, async_last_shown
+from .attendance import Attendance, Coverage
+from .recorder import RecorderError, Shown, async_last_shown, is_running
+from .rows import HOUR
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -65,6 +67,7 @@ class Totals:
         self._ledgers: dict[str, Ledger] = {}
         self._decisions: deque[dict[str, Any]] = deque(maxlen=_DECISIONS_KEPT)
         self._shown: dict[str, Shown] = {}
+        self.attendance: dict[str, Attendance] = {}
         self._open = False
         self._save_due = False
 
@@ -76,9 +79,7 @@ class Totals:
     async def async_load(self) -> None:
         """Take up the stored totals, and what the recorder saw of them last."""
         # First, while a new meter has no entities whose ids have another's history.
-        self._shown = await async_last_shown(
-            self._hass, self._entry.entry_id, self._subentry_id
-        )
+        await self._async_look_up()
         counters: dict[str, Any] = {}
         try:
             if (stored := await self._store.async_load()) is not None:
@@ -109,11 +110,42 @@ class Totals:
         if (ledger := self._ledgers.get(key)) is None:
             ledger = self._ledgers[key] = Ledger(partial(self._decided, key))
         shown = self._shown.pop(key, None)
-        if shown and (total := shown.in_unit(counter.quantity.unit)) is not None:
+        if (
+            shown
+            and (total := shown.in_unit(self._hass, counter.quantity.unit)) is not None
+        ):
             ledger.resume(total, shown.time, reading)
         if not self._save_due:
             self._save(SAVE_INTERVAL)
-        return ledger.book(counter.quantity, reading, time.time())
+        now = time.time()
+        total = ledger.book(counter.quantity, reading, now)
+        if total is not None and (offset := ledger.offset) is not None:
+            record = self.attendance.setdefault(key, Attendance(now, now, float(total)))
+            record.see(now, float(total), float(offset))
+        return total
+
+    def coverage(self, key: str, start: float, end: float) -> Coverage:
+        """Count the hours of a period by where their energy comes from."""
+        if record := self.attendance.get(key):
+            return record.coverage(start, end)
+        return Coverage(0, 0, round((end - start) / HOUR))
+
+    async def _async_look_up(self) -> None:
+        """Ask the recorder what the totals last showed, which a kill does not erase."""
+        entity_ids = {
+            entity.unique_id.removeprefix(f"{self._subentry_id}_"): entity.entity_id
+            for entity in er.async_entries_for_config_entry(
+                er.async_get(self._hass), self._entry.entry_id
+            )
+            if entity.config_subentry_id == self._subentry_id
+            and not entity.disabled
+            and (entity.capabilities or {}).get("state_class") == "total_increasing"
+        }
+        if entity_ids and is_running(self._hass):
+            try:
+                self._shown = await async_last_shown(self._hass, entity_ids)
+            except RecorderError as err:
+                _LOGGER.warning("The recorder did not tell the last totals: %s", err)
 
     def expect(self, key: str, value: Decimal) -> None:
         """Note that we are about to reset or preset a counter that was just booked."""
