@@ -26,6 +26,8 @@ class Kw2mModbus(Slave):
     functions = frozenset({0x03, 0x06, 0x10})
     max_read = 26
     max_write = 23
+    hold_off = 0.02
+    """Seconds for which it goes on driving RS-485 after a reply (1.2)."""
 
     def __init__(self, meter: Kw2m) -> None:
         """Serve a meter."""
@@ -74,6 +76,8 @@ class Kw2mModbus(Slave):
 
 class Kw2mMewtocol(MewtocolSlave):
     """The same registers under their decimal numbers; overrides are on `.slave`."""
+
+    hold_off = Kw2mModbus.hold_off
 
     def __init__(self, meter: Kw2m) -> None:
         """Serve a meter."""

@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import cached_property
 import math
 import re
-from typing import Any
+from typing import Any, Literal
 
 from meterlab.clock import Clock, wall_clock
 from meterlab.load import Load, harmonic_share
@@ -24,6 +24,10 @@ from .settings import Settings
 
 _DAY = 86400
 _ORDER = re.compile(r"(?:(?<=harmonic_)|(?<=distortion_))(?!1(?!\d))\d+")
+
+# The settings read as new. Values and factors are the old ones, or the values alone,
+# or there is exception 06, or no reply.
+type Restarting = Literal["old_scale", "old_values", "busy", "silent"]
 
 
 class Me96:
@@ -87,10 +91,15 @@ class Me96:
         """Somebody has the set-up menu open, so writes are refused as busy."""
         self.write_delay = 0.0
         """Seconds, by `clock`, until a write takes effect; infinity for never."""
+        self.restart_time = 0.0
+        """Seconds after a setting until it measures by it. The manual allows 4."""
+        self.restarting: Restarting = "old_scale"
+        """What a Modbus master finds meanwhile, which the manuals do not say."""
         self.commands: deque[str] = deque(maxlen=1000)
         """The resets and restarts that were carried out."""
         self._pending: deque[tuple[float, Callable[[], None]]] = deque()
         self._past_settings = [(-math.inf, self.settings)]
+        self._changed = -math.inf
         if self.log.enabled:
             self.log.events.append((Event.START_UP, to_time(self.rtc.shown(now - age))))
 
@@ -111,6 +120,14 @@ class Me96:
             s for since, s in reversed(self._past_settings) if since <= when
         )
         return View(self, when, settings, live=False)
+
+    def before_restart(self) -> View | None:
+        """While it restarts, see it as it would be with the settings that it had."""
+        now = self.clock()
+        if now >= self._changed + self.restart_time:
+            return None
+        settings = self.look_back(now - self.restart_time).settings
+        return View(self, now, settings, live=True)
 
     def value(self, name: str) -> float:
         """A channel now, or a counter in kWh, kvarh, kVAh, kg or hours."""
@@ -209,6 +226,7 @@ class Me96:
         now, old = self.clock(), self.settings
         self.settings = new = self.checked(old, **changes)
         self._past_settings.append((now, new))
+        self._changed = now
         self._connect_load()
         self.note(Event.SETTING_CHANGED)
         if new.co2_rate != old.co2_rate:

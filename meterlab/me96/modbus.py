@@ -9,7 +9,7 @@ from meterlab.ports import TcpPort
 
 from . import log_registers
 from .meter import Me96
-from .registers import register_map
+from .registers import Form, register_map
 from .words import words_of
 from .writes import Write
 
@@ -25,18 +25,35 @@ class Me96Modbus(Slave):
         logs = meter.model.has_log and not ethernet
         self._logs = log_registers.LogRegisters(meter) if logs else None
 
+    def serve(self, pdu: bytes) -> bytes | None:
+        """Carry out a request, unless a restart keeps the meter from it."""
+        meter = self.meter
+        if meter.restarting in {"busy", "silent"}:
+            meter.look()
+            if meter.before_restart():
+                if meter.restarting == "silent":
+                    return None
+                raise RefusedError(Code.BUSY)
+        return super().serve(pdu)
+
     def read(self, address: int, count: int) -> Sequence[int]:
         """The words at an address; one illegal address fails them all."""
         meter, view = self.meter, self.meter.look()
         if self._logs and address >= log_registers.FIRST:
             return self._logs.read(address, count, view)
         registers = register_map(meter.model, view.settings.wiring)
+        old = meter.before_restart() or view
+        views = {
+            Form.SETTING: view,
+            Form.FACTOR: old if meter.restarting == "old_scale" else view,
+        }
         words: list[int] = []
         while len(words) < count:
             at = address + len(words)
             if not (register := registers.get(at)):
                 raise RefusedError(Code.ILLEGAL_ADDRESS)
-            words += words_of(register, meter, view)[at - register.address :]
+            seen = views.get(register.form, old)
+            words += words_of(register, meter, seen)[at - register.address :]
         return words[:count]
 
     def write(self, address: int, words: Sequence[int]) -> None:

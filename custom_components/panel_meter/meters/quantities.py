@@ -5,7 +5,7 @@ from enum import Enum
 
 
 class Quantity(Enum):
-    """A kind of number, with its unit and the decimals worth showing."""
+    """A kind of number, with its unit and the decimals shown until a meter tells."""
 
     VOLTAGE = "V", 1
     CURRENT = "A", 2
@@ -49,6 +49,11 @@ def exact(raw: int, exponent: int) -> Decimal:
     if exponent >= 0:
         return Decimal(raw * 10**exponent)
     return Decimal(raw).scaleb(exponent)
+
+
+def decimals(exponent: int) -> int:
+    """Return the decimals of a value that moves in steps of 10^exponent."""
+    return max(0, -exponent)
 
 
 def counts(value: float | Decimal, exponent: int) -> int:

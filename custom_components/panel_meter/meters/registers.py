@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Any, ClassVar
 
 from ..lines.line import Layout, RegisterStation, Span
@@ -13,7 +14,8 @@ from .alike import by_key, one_copy
 from .clock import CLOCK_DRIFT, drift
 from .confirm import confirm, send_once
 from .driver import Clock, Driver, Profile
-from .points import Pace, Point, Value
+from .points import Pace, Point, Value, is_output
+from .restart import Restart
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,24 +130,28 @@ class RegisterDriver[S](Driver):
         words = register.encode(value, self.scale)
         wanted = self._decode(register, words)
         claim = (register.address, register.mask or 0, words[0])
+        restart = Restart(0) if is_output(register.point) else self.restart
         async with self._writing:
-            now = await self.twice.read(register.address, register.size)
+            now = await self.restart.retrying(partial(self.twice.read, *register.span))
             shown = before = self._decode(register, now)
             if before == wanted:
                 return wanted
             if register.mask is not None:
                 words = [self._merge(register, now[0], words[0])]
-            await self.send(register.address, words)
+            with restart.following():
+                await self.restart.retrying(partial(self.send, register.address, words))
             self._pending.append(claim)
 
         async def applied() -> bool:
             nonlocal shown
-            now = await self.station.read(register.address, register.size)
-            shown = self._decode(register, now)
+            read = partial(self.station.read, *register.span)
+            shown = self._decode(register, await self.restart.retrying(read))
             return shown == wanted or (register.rounds and shown != before)
 
         try:
-            await confirm(applied)
+            # A meter that shows the value late may have taken it late.
+            with restart.following():
+                await confirm(applied, restart.seconds)
         finally:
             self._pending.remove(claim)
         return shown

@@ -48,12 +48,25 @@ class ScaleTracker:
         if not self.known:
             await self.async_read()
 
+    async def async_ensure_profile(self) -> None:
+        """Like `async_ensure`, for a write that does not depend on the scale.
+
+        It need not wait for a restart to end, unless the profile is changing.
+        """
+        driver = self._driver
+        if (
+            not driver.restart.under_way
+            or await driver.restart.retrying(driver.refresh) != driver.profile
+        ):
+            await self.async_ensure()
+
     async def async_read(self) -> None:
-        """Read the scale and the profile. Raises `LineError`."""
+        """Read the scale and the profile, after any restart. Raises `LineError`."""
         owner, old = self._subentry.subentry_id, self._driver.profile
         seen = None
         # An answer that was on its way when a setting was written may be out of date.
         while seen != self._invalidations:
+            await self._driver.restart.wait()
             seen = self._invalidations
             profile = await self._driver.refresh()
         await self._books.async_loaded()

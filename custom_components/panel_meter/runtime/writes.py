@@ -1,4 +1,4 @@
-"""Everything that changes a meter: first on the line, confirmed, and over in 5 s."""
+"""Everything that changes a meter: first on the line, confirmed, and soon over."""
 
 import asyncio
 from collections.abc import AsyncIterator, Collection
@@ -9,21 +9,35 @@ from ..coordinator import MeterCoordinator
 from ..lines.scheduling.scheduler import Priority
 from ..meters.confirm import confirm
 from ..meters.driver import MeterError
-from ..meters.points import Command, Counter, Pace, Reading, Switch, Value
+from ..meters.points import Command, Counter, Pace, Reading, Value, is_output
 from .errors import translating
 
+# Seconds in which a write is over, and one that restarts the meter's measurement.
 _DEADLINE = 4.8
+_DEADLINE_WITH_RESTART = 7.8
 # A counter that was reset holds no more than this many hours' worth when read back.
 _JUST_RESET = Decimal(5) / 3600
 
 
 @asynccontextmanager
 async def writing(meter: MeterCoordinator) -> AsyncIterator[None]:
-    """Put the exchanges inside first on the line, and translate their failure."""
+    """Put the exchanges inside first on the line, and translate their failure.
+
+    They start once the meter is measuring and its scale is known.
+    """
+    await meter.driver.restart.wait()
+    async with _first_on_line(meter, _DEADLINE):
+        await meter.scale.async_ensure()
+        yield
+
+
+@asynccontextmanager
+async def _first_on_line(
+    meter: MeterCoordinator, seconds: float
+) -> AsyncIterator[None]:
     with translating(meter.name), meter.line.scheduler.priority(Priority.WRITE):
         try:
-            async with asyncio.timeout(_DEADLINE):
-                await meter.scale.async_ensure()
+            async with asyncio.timeout(seconds):
                 yield
         except TimeoutError as err:
             raise MeterError(reason="write_timeout") from err
@@ -31,8 +45,8 @@ async def writing(meter: MeterCoordinator) -> AsyncIterator[None]:
 
 async def async_write(meter: MeterCoordinator, key: str, value: Value) -> None:
     """Set a switch, number or choice, and show what the meter confirms."""
-    point = meter.points[key]
-    output = isinstance(point, Switch) and not point.setting
+    output, restart = is_output(meter.points[key]), meter.driver.restart
+    slow = restart.under_way or (restart.seconds and not output)
     # Any setting may change the scale, and with it what a word means.
     held = {key} | {
         other
@@ -41,7 +55,10 @@ async def async_write(meter: MeterCoordinator, key: str, value: Value) -> None:
     }
     with meter.holds.holding(held):
         try:
-            async with writing(meter):
+            async with _first_on_line(
+                meter, _DEADLINE_WITH_RESTART if slow else _DEADLINE
+            ):
+                await meter.scale.async_ensure_profile()
                 confirmed = await meter.driver.write(key, value)
         finally:
             if not output:

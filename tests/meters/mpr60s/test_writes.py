@@ -248,6 +248,8 @@ async def test_a_relay_follows_its_function(rig, exclusive, number):
     assert not meter.bus.writes
 
 
+# At this time a demand grows by a count between two requests.
+@pytest.mark.starts_at("2026-12-21 09:00")
 @pytest.mark.parametrize(
     ("button", "cleared"),
     [

@@ -145,4 +145,6 @@ FAMILY = Family(
     questions=questions,
     # On RS-485 it is 1 to 99 (1.4.1).
     spare_address=247,
+    # 1.2
+    hold_off=0.02,
 )

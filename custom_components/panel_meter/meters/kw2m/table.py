@@ -21,7 +21,7 @@ from ..points import (
     Point,
     Switch,
 )
-from ..quantities import Quantity, counts, scaled
+from ..quantities import Quantity, counts, decimals, scaled
 from ..registers import Register
 from . import circuit, formats
 from .circuit import Item
@@ -69,8 +69,12 @@ class Table:
         """Add measurement values."""
         for point, address, kind in items:
             decode = kind.reading if isinstance(point, Counter) else kind.number
-            address = place.value(address)
-            key = self.add(place, point, address, size=kind.size, decode=decode)
+            shown = point
+            if isinstance(point, Measurement):
+                shown = replace(point, precision=decimals(kind.exponent))
+            key = self.add(
+                place, shown, place.value(address), size=kind.size, decode=decode
+            )
             if isinstance(point, Counter):
                 self.formats[key] = kind
 

@@ -35,6 +35,7 @@ from .models import (
     NAME,
     NSR,
     PROFILES,
+    RESTART_TIME,
     WIRING_CODES,
     questions,
     variant_of,
@@ -42,11 +43,13 @@ from .models import (
 from .scale import Scale
 from .set_up import recognise, scale_from
 from .settings import alarm_limit
-from .table import setting_register, table
+from .table import decimals_at, setting_register, table
 
 
 class Me96Driver(RegisterDriver[Scale]):
     """An ME96 of any model, on RS-485 or its own Ethernet module."""
+
+    restart_time = RESTART_TIME
 
     def __init__(
         self, profile: Profile, station: RegisterStation, clock: Clock
@@ -84,7 +87,10 @@ class Me96Driver(RegisterDriver[Scale]):
             return replace(self.profile, wiring=wiring)
         if (scale := scale_from(self.variant, words)) is None:
             raise OtherMeterError
-        self.scale = scale
+        if scale != getattr(self, "scale", None):
+            harmonics = bool(self.profile.traits.get("harmonics"))
+            self.scale = scale
+            self.decimals = decimals_at(self.variant, harmonics, scale)
         self._dials = {}
         return self.profile
 

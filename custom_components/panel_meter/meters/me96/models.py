@@ -7,6 +7,8 @@ from ..driver import Profile, Question
 NAME = "me96"
 MANUFACTURER = "Mitsubishi Electric"
 NSR = "ME96NSR"
+# The most seconds from a setting until it measures again (CC-Link manual, 7.2.2).
+RESTART_TIME = 4
 
 # 7.2(11); the NSR has no code.
 MODEL_CODES = {

@@ -1,8 +1,8 @@
 """Join a variant's items to their Modbus addresses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from operator import attrgetter
 
 from modbus_connection.decode import (
@@ -18,7 +18,7 @@ from ...lines.line import Layout, Span
 from ..bcd import decode_time
 from ..clock import CLOCK_DRIFT
 from ..points import Command, Counter, Label, Measurement, Number, Value
-from ..quantities import Quantity, scaled
+from ..quantities import Quantity, decimals, scaled
 from ..registers import Register, bit
 from . import addresses
 from .measurements import Item, measurements
@@ -72,6 +72,20 @@ def table(variant: Variant, harmonics: bool, ethernet: bool, logger: bool) -> Ta
         Layout(125, _stretches(readable)),
         set_up,
     )
+
+
+@lru_cache(maxsize=32)
+def decimals_at(variant: Variant, harmonics: bool, scale: Scale) -> Mapping[str, int]:
+    """Return by key the decimals of a variant's measurements at a scale."""
+    return {
+        item.point.key: decimals(
+            item.factor
+            if isinstance(item.factor, int)
+            else getattr(scale, item.factor) + _SHIFT.get(item.factor, 0)
+        )
+        for item in measurements(variant, harmonics).values()
+        if isinstance(item.point, Measurement)
+    }
 
 
 def setting_register(setting: Setting, address: int, size: int) -> Register[Scale]:

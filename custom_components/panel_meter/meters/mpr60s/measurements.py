@@ -10,7 +10,7 @@ import re
 from modbus_connection.decode import decode_int
 
 from ..points import Counter, Measurement, Pace
-from ..quantities import Quantity, exact, scaled
+from ..quantities import Quantity, decimals, exact, scaled
 from .scale import MOST_CT, MOST_VT, Scale
 
 PHASES = ("l1", "l2", "l3")
@@ -126,6 +126,7 @@ def items(wiring: str) -> dict[str, Item]:
                 enabled=enabled,
                 pace=Pace.SLOW if extreme else Pace.MEASUREMENT,
                 statistics=not extreme,
+                precision=decimals(kind.long),
             )
             found[key] = Item(point, kind, address)
     return found

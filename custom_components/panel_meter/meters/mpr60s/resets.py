@@ -7,7 +7,7 @@ from modbus_connection.decode import decode_int
 from ...lines.line import RegisterStation, Span
 from ..confirm import confirm, send_once
 from . import addresses
-from .measurements import items, long_address
+from .measurements import items
 
 # Whatever the wiring: what it hides would come back stale with another.
 _ITEMS = items("3p4w")
@@ -21,21 +21,22 @@ async def clear(station: RegisterStation, command: str) -> None:
     """Run one of the commands in `CLEARED`, and confirm it by the extremes."""
     keys = CLEARED[command]
     names = [key.removesuffix("_max") for key in keys if key.endswith("_max")]
-    spans = {key: Span(long_address(_ITEMS[key].address), 2) for key in keys}
+    spans = {key: Span(_ITEMS[key].address, 1) for key in keys}
 
     async def extremes() -> list[tuple[int, int]]:
         words = await station.gather(frozenset(spans.values()), addresses.LAYOUT)
 
         def count(key: str) -> int:
-            own = [words.get(spans[key].address + n, 0) for n in range(2)]
-            return decode_int(own, signed=_ITEMS[key].kind.signed)
+            word = words.get(spans[key].address, 0)
+            return decode_int([word], signed=_ITEMS[key].kind.signed)
 
         return [(count(f"{name}_min"), count(f"{name}_max")) for name in names]
 
     async def applied() -> bool:
-        # The meter goes on measuring, but only a reset brings two extremes together.
+        # Only a reset brings two extremes together. The meter goes on measuring, so
+        # they may be a count apart by the time that they are read.
         now = await extremes()
-        return all(low == high for low, high in now) or any(
+        return all(high - low <= 1 for low, high in now) or any(
             high < old_high or low > old_low
             for (low, high), (old_low, old_high) in zip(now, before, strict=True)
         )

@@ -1,0 +1,53 @@
+"""A KW2M keeps RS-485 for 20 ms after each reply (1.2)."""
+
+import asyncio
+from itertools import pairwise
+
+import pytest
+
+from meterlab.bus import Bus, Wire
+from meterlab.framing import ModbusRtu
+from meterlab.kw2m import Kw2m, Kw2mMewtocol, Kw2mModbus
+from meterlab.mewtocol import Mewtocol
+from meterlab.ports import SerialPort, TcpPort
+from tests.rig import LineView, defaults, form_for, me96
+
+
+def lost(bus):
+    return [e for e in bus.log if e.unit in bus.devices and not e.reply]
+
+
+async def scanned(rig, kind, fields, addresses):
+    result = await rig.submit(kind, fields | {"addresses": addresses})
+    found = defaults(result)["meters"]
+    result = await rig.answer(result, {})
+    return found, LineView(rig.hass, result["result"])
+
+
+@pytest.mark.parametrize("port", [SerialPort, TcpPort], ids=["serial", "gateway"])
+async def test_no_request_is_lost_behind_a_kw2m(rig, port):
+    devices = {1: Kw2mModbus(Kw2m()), 2: me96(), 3: Kw2mModbus(Kw2m())}
+    bus = Bus(devices, wire=Wire())
+    found, _ = await scanned(rig, *form_for(await rig.serve(port(bus))), "1-3")
+    assert found == ["1", "2", "3"]
+    await asyncio.sleep(12)
+    assert lost(bus) == []
+
+
+async def test_nor_on_mewtocol(rig):
+    bus = Bus({n: Kw2mMewtocol(Kw2m()) for n in (1, 2)}, wire=Wire())
+    port = await rig.serve(TcpPort(bus, Mewtocol()))
+    fields = {"host": port.host, "port": port.port}
+    found, _ = await scanned(rig, "mewtocol_tcp", fields, "1-2")
+    assert found == ["1", "2"]
+    await asyncio.sleep(12)
+    assert lost(bus) == []
+
+
+async def test_a_line_without_one_pays_nothing_after_the_scan(rig):
+    port = await rig.serve(TcpPort(Bus({1: me96()}), ModbusRtu()))
+    _, line = await scanned(rig, *form_for(port), "1")
+    await asyncio.sleep(2)
+    port.bus.log.clear()
+    await line[1].poll()
+    assert max(b.time - a.time for a, b in pairwise(port.bus.log)) < 0.01
