@@ -88,6 +88,7 @@ class Bus:
         self.count = 0
         self.on_exchange: Callable[[Exchange], None] | None = None
         self._free = -math.inf
+        self._held_until = -math.inf
         self._overshoot = 0.0
         self._working: dict[int, float] = {}
         self._due: deque[tuple[float, Callable[[bytes], None], bytes]] = deque()
@@ -113,6 +114,7 @@ class Bus:
         start = max(now - self._overshoot, self._free) if wire else now
         self._overshoot = 0
         heard = unit not in self.quiet or now - self._free >= self.quiet[unit]
+        heard &= now >= self._held_until
         self._free = due = start + (
             wire.seconds(framing.characters(request.frame)) if wire else 0
         )
@@ -138,6 +140,9 @@ class Bus:
         due = (self._working[unit] if behind else due) + delay
         if wire:
             due += wire.turnaround + wire.seconds(framing.characters(frame))
+            # A request is lost while a device with a `hold_off` still drives the wire.
+            if hold_off := getattr(self.devices.get(unit), "hold_off", 0):
+                self._held_until = due + hold_off
         if delay or behind:
             self._working[unit] = due
         else:

@@ -74,6 +74,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self.driver = self.family.driver(
             profile, line.station(self.address), local_time
         )
+        line.scheduler.hold_offs[self.address] = self.family.hold_off
         self.points = by_key(*self.driver.points.values(), *HEALTH_POINTS.values())
         self.books = Bookkeeper(hass, entry, subentry)
         self.scale = ScaleTracker(
@@ -90,6 +91,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self.changed: Collection[str] | None = None
         self.online = False
         self._missed = False
+        self._decimals = self.driver.decimals
         self._schedule: Schedule | None = None
         self._wanted: dict[Pace, frozenset[str]] = {}
         self._on_stop: list[CALLBACK_TYPE] = []
@@ -173,7 +175,8 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         if self._missed and self._schedule and self._schedule.sound:
             LOGGER.info("%s is available again", self.name)
             self._missed = False
-        if not self.online:
+        if not self.online or self._decimals is not self.driver.decimals:
+            self._decimals = self.driver.decimals
             self.online = self.last_update_success = True
             self.async_update_listeners()
         elif changed:
@@ -192,6 +195,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
 
     async def _async_poll(self, priority: Priority) -> None:
         pace = _PACES[priority]
+        await self.driver.restart.wait()
         if pace is Pace.SLOW or not self.scale.known:
             await self.scale.async_read()
         if (keys := self._wanted.get(pace)) is None:

@@ -68,7 +68,11 @@ class MeterEntity(CoordinatorEntity[MeterCoordinator]):
     def _handle_coordinator_update(self) -> None:
         changed = self.coordinator.changed
         if changed is None or self.coordinator_context in changed:
-            self.async_write_ha_state()
+            self._async_changed()
+
+    @callback
+    def _async_changed(self) -> None:
+        self.async_write_ha_state()
 
 
 class PointEntity[P: Point](MeterEntity):

@@ -17,6 +17,7 @@ from homeassistant.util import dt as dt_util
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, PointEntity, points_of
 from .meters.points import Counter, Label, Measurement, Moment, Reading
+from .runtime.decimals import DecimalsSensor
 from .runtime.device_classes import DEVICE_CLASSES
 from .runtime.line import LineConfigEntry
 
@@ -49,18 +50,15 @@ def _trimmed(value: Decimal) -> Decimal:
     return Decimal(f"{value.normalize():f}")
 
 
-class QuantitySensor[P: Measurement | Counter](PointEntity[P], SensorEntity):
-    """A sensor whose class, unit and precision follow from its quantity."""
+class QuantitySensor[P: Measurement | Counter](DecimalsSensor[P]):
+    """A sensor whose class and unit follow from its quantity."""
 
     def __init__(self, meter: MeterCoordinator, point: P, suffix: str = "") -> None:
         """Describe the quantity."""
         super().__init__(meter, point, suffix)
         self._attr_device_class = DEVICE_CLASSES.get(point.quantity)
         self._attr_native_unit_of_measurement = point.quantity.unit
-        self._attr_suggested_display_precision = point.quantity.precision
         if isinstance(point, Measurement):
-            if point.precision is not None:
-                self._attr_suggested_display_precision = point.precision
             if point.statistics:
                 self._attr_state_class = SensorStateClass.MEASUREMENT
         # A twin keeps no statistics, so the energy dashboard does not offer it.

@@ -61,6 +61,8 @@ MPR60S = {
 _MOST_REGISTERS = 125
 _MOST_OF_A_KW2M = 26
 _MOST_MONITORED = 16
+# Seconds for which a KW2M keeps the wire after each reply (1.2).
+_KW2M_HOLD_OFF = 0.02
 
 
 def _exchange(request: int, reply: int) -> float:
@@ -72,14 +74,18 @@ def modbus_read(registers: int) -> float:
     return _exchange(8, 5 + 2 * registers)
 
 
+def _kw2m_read(registers: int) -> float:
+    return modbus_read(registers) + _KW2M_HOLD_OFF
+
+
 def mewtocol_read(words: int) -> float:
-    """Give the seconds for RD."""
-    return _exchange(20, 9 + 4 * words)
+    """Give the seconds for RD from a KW2M."""
+    return _exchange(20, 9 + 4 * words) + _KW2M_HOLD_OFF
 
 
 def mewtocol_monitor(words: int) -> float:
-    """Give the seconds for MG."""
-    return _exchange(9, 14 + 4 * words)
+    """Give the seconds for MG from a KW2M."""
+    return _exchange(9, 14 + 4 * words) + _KW2M_HOLD_OFF
 
 
 def least_time(
@@ -123,6 +129,6 @@ def least_mewtocol_time(values: Sequence[range]) -> float:
 
 
 ME96_FLOOR = least_time(ME96.values(), modbus_read, _MOST_REGISTERS)
-KW2M_FLOOR = least_time(KW2M.values(), modbus_read, _MOST_OF_A_KW2M)
+KW2M_FLOOR = least_time(KW2M.values(), _kw2m_read, _MOST_OF_A_KW2M)
 MPR60S_FLOOR = least_time(MPR60S.values(), modbus_read, _MOST_REGISTERS)
 MEWTOCOL_FLOOR = least_mewtocol_time(list(KW2M.values()))

@@ -19,6 +19,8 @@ _SCAN_TIME = 11.0
 LEAST_PATIENCE = 0.35
 # Seconds by which a reply may vary without showing that the gateway was busy.
 _JITTER = 0.05
+# The most seconds for which a device goes on driving RS-485 after its reply.
+_LONGEST_HOLD_OFF = 0.02
 _REPLIES = (Outcome.ANSWERED, Outcome.ABSENT)
 
 
@@ -51,6 +53,12 @@ class Scan:
 def listed(addresses: Iterable[int]) -> str:
     """Return addresses as text for a message."""
     return ", ".join(map(str, sorted(addresses)))
+
+
+def expect_any_device(line: Line, address: int) -> None:
+    """Give an address the longest hold-off, until a meter is added there."""
+    if isinstance(line, RegisterLine):
+        line.scheduler.hold_offs.setdefault(address, _LONGEST_HOLD_OFF)
 
 
 async def scan(
@@ -145,6 +153,7 @@ class _Sweep:
         return [at for at, outcome in self._outcomes.items() if outcome in outcomes]
 
     async def _ask(self, address: int, patience: float) -> Outcome:
+        expect_any_device(self._line, address)
         station = self._line.station(address)
         outcome, seconds = await station.probe(patience)
         # If we were held up ourselves, the reply may have come in time and lain unread.

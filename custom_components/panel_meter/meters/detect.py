@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..lines.errors import BadReplyError, EchoError, NoAnswerError, RefusedError
 from ..lines.line import Line, Protocol
-from ..lines.scan import LEAST_PATIENCE, Progress, scan
+from ..lines.scan import LEAST_PATIENCE, Progress, expect_any_device, scan
 from .driver import Profile
 from .families import families_on
 
@@ -18,6 +18,7 @@ async def find_stations(
 
 async def recognise(line: Line, address: int) -> Profile | None:
     """Return the profile of the meter at an address, or None for a stranger."""
+    expect_any_device(line, address)
     for family in families_on(line.protocol).values():
         try:
             if profile := await family.recognise(line.station(address)):

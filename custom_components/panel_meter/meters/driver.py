@@ -5,11 +5,13 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequenc
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 from ..lines.errors import LineError
 from ..lines.line import Protocol, Station
 from .points import Point, Value
+from .restart import Restart
 
 # The naive local time that a meter's clock should show now.
 type Clock = Callable[[], datetime]
@@ -113,6 +115,16 @@ class Driver(ABC):
     points: Mapping[str, Point]
     # By name. `energy` feeds the backfill and `alarm` the alarm events.
     logs: Mapping[str, Log] = {}
+    # By key: the decimals of the measurements whose step follows the meter's ratings.
+    # Replaced as a whole when they change.
+    decimals: Mapping[str, int] = {}
+    # The most seconds that the meter takes to measure again after a setting.
+    restart_time: ClassVar[float] = 0
+
+    @cached_property
+    def restart(self) -> Restart:
+        """The meter's restart. `write` begins it, and polls wait for its end."""
+        return Restart(self.restart_time)
 
     @abstractmethod
     async def refresh(self) -> Profile:
@@ -174,3 +186,5 @@ class Family[S: Station]:
     # A Modbus address that it cannot have on RS-485, for a meter whose own Ethernet
     # port may answer at every address.
     spare_address: int | None = None
+    # Seconds for which it goes on driving RS-485 after a reply.
+    hold_off: float = 0

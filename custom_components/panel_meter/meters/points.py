@@ -60,7 +60,7 @@ class Measurement(Point):
     pace: Pace = Pace.MEASUREMENT
     # Off for a stored extreme or record, whose hourly mean would say nothing.
     statistics: bool = True
-    # The decimals that the meter has, where they are fewer than its quantity shows.
+    # The decimals that the meter has, where its ratings do not change them.
     precision: int | None = None
 
 
@@ -130,6 +130,11 @@ class Choice(Point):
     """A setting with named values; the names are lower-case keys."""
 
     options: tuple[str, ...]
+
+
+def is_output(point: Point) -> bool:
+    """Tell if a point that can be written switches something, and is no setting."""
+    return isinstance(point, Switch) and not point.setting
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -70,13 +70,14 @@ def test_the_other_floors():
         return sum((20 + 2 * size) * CHARACTER + 0.02 for size in sizes)
 
     # 0070h, 00A0h, 00C5h-D7h, 00E4h-F7h, 0106h-0Bh, 0116h-2Bh.
-    assert modbus(4, 4, 19, 20, 6, 22) == pytest.approx(floors.KW2M_FLOOR)
+    # The KW2M keeps the wire for 20 ms after each reply.
+    assert modbus(4, 4, 19, 20, 6, 22) + 6 * 0.02 == pytest.approx(floors.KW2M_FLOOR)
     # 4000h-13h, 4036h-3Dh, 4078h-95h.
     assert modbus(20, 8, 30) == pytest.approx(floors.MPR60S_FLOOR)
     # MG for the energies and the two totals; RD for 00C5h-D7h, 0106h-0Bh, 0116h-2Bh.
     characters = (30 + 4 * 16) + sum(36 + 4 * size for size in (19, 6, 22))
-    assert characters * CHARACTER + 4 * 0.02 >= floors.MEWTOCOL_FLOOR - 1e-9
-    assert floors.MEWTOCOL_FLOOR > floors.KW2M_FLOOR
+    assert characters * CHARACTER + 4 * 0.04 >= floors.MEWTOCOL_FLOOR - 1e-9
+    assert floors.MEWTOCOL_FLOOR - 4 * 0.02 > floors.KW2M_FLOOR - 6 * 0.02
 
 
 def test_a_gap_is_bridged_only_where_it_pays_and_fits():

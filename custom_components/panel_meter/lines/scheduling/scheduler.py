@@ -55,6 +55,8 @@ class Scheduler:
     ) -> None:
         """With `parallel`, only the exchanges of one address take turns."""
         self.timing = timing or Timing()
+        # By address: the seconds for which a device still drives RS-485 after a reply.
+        self.hold_offs: dict[int, float] = {}
         self._notify = notify
         self._parallel = parallel
         self._lanes: defaultdict[int | None, Lane] = defaultdict(Lane)
@@ -109,7 +111,7 @@ class Scheduler:
         began = loop.time()
         claim.on_wire = True
         claim.first_turn = claim.first_turn or began
-        quiet = self.timing.gap
+        quiet = self._gap_after(address)
         try:
             yield
         except asyncio.CancelledError:
@@ -211,13 +213,16 @@ class Scheduler:
             for schedule in self._schedules:
                 schedule.search_now()
 
+    def _gap_after(self, address: int) -> float:
+        return max(self.timing.gap, self.hold_offs.get(address, 0.0))
+
     def _record(
         self, address: int, claim: Claim, began: float, error: LineError | None
     ) -> None:
         loop = asyncio.get_running_loop()
         seconds = loop.time() - began
         if self._stats[address].record(began, seconds, error):
-            claim.cost += seconds + self.timing.gap
+            claim.cost += seconds + self._gap_after(address)
             self._end_silence()
         elif error and any(
             schedule.address == address and not schedule.is_lost
