@@ -1,0 +1,11 @@
+import pytest
+
+pytest.register_assert_rewrite("tests.accounting.billing.site")
+
+from tests.accounting.billing.site import Site  # noqa: E402
+
+
+@pytest.fixture
+async def site(clock, rig, hass_storage):
+    await rig.hass.config.async_set_time_zone("UTC")
+    return Site(rig, clock, hass_storage)

@@ -1,0 +1,232 @@
+"""The billing entities of simulated meters."""
+
+from datetime import timedelta
+
+import pytest
+
+from meterlab.cclink import Me110Station
+from meterlab.kw2m import Kw2m, Kw2mModbus
+from meterlab.me96 import Me96, Me96Modbus
+from meterlab.mpr60s import Mpr60s, Mpr60sModbus
+from tests.accounting.billing.site import (
+    DEMAND,
+    HEADROOM,
+    LAG,
+    LEAD,
+    PEAK,
+    PROJECTED,
+    YEAR,
+    at,
+    just_before_eight,
+)
+from tests.counting import Me110Counter
+
+pytestmark = just_before_eight
+
+
+def billing_keys(meter):
+    return {key for key in meter.entries if key.startswith(("billing", "reactive_rat"))}
+
+
+def about(kilowatts):
+    # An ME96 logs tenths of a kWh, which is 0.4 kW over 15 minutes.
+    return pytest.approx(kilowatts, abs=0.41)
+
+
+async def test_the_entities_follow_the_terms_and_the_files_go_with_the_meter(site):
+    await site.add(terms={"billing_window": "off"})
+    assert billing_keys(site.meter) == set()
+    await site.set(billing_window="30")
+    everything = {DEMAND, PROJECTED, HEADROOM, PEAK, YEAR, LAG, LEAD}
+    assert billing_keys(site.meter) == everything
+    assert site.about(YEAR)["friendly_name"].endswith("demand peak 12 months")
+    await site.set(demand_limit=0)
+    assert billing_keys(site.meter) == everything - {HEADROOM}
+    await site.set(billing_window="off")
+    assert billing_keys(site.meter) == set()
+    assert len([key for key in site.storage if ".billing" in key]) == 2
+    await site.hass.config_entries.async_remove(site.entry.entry_id)
+    assert not [key for key in site.storage if site.meter.subentry_id in key]
+
+
+@pytest.mark.parametrize("family", ["me96", "kw2m", "mpr60s", "me110"])
+async def test_every_family_gives_the_same_figures(site, family):
+    site.draw(at(7), 90, 27)
+    site.draw(at(8, 15) + timedelta(seconds=30), 30, -9)
+    if family == "me110":
+        counter = Me110Counter()
+        counter.device = Me110Station("3P3W", load=site.load, primary_current=400)
+        await site.take((await counter.add(site.rig))[1])
+    else:
+        face = {
+            "me96": lambda: site.me96(primary_current=200),
+            "kw2m": lambda: Kw2mModbus(Kw2m(load=site.load)),
+            # It counts whole kWh, which is 4 kW over a window.
+            "mpr60s": lambda: Mpr60sModbus(Mpr60s(load=site.load, ct_ratio=40)),
+        }
+        await site.add(face[family]())
+    assert site.kw(DEMAND) is site.kw(PEAK) is None
+
+    await site.run_until(at(8, 5))
+    assert site.kw(PROJECTED) == about(90)
+    # 7.5 of the 12.5 kWh are gone, which leaves 30 kW for ten minutes.
+    assert site.kw(HEADROOM) == about(-60)
+    assert site.about(HEADROOM)["estimated"] is False
+
+    await site.run_until(at(8, 31))
+    assert [site.kw(key) for key in (DEMAND, PEAK, YEAR)] == about([32, 90, 90])
+    assert site.about(PEAK)["peak_time"] == at(8).isoformat()
+    if family == "kw2m":
+        assert not {LAG, LEAD} & billing_keys(site.meter)
+    else:
+        # Of 32.5 kWh, 7.4 kvarh lagged and 2.3 led.
+        within = 3.5 if family == "mpr60s" else 0.5
+        ratios = [float(site.meter[key]) for key in (LAG, LEAD)]
+        assert ratios == pytest.approx([22.8, 7.2], abs=within)
+
+
+@pytest.mark.parametrize("how", ["stop", "kill"])
+async def test_a_restart_inside_a_window_loses_nothing(site, how):
+    site.draw(at(8, 4), 60)
+    site.draw(at(8, 10), 20)
+    await site.add()
+    await site.run_until(at(8, 3))
+    await getattr(site, how)()
+    await site.start(at(8, 12))
+    await site.run_until(at(8, 16))
+    assert site.kw(DEMAND) == about(36)
+    await getattr(site, how)()
+    await site.start()
+    assert (site.kw(DEMAND), site.kw(PEAK)) == about((36, 36))
+
+
+@pytest.mark.parametrize("log", [None, 60, 15])
+async def test_a_long_outage_comes_from_a_fine_log_or_is_a_gap(site, log):
+    site.draw(at(9), 48)
+    site.draw(at(9, 15), 30)
+    await site.add(site.me96(log=log))
+    await site.run_until(at(8, 20))
+    unknown = site.about(PEAK)["unknown_hours"]
+    site.meter.bus.dead = {1}
+    await site.poll()
+    assert site.meter[HEADROOM] == "unavailable"
+    site.clock.move_to(at(11, 9))
+    site.meter.bus.dead = set()
+    await site.run_until(at(11, 10))
+    assert site.about(PROJECTED)["estimated"] is True
+    assert site.kw(PROJECTED) == pytest.approx(30, abs=2)
+    await site.run_until(at(11, 17))
+    missed = site.about(PEAK)["unknown_hours"] - unknown
+    if log == 15:
+        assert (site.kw(DEMAND), site.kw(PEAK), missed) == about((30, 48, 0))
+        assert site.about(PEAK)["peak_time"] == at(9).isoformat()
+    else:
+        assert (site.kw(DEMAND), site.kw(PEAK), missed) == (None, 20, 3)
+
+
+async def test_turning_billing_on_seeds_peaks_and_ratios_from_the_log(site):
+    site.draw(at(23, day=9), 52)
+    site.draw(at(23, 30, day=9), 20, 2)
+    site.draw(at(3), 44, 4.4)
+    site.draw(at(3, 30), 20, 2)
+    await site.add(
+        site.me96(log=30, hours=30), terms={"billing_window": "30", "billing_day": 10}
+    )
+    assert (site.kw(DEMAND), site.kw(PEAK), site.kw(YEAR)) == about((20, 44, 52))
+    assert site.about(PEAK)["has_gaps"] is False
+    assert site.about(YEAR)["has_gaps"] is True
+    assert float(site.meter[LAG]) == pytest.approx(10, abs=0.1)
+
+    # The peaks of another length of window wait until it is chosen again.
+    site.sim.log.enabled = False
+    await site.set(billing_window="60")
+    assert site.kw(PEAK) is None
+    await site.set(billing_window="30", billing_day=9)
+    assert site.kw(PEAK) == about(52)
+
+
+async def test_an_mpr60s_log_seeds_the_peak(site):
+    site.draw(at(6, 30), 80)
+    site.draw(at(6, 45), 60)
+    meter = Mpr60s(load=site.load, ct_ratio=40, age=3 * 3600, energy_log_period=60)
+    await site.add(Mpr60sModbus(meter), exclusive=True)
+    assert site.kw(PEAK) == pytest.approx(80, abs=4)
+    assert site.about(PEAK)["peak_time"] == at(6, 30).isoformat()
+
+
+async def test_a_busy_log_is_read_later(site):
+    face = site.me96(log=15, hours=2)
+    site.sim.log.filling_until = at(8, 2).timestamp()
+    site.draw(at(7), 40)
+    site.draw(at(7, 15), 20)
+    await site.add(face)
+    assert site.kw(PEAK) is None
+    await site.run_until(at(8, 7))
+    assert site.kw(PEAK) == about(40)
+
+
+async def test_a_log_on_another_scale_makes_no_peak(site):
+    face = site.me96(log=15, hours=3)
+    site.sim.change(primary_current=1000)
+    await site.add(face)
+    assert site.kw(PEAK) is None
+
+
+async def test_the_log_of_a_meter_from_elsewhere_makes_no_peak(site):
+    await site.add(site.me96(log=15))
+    await site.run_until(at(8, 16))
+    await site.stop()
+    site.clock.move_to(at(12, 5))
+    site.draw(at(8, 30), 60)
+    site.draw(at(12), 20)
+    other = Me96(load=site.load, counters={"energy_import": 91000})
+    other.log.period = 15
+    site.meter.bus.devices[1] = Me96Modbus(other)
+    await site.start()
+    await site.run_until(at(12, 31))
+    assert (site.kw(DEMAND), site.kw(PEAK)) == about((20, 20))
+
+
+async def test_a_reset_or_a_preset_at_the_meter_makes_no_peak(site):
+    await site.add()
+    for minute, count in (4, 0), (17, 400_000):
+        await site.run_until(at(8, minute))
+        site.sim.counters["energy_import"].rewrite(
+            at(8, minute).timestamp(), count * 10**6
+        )
+    await site.run_until(at(8, 31))
+    assert (site.kw(DEMAND), site.kw(PEAK)) == about((20, 20))
+    assert float(site.meter[LAG]) == pytest.approx(25, abs=0.3)
+
+
+@pytest.mark.starts_at(at(14, 44))
+async def test_a_period_starts_anew_at_local_midnight(site):
+    site.draw(at(14), 40, 20)
+    site.draw(at(15), 20, 2)
+    await site.add(terms={"billing_day": 11})
+    await site.hass.config.async_set_time_zone("Asia/Tokyo")
+    await site.run_until(at(14, 59))
+    assert float(site.meter[LAG]) == pytest.approx(50, abs=0.2)
+    await site.run_until(at(15, 1))
+    assert (site.kw(PEAK), site.kw(YEAR)) == (None, about(40))
+    await site.run_until(at(15, 16))
+    assert (site.kw(PEAK), site.kw(YEAR)) == about((20, 40))
+    assert site.about(PEAK)["period_start"] == "2027-03-11T00:00:00+09:00"
+    assert site.about(PEAK)["has_gaps"] is False
+    assert float(site.meter[LAG]) == pytest.approx(10, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [{"last": [1, "nan", 0, 1, 1]}, {"timelines": {"15": ["1 2 3"]}}, {"counted": 7}],
+)
+async def test_a_damaged_file_does_not_cost_the_peaks_in_the_other(
+    site, damage, caplog
+):
+    await site.add()
+    await site.run_until(at(8, 16))
+    await site.stop()
+    site.storage[f"panel_meter.billing.{site.meter.subentry_id}"]["data"] |= damage
+    await site.start()
+    assert "is damaged" in caplog.text
+    assert (site.kw(PEAK), site.kw(PROJECTED)) == about((20, 20))
