@@ -28,6 +28,7 @@ ask for it under **Reconfigure meter**.
 - On a KW2M, keys of other circuits and units start with `ch2_`, `unit1_ch1_`,
   `unit1_` and so on.
 - Each meter with alarms also has the [event](../guide/automations.md) `alarm_event`.
+- A meter with a demand window also has the [billing sensors](billing.md).
 - On a [large site](../guide/large-sites.md), the button `add_entities` creates the
   disabled ones.
 """

@@ -7,6 +7,7 @@ from string import Formatter
 import pytest
 import yaml
 
+from custom_components.panel_meter.accounting.billing.sensors import SENSORS
 from custom_components.panel_meter.meters.naming import name_of, name_of_part
 from custom_components.panel_meter.runtime.kinds import KINDS
 from tests.catalogue import entities_of, meters
@@ -69,6 +70,7 @@ def test_no_name_or_icon_is_left_over():
         for _, driver in meters()
         for platform, key, _ in entities_of(driver)
     }
+    used |= {("sensor", name_of(sensor.key)[0]) for sensor in SENSORS}
     icons = json.loads((SOURCE / "icons.json").read_text())
 
     def keys(tree):

@@ -6,6 +6,7 @@ from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.typing import ConfigType
 
 from .accounting.backfill import async_watch_for_outages
+from .accounting.billing.meter import async_start_billing
 from .const import DOMAIN
 from .lines.cancelling import outlast
 from .logs.bookmarks import BOOKMARKS, Bookmarks
@@ -47,6 +48,8 @@ async def _async_set_up(hass: HomeAssistant, entry: LineConfigEntry) -> None:
     line = entry.runtime_data = RunningLine(hass, entry)
     entry.async_on_unload(line.async_close)
     await async_keep_quirks(hass, entry, line.line.quirks)
+    # Before the platforms, which give entities to a meter that has billing.
+    line.async_for_each_meter(async_start_billing)
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
     line.async_for_each_meter(async_watch_for_outages)
     await line.async_start()

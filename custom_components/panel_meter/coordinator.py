@@ -1,6 +1,6 @@
 """Keeps one meter's values up to date, at the times that its line allows."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from datetime import datetime
 from functools import partial
 from typing import Any, override
@@ -94,7 +94,8 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self._decimals = self.driver.decimals
         self._schedule: Schedule | None = None
         self._wanted: dict[Pace, frozenset[str]] = {}
-        self._on_stop: list[CALLBACK_TYPE] = []
+        self._on_stop: list[Callable[[], Awaitable[None] | None]] = []
+        self._on_values: list[Callable[[Mapping[str, Value]], None]] = []
 
     @callback
     def async_start(self) -> None:
@@ -116,14 +117,23 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         )
 
     @callback
-    def async_on_stop(self, stop: CALLBACK_TYPE) -> None:
+    def async_on_stop(self, stop: Callable[[], Awaitable[None] | None]) -> None:
         """Have something called when the meter is unloaded, replaced or removed."""
         self._on_stop.append(stop)
+
+    @callback
+    def async_on_values(
+        self, take: Callable[[Mapping[str, Value]], None]
+    ) -> CALLBACK_TYPE:
+        """Pass on the values of every poll, changed or not, once they are booked."""
+        self._on_values.append(take)
+        return partial(self._on_values.remove, take)
 
     async def async_stop(self) -> None:
         """Stop polling and save the totals."""
         while self._on_stop:
-            self._on_stop.pop()()
+            if (stopping := self._on_stop.pop()()) is not None:
+                await stopping
         await self.async_shutdown()
         if schedule := self._schedule:
             self._schedule = None
@@ -171,6 +181,8 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             if self.data.get(key, self) != value:
                 self.data[key] = value
                 changed.add(key)
+        for take in self._on_values:
+            take(values)
         # Not before all polls work, or a meter that half answers would fill the log.
         if self._missed and self._schedule and self._schedule.sound:
             LOGGER.info("%s is available again", self.name)

@@ -64,6 +64,8 @@ class AdoptMeterFlow(RepairsFlow):
             return self.async_abort(reason="not_recognised")
         meter.books.totals.rescaled()
         self.hass.config_entries.async_update_subentry(
-            entry, meter.subentry, data=meter_data(meter.address, profile)
+            entry,
+            meter.subentry,
+            data=meter_data(meter.subentry.data, meter.address, profile),
         )
         return self.async_create_entry(data={})

@@ -14,6 +14,7 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
+from .accounting.billing.sensors import billing_sensors
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, PointEntity, points_of
 from .meters.points import Counter, Label, Measurement, Moment, Reading
@@ -43,6 +44,7 @@ def _sensors(meter: MeterCoordinator) -> Iterator[MeterEntity]:
     yield from (MeasurementSensor(meter, p) for p in points_of(meter, Measurement))
     yield from (MomentSensor(meter, p) for p in points_of(meter, Moment))
     yield from (LabelSensor(meter, p) for p in points_of(meter, Label))
+    yield from billing_sensors(meter)
 
 
 def _trimmed(value: Decimal) -> Decimal:

@@ -21,6 +21,7 @@ from ..lines.line import Line
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import number_box
 from ..runtime.subentry import meter_data, profile_in
+from .billing import billing_fields, with_billing
 from .confirm import ConfirmSteps
 from .meter_form import answered, meter_fields
 from .parsing import InputError, parse_addresses
@@ -67,7 +68,9 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
                     title=user_input[CONF_NAME].strip() or subentry.title,
                     unique_id=str(moved),
                     data=meter_data(
-                        moved, answered(kind.protocol, profile, user_input)
+                        with_billing(subentry.data, user_input),
+                        moved,
+                        answered(kind.protocol, profile, user_input),
                     ),
                 )
             error = InputError(CONF_ADDRESS, "already_configured")
@@ -77,6 +80,7 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
             fields[probatio.Required(CONF_ADDRESS, default=address)] = number_box(
                 1, kind.highest
             )
+        fields |= billing_fields(subentry.data)
         return self._form("reconfigure", fields, user_input or {}, error)
 
     @override

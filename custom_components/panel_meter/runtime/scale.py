@@ -87,7 +87,9 @@ class ScaleTracker:
             )
         # The running line answers this by building the meter anew.
         self._hass.config_entries.async_update_subentry(
-            self._entry, self._subentry, data=meter_data(self._address, profile)
+            self._entry,
+            self._subentry,
+            data=meter_data(self._subentry.data, self._address, profile),
         )
         raise ProfileChangedError
 

@@ -11,15 +11,17 @@ from ..const import SUBENTRY_METER
 from ..meters.driver import Profile
 
 
-def meter_data(address: int, profile: Profile) -> dict[str, Any]:
-    """Return a subentry's data."""
-    return {CONF_ADDRESS: address, **asdict(profile)}
+def meter_data(
+    stored: Mapping[str, Any], address: int, profile: Profile
+) -> dict[str, Any]:
+    """Return a subentry's data. All but the address and the profile stay as stored."""
+    return {**stored, CONF_ADDRESS: address, **asdict(profile)}
 
 
 def new_meter(address: int, profile: Profile, name: str) -> ConfigSubentryData:
     """Return a whole subentry."""
     return ConfigSubentryData(
-        data=meter_data(address, profile),
+        data=meter_data({}, address, profile),
         subentry_type=SUBENTRY_METER,
         title=name,
         unique_id=str(address),
