@@ -15,6 +15,7 @@ CONF_EXCLUSIVE: Final = "exclusive"
 CONF_MESSAGE_GAP: Final = "message_gap"
 CONF_PARITY: Final = "parity"
 CONF_RELEASE_WHEN_IDLE: Final = "release_when_idle"
+CONF_SPARE_RECORDER: Final = "spare_recorder"
 CONF_STOPBITS: Final = "stopbits"
 
 DEFAULT_SCAN_INTERVAL: Final = 10

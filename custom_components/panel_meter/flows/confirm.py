@@ -16,7 +16,7 @@ from homeassistant.helpers.selector import (
 )
 import probatio
 
-from ..const import CONF_EXCLUSIVE
+from ..const import CONF_EXCLUSIVE, CONF_SPARE_RECORDER, DOMAIN
 from ..meters.driver import Profile
 from ..meters.families import families_on
 from ..runtime.kinds.base import Dropdown
@@ -30,6 +30,9 @@ CONF_BY_HAND = "choose_model"
 CONF_METERS = "meters"
 CONF_REVIEW = "review"
 CONF_STRANGERS = "unrecognised"
+
+# On a site with more meters than this, sparing the recorder is proposed.
+_FEW_METERS = 4
 
 
 class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
@@ -77,6 +80,9 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
                 self._unreviewed = list(self._chosen) if user_input[CONF_REVIEW] else []
                 if user_input.get(CONF_EXCLUSIVE):
                     self.line_options[CONF_EXCLUSIVE] = True
+                # Stored only if it tells anything, since a new option reloads a line.
+                if (spare := user_input[CONF_SPARE_RECORDER]) or self._would_spare():
+                    self.line_options[CONF_SPARE_RECORDER] = spare
                 return await self._async_next()
             error = InputError("base", "nothing_chosen")
         return self._form("confirm", self._confirm_fields(), user_input or {}, error)
@@ -106,8 +112,17 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
             alone = not self.scanned.neighbours
             fields[probatio.Optional(CONF_EXCLUSIVE, default=alone)] = BooleanSelector()
         fields |= left_out_fields(self.scanned)
+        spare = probatio.Optional(CONF_SPARE_RECORDER, default=self._would_spare())
+        fields[spare] = BooleanSelector()
         fields[probatio.Optional(CONF_REVIEW, default=False)] = BooleanSelector()
         return fields
+
+    def _would_spare(self) -> bool:
+        """Return the line's earlier choice, or else what suits the site."""
+        entries = self.hass.config_entries.async_entries(DOMAIN)
+        meters = sum(len(entry.subentries) for entry in entries)
+        meters += sum(map(bool, self.found.values()))
+        return bool(self.line_options.get(CONF_SPARE_RECORDER, meters > _FEW_METERS))
 
     async def _async_next(self) -> R:
         if self._unnamed:

@@ -8,7 +8,12 @@ from homeassistant.data_entry_flow import section
 from homeassistant.helpers.selector import BooleanSelector
 import probatio
 
-from ..const import CONF_ADVANCED, CONF_RELEASE_WHEN_IDLE, DEFAULT_SCAN_INTERVAL
+from ..const import (
+    CONF_ADVANCED,
+    CONF_RELEASE_WHEN_IDLE,
+    CONF_SPARE_RECORDER,
+    DEFAULT_SCAN_INTERVAL,
+)
 from ..lines.line import Protocol
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import number_box
@@ -36,10 +41,12 @@ class LineOptionsFlow(OptionsFlow):
                 probatio.Optional(CONF_RELEASE_WHEN_IDLE, default=release)
             ] = BooleanSelector()
         advanced_schema = probatio.Schema(advanced_fields)
+        spare = options.get(CONF_SPARE_RECORDER, probatio.UNDEFINED)
         fields = {
             probatio.Required(CONF_SCAN_INTERVAL, default=interval): number_box(
                 1, 3600, 1, "s"
             ),
+            probatio.Optional(CONF_SPARE_RECORDER, default=spare): BooleanSelector(),
             probatio.Optional(CONF_ADVANCED, default=advanced_schema({})): section(
                 advanced_schema, {"collapsed": True}
             ),
