@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from .memory import Place
-from .station import Station
 
 
 class Devices(Protocol):
@@ -17,13 +16,30 @@ class Devices(Protocol):
         """Write words."""
 
 
+class Remote(Protocol):
+    """Any station on the link."""
+
+    powered: bool
+
+    @property
+    def rx(self) -> int:
+        """The 32 remote inputs."""
+
+    @property
+    def rwr(self) -> Sequence[int]:
+        """The four words that it sends."""
+
+    def take(self, ry: int, rww: Sequence[int]) -> None:
+        """Act on what a link scan brings."""
+
+
 class Master:
     """Refreshes stations by number. Every attribute may be changed while it runs."""
 
     def __init__(
         self,
         memory: Devices,
-        stations: Mapping[int, Station],
+        stations: Mapping[int, Remote],
         *,
         devices: str = "X100 Y100 W300 W400",
         own: Mapping[int, str] | None = None,
@@ -44,13 +60,14 @@ class Master:
         """The scans by which RWr trails RX, as it may without block assurance."""
         self._memory = memory
         self._sw = Place.named(sw) if sw else None
-        self._places = {
+        self.places = {
             number: [
                 place.plus(size * (number - 1))
                 for place, size in zip(places(devices), (2, 2, 4, 4), strict=True)
             ]
             for number in range(1, 65)
         } | {number: places(names) for number, names in (own or {}).items()}
+        """Each station's first RX, RY, RWr and RWw."""
         self._on_the_way: dict[int, list[Sequence[int]]] = {}
 
     def scan(self) -> None:
@@ -58,7 +75,7 @@ class Master:
         read, write = self._memory.read_words, self._memory.write_words
         errors = 0
         for number, station in self.stations.items():
-            rx, ry, rwr, rww = self._places[number]
+            rx, ry, rwr, rww = self.places[number]
             if not station.powered:
                 errors |= 1 << number - 1
                 if not self.holds_inputs:

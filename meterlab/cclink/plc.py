@@ -7,13 +7,14 @@ from typing import Any
 from meterlab.bus import Bus
 from meterlab.ports import TcpPort
 
-from .master import Master
+from .master import Master, Remote
 from .memory import BIT_DEVICES, Memory, Place
 from .slmp import Cpu, Slmp
-from .station import Station
 
 # After this many scans with no request between them, nothing changes any more.
 _SETTLED = 2
+# A program never settles. This many of its scans cover the time between two requests.
+_LONGEST_CATCH_UP = 40
 _CPU_STATE = Place("SD", 203)
 
 
@@ -22,7 +23,7 @@ class Plc(TcpPort):
 
     def __init__(
         self,
-        stations: Mapping[int, Station],
+        stations: Mapping[int, Remote],
         *,
         link_scan: float = 0.005,
         port: int = 0,
@@ -94,6 +95,8 @@ class Plc(TcpPort):
         if not self.link_scan:
             self.scan(most)
             return
+        if self.ladder:
+            most = _LONGEST_CATCH_UP
         now = int(asyncio.get_running_loop().time() / self.link_scan)
         self.scan(min(now - self._scanned, most))
         self._scanned = now

@@ -18,7 +18,7 @@ _POINTS = {
     "X": 8192, "Y": 8192, "M": 15360, "L": 8192, "B": 8192, "D": 22528, "SD": 2048,
     "R": 32768, "ZR": 32768, "W": 8192, "SW": 2048,
 }  # fmt: skip
-_READ, _WRITE, _RANDOM_WRITE = 0x0401, 0x1401, 0x1402
+_READ, _RANDOM_READ, _WRITE, _RANDOM_WRITE = 0x0401, 0x0403, 0x1401, 0x1402
 # By subheader: the bytes before the route.
 _PREAMBLES = {b"\x50\x00": 2, b"\x54\x00": 6}
 
@@ -98,6 +98,8 @@ class Cpu:
         """What every request is answered with, unless 0."""
         self.write_end_code = 0
         """The same for writes alone."""
+        self.reads_at_random = True
+        """Whether it has the random read command."""
         self.writes: deque[Write] = deque(maxlen=100_000)
         self._memory = memory
         self._catch_up = catch_up
@@ -130,9 +132,11 @@ class Cpu:
         _require(not self.end_code, self.end_code)
         _require(subcommand < 4, 0xC059)
         if command == _READ and not bits:
-            first, count = place(), number(2)
-            self._check(first, count)
-            return struct.pack(f"<{count}H", *self._memory.read_words(*first, count))
+            return self._read(place(), number(2))
+        if command == _RANDOM_READ and not bits and self.reads_at_random:
+            sizes = [1] * number(1) + [2] * number(1)
+            _require(0 < len(sizes) <= (96 if wide else 192), 0xC054)
+            return b"".join(self._read(place(), size) for size in sizes)
         if command == _WRITE and not bits:
             writes = words(place(), number(2))
         elif command == _RANDOM_WRITE and bits:
@@ -158,6 +162,10 @@ class Cpu:
             else:
                 self._memory.write_words(*write.place, [write.value])
         return b""
+
+    def _read(self, first: Place, count: int) -> bytes:
+        self._check(first, count)
+        return struct.pack(f"<{count}H", *self._memory.read_words(*first, count))
 
     def _check(self, first: Place, count: int) -> None:
         _require(0 < count <= 960, 0xC051)

@@ -1,8 +1,10 @@
 """A meter's side of the initial, normal and error communication (ME96: 6.2 to 6.4)."""
 
 from abc import ABC, abstractmethod
+import asyncio
 from collections import deque
 from collections.abc import Sequence
+import math
 from typing import ClassVar, NamedTuple
 
 REQUEST, INITIAL, ERROR, READY = (1 << bit for bit in (15, 24, 26, 27))
@@ -49,12 +51,20 @@ class Station(ABC):
         """An error also turns the completion flag on; the manuals leave that open."""
         self.frozen = False
         """It stays on the link but does nothing."""
+        self.restart_time = 0.0
+        """Seconds for which READY is off after a set command (7.2.2)."""
         self._flags = INITIAL
+        self._ready_at = -math.inf
 
     @property
     def rx(self) -> int:
         """The 32 remote inputs."""
-        return self._flags | self.inputs() & 0x7FFF
+        flags = self._flags & ~READY if self._restarting else self._flags
+        return flags | self.inputs() & 0x7FFF
+
+    @property
+    def _restarting(self) -> bool:
+        return bool(self.restart_time) and _now() < self._ready_at
 
     @property
     def sets(self) -> list[Command]:
@@ -83,7 +93,7 @@ class Station(ABC):
                 flags = flags & REQUEST | (0 if self.ready_needs_reset_off else READY)
         elif not flags & READY:
             flags |= 0 if ry & ERROR else READY
-        elif ry & REQUEST and not flags & REQUEST:
+        elif ry & REQUEST and not (flags & REQUEST or self._restarting):
             # By level, not by edge: the harder case for a command left standing.
             failed = ERROR | (REQUEST if self.completes_errors else 0)
             flags = READY | REQUEST if self._execute(rww) else failed
@@ -129,7 +139,13 @@ class Station(ABC):
             raise CommandError(self.errors[item])
         if command == 2:
             self.set(item, exponent, number)
+            if self.restart_time:
+                self._ready_at = _now() + self.restart_time
             return 0, 0
         if exponent or number:
             raise CommandError(0x40)
         return self.replies.get(item) or self.monitor(item)
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()

@@ -15,7 +15,7 @@ from meterlab.me96 import Me96
 
 LINK_SCAN = 0.005
 # Long enough for a pause between sweeps, so that each can be timed by itself.
-_INTERVAL = 2
+_INTERVAL = 5
 
 type Commands = list[tuple[float, tuple[int, Item]]]
 

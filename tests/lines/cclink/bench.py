@@ -1,5 +1,6 @@
 """A CC-Link line on a simulated PLC, with or without Home Assistant."""
 
+import asyncio
 from contextlib import asynccontextmanager
 
 from custom_components.panel_meter.lines.cclink.station import Item
@@ -48,6 +49,17 @@ async def bench(*stations, plc=None, **devices):
         line_to(server.port, **devices) as line,
     ):
         yield server, line
+
+
+@asynccontextmanager
+async def proven(meter, **kwargs):
+    """One station that has answered as a meter, with what that took forgotten."""
+    async with bench(meter, **kwargs) as (plc, line):
+        await line.station(1).inputs()
+        await asyncio.sleep(1)
+        plc.cpu.writes.clear()
+        meter.log.clear()
+        yield plc, line
 
 
 async def reason_of(call):

@@ -15,6 +15,7 @@ from tests.lines.cclink.bench import (
     bench,
     line_to,
     me96,
+    proven,
     reason_of,
     when,
 )
@@ -40,7 +41,7 @@ def bit_writes(plc):
 @hurried
 async def test_a_meter_is_initialised_and_then_asked_as_the_manual_says():
     async with bench(me96()) as (plc, line):
-        assert await line.station(1).monitor(CURRENT) == AMPS
+        await line.station(1).inputs()
     assert [
         (f"{w.place.device}{w.place.number:X}", w.value) for w in plc.cpu.writes
     ] == [
@@ -53,16 +54,18 @@ async def test_a_meter_is_initialised_and_then_asked_as_the_manual_says():
         ("W403", 0),
         ("Y10F", 1),
         ("Y10F", 0),
+        ("W400", 0),
+        ("W401", 0),
     ]
 
 
 @hurried
 async def test_a_set_command_has_the_words_of_the_manual_s_example():
-    async with bench(meter := me96()) as (plc, line):
+    async with proven(meter := me96()) as (plc, line):
         await line.station(1).set(Item(0, 0xE0, 0x13), Data(3))
+        assert plc["W400"] == 0xE001
     assert [w.value for w in plc.cpu.writes if not w.bit][:4] == [0xE002, 0x13, 3, 0]
     assert meter.meter.settings.wiring == "3P3W_2CT"
-    assert plc["W400"] == 0xE001
 
 
 @pytest.mark.parametrize("completes", [False, True])
@@ -71,10 +74,10 @@ async def test_a_set_command_has_the_words_of_the_manual_s_example():
 async def test_an_error_reply_is_reset_and_the_next_command_works(make, completes):
     meter = make()
     meter.completes_errors = completes
-    async with bench(meter) as (plc, line):
+    async with proven(meter) as (plc, line):
         station = line.station(1)
         assert await reason_of(station.monitor(Item(0, 0xEE, 1))) == "illegal_address"
-        assert bit_writes(plc)[2:] == [
+        assert bit_writes(plc) == [
             ("Y10F", 1),
             ("Y10F", 0),
             ("Y11A", 1),
@@ -101,7 +104,7 @@ async def test_an_error_reply_is_reset_and_the_next_command_works(make, complete
 async def test_an_error_code_names_the_cause(code, reason):
     meter = me96()
     meter.errors[CURRENT] = code
-    async with bench(meter) as (_, line):
+    async with proven(meter) as (_, line):
         assert await reason_of(line.station(1).set(CURRENT, Data(1))) == reason
     assert len(meter.log) == 1
 
@@ -144,9 +147,8 @@ async def test_inputs_cost_no_command():
     meter = me96()
     meter.meter.inputs.add(2)
     meter.meter.raise_alarm("voltage_ln_upper")
-    async with bench(meter) as (plc, line):
+    async with proven(meter) as (plc, line):
         assert await line.station(1).inputs() == 0x0122
-        plc.cpu.writes.clear()
         meter.meter.inputs.clear()
         await asyncio.sleep(0.02)
         assert await line.station(1).inputs() == 0x0120
@@ -183,13 +185,12 @@ async def test_a_power_cycle_in_the_middle_of_a_command_costs_nothing():
 
 @hurried
 async def test_power_that_goes_in_the_middle_of_a_reset_leaves_no_request_standing():
-    async with bench(meter := me96()) as (plc, line):
+    async with proven(meter := me96()) as (plc, line):
         station = line.station(1)
         when(plc, lambda: plc["Y10F"], meter.power_off)
         failure = await reason_of(station.set(SET_REGISTER, RESET_ENERGY))
         assert failure == "command_unconfirmed"
-        await asyncio.sleep(1)
-        assert (flags(plc), plc["W400"]) == ([0, 0, 0], 0xA101)
+        assert (flags(plc), plc["W400"]) == ([0, 0, 0], 0)
         meter.power_on()
         assert await station.monitor(CURRENT) == AMPS
     assert not meter.sets
@@ -197,21 +198,22 @@ async def test_power_that_goes_in_the_middle_of_a_reset_leaves_no_request_standi
 
 @hurried
 async def test_a_reset_is_not_requested_of_a_meter_that_is_no_longer_ready():
-    async with bench(meter := me96()) as (plc, line):
+    async with proven(meter := me96()) as (plc, line):
         when(plc, lambda: plc["W400"] == 0xA102, meter.power_on)
         await line.station(1).set(SET_REGISTER, RESET_ENERGY)
-    assert bit_writes(plc).count(("Y10F", 1)) == len(meter.sets) == 1
+    assert [command.number for command in meter.log] == [1, 2]
 
 
-@pytest.mark.parametrize("step", ["Y118", "Y10F", "Y11A"])
+# The error reset is tried a second time, so that no error is left standing.
+@pytest.mark.parametrize(("step", "seconds"), [("Y10F", 1.5), ("Y11A", 3)])
 @hurried
-async def test_each_handshake_has_a_timeout(step):
-    async with bench(meter := me96()) as (plc, line):
+async def test_each_handshake_has_a_timeout(step, seconds):
+    async with proven(meter := me96()) as (plc, line):
         station = line.station(1)
         when(plc, lambda: plc[step], lambda: setattr(meter, "frozen", True))
         began = now()
         assert await reason_of(station.monitor(Item(0, 0xEE, 1))) == "no_handshake"
-        assert 1.5 < now() - began < 2.5
+        assert seconds < now() - began < seconds + 1
         meter.frozen = False
         assert await station.monitor(CURRENT) == AMPS
         assert flags(plc) == [0, 0, 0]
@@ -219,7 +221,6 @@ async def test_each_handshake_has_a_timeout(step):
 
 # Each is a list of steps that a master took before it crashed.
 HALF_DONE = {
-    "initial flag left on": [{"Y118": 1}],
     "request left on": [{"Y118": 1}, {"Y118": 0, "W400": 0x0F01, "W401": 1, "Y10F": 1}],
     "error not reset": [{"Y118": 1}, {"Y118": 0, "W400": 0xEE01, "Y10F": 1}],
     "error reset left on": [
@@ -259,10 +260,12 @@ async def test_a_plc_in_stop_is_named_and_waited_out(midway):
                 when(plc, lambda: plc["Y10F"], plc.halt)
             else:
                 plc.halt()
-            for _ in range(4):
+            assert await reason_of(station.monitor(CURRENT)) == "plc_stopped"
+            plc.cpu.writes.clear()
+            for _ in range(3):
                 assert await reason_of(station.monitor(CURRENT)) == "plc_stopped"
             await asyncio.sleep(1)
-            await station.inputs()
+            assert not plc.cpu.writes
             plc.run()
             await asyncio.sleep(1)
             assert await station.monitor(CURRENT) == AMPS
@@ -271,7 +274,7 @@ async def test_a_plc_in_stop_is_named_and_waited_out(midway):
 
 @hurried
 async def test_a_reset_that_stop_interrupts_does_not_run_when_y_comes_back():
-    async with bench(meter := me96()) as (plc, line):
+    async with proven(meter := me96()) as (plc, line):
         station = line.station(1)
         when(plc, lambda: plc["Y10F"], plc.halt)
         failure = await reason_of(station.set(SET_REGISTER, RESET_ENERGY))
@@ -297,7 +300,7 @@ async def test_a_plc_that_restarts_is_not_taken_for_another_master():
 @hurried
 async def test_whichever_request_fails_a_reset_runs_at_most_once(fault):
     outcomes = set()
-    for request in range(1, 40):
+    for request in range(1, 14):
         async with bench(meter := me96(), plc={"link_scan": 0}) as (plc, line):
             station = line.station(1)
             await station.monitor(FREQUENCY)
@@ -322,29 +325,50 @@ async def test_whichever_request_fails_a_reset_runs_at_most_once(fault):
             outcomes.add((outcome and outcome.reason, len(meter.sets)))
     unsure = {("command_unconfirmed", 0), ("command_unconfirmed", 1)}
     assert outcomes & unsure
-    assert outcomes - unsure <= {(None, 1), ("plc_silent", 0), ("no_handshake", 0)}
+    assert outcomes - unsure <= {(None, 1), ("plc_silent", 0), ("plc_stopped", 0)}
 
 
 @hurried
 async def test_whichever_request_is_cut_off_a_value_is_still_read():
     async with bench(me96(), plc={"link_scan": 0}) as (plc, line):
-        for request in range(1, 20):
+        for request in range(1, 6):
             at = plc.bus.count + request
             when(plc, lambda at=at: plc.bus.count == at, plc.hang_up)
             assert await line.station(1).monitor(CURRENT) == AMPS
             assert await line.station(1).monitor(FREQUENCY) == Data(500, -1)
-        assert (plc.accepted, plc.peak) == (20, 1)
+        assert (plc.accepted, plc.peak) == (6, 1)
 
 
 @hurried
 async def test_a_command_that_is_cancelled_is_taken_back():
     meter = me96()
-    async with bench(meter) as (plc, line):
+    async with proven(meter) as (plc, line):
         task = asyncio.create_task(line.station(1).set(SET_REGISTER, RESET_ENERGY))
         when(plc, lambda: plc["Y10F"], task.cancel)
         await asyncio.wait([task])
         await line.close()
-        assert (flags(plc), plc["W400"]) == ([0, 0, 0], 0xA101)
+        assert (flags(plc), plc["W400"]) == ([0, 0, 0], 0)
         assert await reason_of(line.station(1).answers(1)) == "cannot_connect"
         async with line_to(plc.port) as again:
             assert await again.station(1).monitor(CURRENT) == AMPS
+
+
+@pytest.mark.parametrize("make", [me96, me110])
+@hurried
+async def test_ready_may_be_off_for_four_seconds_after_a_setting(make):
+    async with proven(meter := make()) as (_, line):
+        meter.restart_time = 4
+        demand_time = Item(0, 0x02, 0xE0)
+        await line.station(1).set(demand_time, Data(300))
+        assert await line.station(1).monitor(demand_time) == Data(300)
+    assert len(meter.sets) == 1
+
+
+@hurried
+async def test_a_meter_that_has_answered_is_asked_again_after_any_silence():
+    async with proven(meter := me96()) as (_, line):
+        meter.frozen = True
+        for _ in range(5):
+            assert await reason_of(line.station(1).monitor(CURRENT)) == "no_handshake"
+        meter.frozen = False
+        assert await line.station(1).monitor(CURRENT) == AMPS

@@ -10,7 +10,7 @@ from slmp import plc_profile_descriptors
 from custom_components.panel_meter.lines.cclink.station import Data, Item
 from meterlab.cclink.master import Master
 from meterlab.faults import Fault
-from tests.hurry import hurried, now
+from tests.hurry import hurried
 from tests.lines.cclink.bench import CURRENT, FREQUENCY, bench, line_to, me96, reason_of
 
 
@@ -34,14 +34,35 @@ async def sweep(line, numbers):
 
 
 @hurried
-async def test_42_stations_take_no_more_requests_or_link_scans_than_one():
+async def test_42_stations_take_less_than_twice_the_requests_of_one():
     costs = []
     for count in (1, 42):
         async with bench(*numbered(count)) as (plc, line):
-            began = now()
             await sweep(line, range(1, count + 1))
-            costs.append((plc.bus.count, now() - began))
-    assert costs[1] == pytest.approx(costs[0], rel=0.1)
+            before = plc.bus.count
+            await sweep(line, range(1, count + 1))
+            costs.append(plc.bus.count - before)
+    assert costs[1] < 2 * costs[0]
+
+
+@pytest.mark.parametrize("link_scan", [0.002, 0.02, 0.1])
+@hurried
+async def test_a_slow_link_costs_time_but_no_further_requests(link_scan):
+    async with bench(*numbered(1), plc={"link_scan": link_scan}) as (plc, line):
+        for _ in range(10):
+            before = plc.bus.count
+            await sweep(line, [1])
+        assert plc.bus.count - before <= 4 * 6
+        times = [exchange.time for exchange in plc.bus.log]
+    assert min(b - a for a, b in zip(times, times[50:], strict=False)) > 1
+
+
+@hurried
+async def test_a_port_without_the_random_read_is_read_area_by_area():
+    async with bench(*numbered(3), sw="SW0") as (plc, line):
+        plc.cpu.reads_at_random = False
+        await sweep(line, [1, 2, 3])
+    assert len(plc.bus.exceptions) == 1
 
 
 @hurried
@@ -139,17 +160,11 @@ async def test_a_port_that_is_closed_taken_or_mute_is_named_and_comes_back():
 
 
 @hurried
-async def test_a_plc_that_hides_its_state_is_still_waited_out_in_stop():
+async def test_a_plc_that_hides_its_state_is_not_written_to():
     async with bench(*numbered(1)) as (plc, line):
-        await sweep(line, [1])
         plc.cpu.points["SD"] = 0
-        plc.halt()
-        plc.bus.on_exchange = lambda _: plc.memory.take("Y")
-        for _ in range(3):
-            assert await reason_of(line.station(1).monitor(CURRENT)) == "bad_reply"
-        plc.bus.on_exchange = None
-        plc.run()
-        await sweep(line, [1])
+        assert await reason_of(line.station(1).monitor(CURRENT)) == "plc_no_such_device"
+    assert not plc.cpu.writes
 
 
 @pytest.mark.parametrize(

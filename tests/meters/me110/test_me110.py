@@ -177,11 +177,20 @@ async def test_each_setting_is_written():
 async def test_presets_and_the_three_resets():
     async with drivers(meter := Me110Station(clock=ManualClock())) as (driver,):
         counters = [
-            k for k, point in driver.points.items() if isinstance(point, Counter)
+            k
+            for k, point in driver.points.items()
+            if isinstance(point, Counter) and point.presettable
+        ]
+        # Tables 6.2 and 6.5 swap the channels of the other two.
+        assert counters == [
+            "energy_import",
+            "energy_export",
+            "reactive_energy_import_lag",
+            "reactive_energy_export_lead",
         ]
         for number, key in enumerate(counters):
             await driver.preset(key, Decimal(100 + number))
-        assert [meter.meter.value(key) for key in counters] == list(range(100, 106))
+        assert [meter.meter.value(key) for key in counters] == list(range(100, 104))
         meter.log.clear()
         commands = [
             k for k, point in driver.points.items() if isinstance(point, Command)

@@ -2,20 +2,26 @@
 
 import asyncio
 from collections.abc import Callable
+import math
 
-from ..errors import BadReplyError, LineError, LinkError, NoAnswerError
-from .image import COMMAND, ERROR, FLAGS, INITIAL, READY, Image, Sight, disarmed
-from .plc import Plc, Words
+from ..errors import BadReplyError, LineError, NoAnswerError
+from .gate import PROBES, Gate
+from .image import COMMAND, ERROR, FLAGS, INITIAL, READY, Image, Sight
+from .plc import FRESH, Plc
+from .watch import WATCH, Watch
+from .words import UNDEFINED_COMMAND, Words, disarmed, echo
 
-# Seconds. What was seen this recently need not be read again before a command.
-_FRESH = 0.05
-# For words and flags, which the link may carry apart, to catch up with each other.
+# Seconds for which a meter may restart its measurement after a set command (7.2.2).
+RESTART = 4.0
+# Seconds for words and flags, which the link may carry apart, to catch up.
 _CATCH_UP = 0.05
-# For which unknown devices are only watched: another master may be at work, or the
-# reply to a forgotten request on its way.
-_WATCH = 0.1
-# Wrong devices may be a machine's, so they are not tried for ever.
-_MOST_TRIES = 3
+# Seconds to watch devices that show no trace of a program.
+_SHORT_WATCH = 0.3
+# Seconds between the first trials. If RY were a station out, flags that rose together
+# would each draw an answer from the neighbour, and all would seem right.
+_STAGGER = 0.5
+_SLOWEST_REACTION = 0.25
+_MOST_WRONG_REPLIES = 3
 
 
 class Handshake:
@@ -26,118 +32,200 @@ class Handshake:
         # Whether the latest command may have reached the meter.
         self.requested = False
         self._image = image
+        self._gate = Gate(image)
         self._plc = plc
         self._timeout = timeout
-        self._proven = False
-        self._tries = 0
-        self._given_up_in: tuple[int, int] | None = None
+        self._restarted_by = -math.inf
+        self._last_reply: Words | None = None
+        self._wrong_replies = 0
+
+    @property
+    def unfinished(self) -> bool:
+        """Whether flags or unanswered words of ours may be in the PLC."""
+        return bool(self._gate.left.raised or self._gate.left.unanswered)
+
+    @property
+    def untidy(self) -> bool:
+        """Whether anything of ours may be in the PLC."""
+        return self.unfinished or bool(self._gate.left.words)
+
+    @property
+    def flag_heeded(self) -> bool:
+        """Whether a failed trial at least showed RY and RWw to be a station's."""
+        failure = self._gate.failure
+        return isinstance(failure, BadReplyError) and (
+            self._image.seen.rwr not in UNDEFINED_COMMAND
+        )
 
     async def get_ready(self, *, anew: bool = False) -> Sight:
-        """Finish whatever was left undone, and return the station when it is ready."""
-        image = self._image
+        """Return the station when it is ready, and has answered as a meter."""
+        gate, image = self._gate, self._image
         self.requested = False
-        known, seen = image.known, image.seen
         age = asyncio.get_running_loop().time() - image.seen_at
-        if anew or not known or age > _FRESH or seen.state != READY:
-            seen = await image.look()
-        if not self._alive(seen):
-            raise NoAnswerError("RX shows no meter", "station_silent")
-        self._check_not_given_up(seen)
-        if not known:
-            await asyncio.sleep(_WATCH)
-            seen = await image.look()
-        if seen.ry & FLAGS or disarmed(seen.rww):
-            # First of all, lest a meter that becomes ready runs an old command.
-            await image.look(0, disarmed(seen.rww))
-            seen = await self._until(lambda seen: seen.state)
-        for flag in (INITIAL, ERROR):
-            if seen.rx & flag:
-                seen = await self._acknowledge(flag)
-        if seen.state != READY or seen.rx & COMMAND:
-            seen = await self._until(lambda s: s.state == READY and not s.rx & COMMAND)
-        return seen
+        if anew or age > FRESH / 2 or not gate.proven or self.unfinished:
+            await gate.look()
+        if not image.seen.present and image.seen_at < self._restarted_by:
+            await self._until(lambda seen: seen.present)
+        seen = image.seen
+        idle = seen.state == READY and not seen.rx & COMMAND
+        # A meter's reply changes only when it is asked.
+        gate.proven &= idle and seen.rwr == self._last_reply
+        if not gate.proven or self.unfinished:
+            await self._prove()
+        return image.seen
 
     async def run(self, words: Words) -> tuple[Words, bool]:
         """Return the reply to a command, and whether it came with the error flag."""
-        image = self._image
-        before = await self.get_ready()
-        await image.look(words=words)
-        # Old words under the new flag would not show in a reply with the same item.
-        if disarmed(words) or (
-            before.rww != words and _item(before.rww) == _item(words)
-        ):
-            await asyncio.sleep(_CATCH_UP)
-            await image.look()
-        if image.seen.rww != words or image.seen.state != READY:
-            raise BadReplyError("The meter or the PLC restarted")
+        await self.get_ready()
+        requests = self._gate.requests
+        try:
+            return await self._exchange(words)
+        finally:
+            self.requested = self._gate.requests > requests
 
-        self.requested = True
-        await image.look(COMMAND)
-        seen = await self._until(lambda seen: seen.rx & FLAGS)
-        if seen.rwr == before.rwr or seen.rwr[0] != _item(words):
+    async def load_probe(self) -> None:
+        """Give a station that is ready a harmless command, but not the request flag."""
+        await self._gate.look()
+        await self._adopt()
+        await self._gate.write(0, PROBES[0])
+
+    async def withdraw(self, *, in_stop: bool = False) -> None:
+        """Lower our flags and put the old words back. `in_stop` is for the last try."""
+        gate = self._gate
+        # A meter's own devices can wait for RUN, where a later run will know them.
+        in_stop &= self._last_reply is None
+        await gate.refresh()
+        if gate.left.raised or gate.left.unanswered:
+            await gate.lower(in_stop=in_stop)
+        if gate.requested:
+            # Its answer may still come, and an error must not be left standing.
+            await asyncio.sleep(_CATCH_UP + gate.reaction)
+            await gate.refresh()
+        if gate.may_reset and gate.left.intact and self._image.seen.running:
+            await self._try_reset()
+        gate.requested = False
+        if gate.may_reset:
+            # Only these words show that the error is a meter's, and may be reset later.
+            gate.left.unanswered = False
+        else:
+            await gate.put_back(in_stop=in_stop)
+
+    async def _try_reset(self) -> None:
+        try:
+            await self._acknowledge(ERROR)
+        except NoAnswerError, BadReplyError:
+            await self._gate.lower()
+
+    async def _prove(self) -> None:
+        """Clear up what was left undone, and have the station answer a command."""
+        gate, image, plc = self._gate, self._image, self._plc
+        if gate.failure:
+            raise gate.failure.with_traceback(None)
+        if gate.left.raised or (self.unfinished and not gate.left.intact):
+            await self.withdraw()
+        await self._adopt()
+        while not plc.proven and image.seen_at < plc.next_trial:
+            await gate.look()
+        plc.next_trial = image.seen_at + _STAGGER
+        if gate.left.raised or gate.may_reset:
+            await self.withdraw()
+        seen = await self._until(lambda seen: seen.present)
+        if seen.rx & ERROR:
+            raise image.report("station_in_error", image.error("station_in_error"))
+        if seen.rx & INITIAL:
+            await self._acknowledge(INITIAL)
+        seen = await self._until(lambda s: s.state == READY and not s.rx & COMMAND)
+        # An old reply that happens to fit would prove nothing.
+        await self._exchange(next(p for p in PROBES if echo(p) != seen.rwr[0]))
+        plc.proven = True
+        image.end_report()
+
+    async def _adopt(self) -> None:
+        """Take over RY and RWw if they are free, and stay so while they are watched."""
+        gate, image = self._gate, self._image
+        seen = image.seen
+        # An ME110 shows nothing at all until the error reset request is down again.
+        if not (seen.present or (seen.refused and not seen.state and seen.ry)):
+            raise NoAnswerError("RX shows no meter", "station_silent")
+        if gate.left.intact:
+            return
+        watch = Watch(image)
+        await watch.keep(gate.look, WATCH if any(seen.rww) else _SHORT_WATCH)
+        if watch.active:
+            gate.contested = True
+            await gate.look()
+        if error := image.in_use(watch.seen):
+            raise image.report("devices_in_use", error)
+        gate.left.adopt(watch.seen)
+
+    async def _exchange(self, words: Words) -> tuple[Words, bool]:
+        gate, before = self._gate, self._image.seen
+        # Old words under the new flag would not show in a reply with the same item.
+        alike = before.rww != words and echo(before.rww) == echo(words)
+        if disarmed(words) or alike or not gate.proven:
+            await gate.write(0, words)
             await asyncio.sleep(_CATCH_UP)
-            seen = await image.look()
+            await gate.look()
+        if disarmed(words):
+            self._restarted_by = self._image.seen_at + RESTART + self._timeout
+        await gate.write(COMMAND, words)
+        seen = await self._reaction(lambda seen: seen.rx & FLAGS)
+        if seen.rwr[0] != echo(words) or seen.rwr == before.rwr:
+            await asyncio.sleep(_CATCH_UP)
+            seen = await gate.look()
         if not seen.rx & (COMMAND | ERROR) or seen.rx & INITIAL:
             raise BadReplyError("The meter restarted")
+        if seen.rwr[0] != echo(words) or (seen.rx & ERROR and not gate.may_reset):
+            self._wrong_replies += 1
+            gate.proven &= self._wrong_replies < _MOST_WRONG_REPLIES
+            if gate.proven:
+                self._last_reply = seen.rwr
+            raise self._in_vain(BadReplyError, "wrong_reply")
 
-        await image.look(0, disarmed(words))
+        await gate.lower()
         if seen.rx & ERROR:
             await self._acknowledge(ERROR)
-        await self._until(lambda seen: not seen.rx & COMMAND)
-        if seen.rwr[0] != _item(words):
-            raise self._in_vain(BadReplyError, "wrong_reply")
-        self._proven = self._plc.proven = True
+        after = await self._reaction(lambda seen: not seen.rx & COMMAND)
+        self._last_reply, self._wrong_replies = after.rwr, 0
+        gate.proven = gate.left.intact and not gate.contested
+        gate.requested = gate.left.unanswered = False
         return seen.rwr, bool(seen.rx & ERROR)
 
-    def _alive(self, seen: Sight) -> bool:
-        if seen.state:
-            return not seen.state & ~(READY | INITIAL | ERROR)
-        # An ME110 shows nothing at all until the error reset request is down again.
-        return seen.ry == ERROR
+    async def _acknowledge(self, flag: int) -> None:
+        await self._gate.write(flag)
+        await self._reaction(lambda seen: not seen.rx & flag)
+        await self._gate.lower()
+        await self._reaction(lambda seen: seen.state)
 
-    async def _acknowledge(self, flag: int) -> Sight:
-        await self._image.look(flag)
-        await self._until(lambda seen: not seen.rx & flag)
-        await self._image.look(0)
-        return await self._until(lambda seen: seen.state)
+    async def _reaction(self, reached: Callable[[Sight], object]) -> Sight:
+        """Wait for the answer to a flag, and learn when to look for the next one."""
+        gate = self._gate
+        if reached(self._image.seen):
+            gate.reaction *= 0.98
+        else:
+            gate.reaction = min(1.25 * gate.reaction + 0.01, _SLOWEST_REACTION)
+        return await self._until(reached)
 
     async def _until(self, reached: Callable[[Sight], object]) -> Sight:
         image = self._image
-        seen, deadline = image.seen, image.seen_at + self._timeout
+        seen = self._gate.usable()
+        deadline = max(image.seen_at + self._timeout, self._restarted_by)
         # Judged by when a look began, so that a stalled event loop is no timeout.
         began = image.seen_at
         while not reached(seen):
+            if not self._gate.left.intact:
+                raise BadReplyError("The PLC reset the station's devices")
             if began > deadline:
-                if await self._plc.running() is False:
-                    raise LinkError("The PLC is in STOP", "plc_stopped")
-                if not seen.state:
+                if not seen.present:
                     raise NoAnswerError("RX shows no meter", "station_silent")
                 raise self._in_vain(NoAnswerError, "no_handshake")
             began = image.seen_at
-            seen = await image.look()
+            seen = await self._gate.look()
         return seen
 
     def _in_vain(self, kind: type[LineError], reason: str) -> LineError:
         """Return the error for devices that did not act as a meter's do."""
-        image = self._image
-        self._tries += 1
-        if not self._proven and self._tries >= _MOST_TRIES:
-            self._given_up_in = self._plc.session, image.seen.state
-            image.notice("devices_unanswered")
-        # Until one station has answered, the whole line is unproven, and a scan ends.
-        kind = kind if self._plc.proven else LinkError
-        detail = f"No meter answers {image.placeholders['devices']} as it should"
-        return kind(detail, reason, **image.placeholders)
-
-    def _check_not_given_up(self, seen: Sight) -> None:
-        if self._given_up_in == (self._plc.session, seen.state):
-            raise LineError("Not driven", "no_handshake", **self._image.placeholders)
-        if self._given_up_in:
-            # The meter or the PLC has restarted.
-            self._given_up_in, self._tries = None, 0
-            self._image.notice("devices_unanswered", active=False)
-
-
-def _item(command: Words) -> int:
-    """Return the first word of the reply to a command: its channel and group."""
-    return (command[1] & 0xFF) << 8 | command[0] >> 8
+        error = self._image.error(reason, kind)
+        if not self._gate.proven:
+            self._gate.failure = self._image.report("devices_unanswered", error)
+        return error

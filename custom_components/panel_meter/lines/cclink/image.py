@@ -1,43 +1,92 @@
-"""One station's devices in the PLC. All that is written to a PLC is decided here."""
+"""One station's devices in the PLC, and what can be told from reading them."""
 
-import asyncio
 from collections.abc import Callable
 import math
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
-from ..errors import BadReplyError, LineError, LinkError, NoAnswerError
+from slmp import CpuOperationStatus, decode_cpu_operation_state
+
+from ..errors import LineError, LinkError, NoAnswerError
 from ..line import Notice
-from .devices import FLAG_BITS, SIZES, Refresh
-from .plc import STATE_PERIOD, Plc, Stretch, Words, Writes
+from .connection import NO_SUCH_DEVICE, Stretch
+from .devices import FLAG_BITS, SIZES, Device, Refresh
+from .plc import Plc, Writes
+from .words import ZEROS, Words, echo, is_command, is_monitor
 
 # The meter's flags in RX, and in the same places the master's answers in RY.
 COMMAND, INITIAL, ERROR = (1 << bit for bit in FLAG_BITS)
 FLAGS = COMMAND | INITIAL | ERROR
 READY = 1 << 0x1B
 
-MONITOR, SET = 1, 2
-
-# Seconds after which devices that were wiped may be put down to the PLC once more.
-_WIPE_PARDON = 60
+_CPU_STATE = Device("SD", 16 * 203)
 
 
 class Sight(NamedTuple):
     """A station's devices at one moment."""
 
-    rx: int
-    ry: int
-    rwr: Words
-    rww: Words
-    linked: bool
+    rx: int = 0
+    ry: int = 0
+    rwr: Words = ZEROS
+    rww: Words = ZEROS
+    linked: bool = True
+    running: bool = True
 
     @property
     def state(self) -> int:
         """READY, INITIAL, ERROR or none, with any bits that no meter ever sets."""
         return self.rx & 0xFFFF0000
 
+    @property
+    def inputs(self) -> int:
+        """RX0 to RXE: the alarms and digital inputs."""
+        return self.rx & 0x7FFF
+
+    @property
+    def present(self) -> bool:
+        """Whether RX shows a station that may be a meter."""
+        known = READY | INITIAL | ERROR
+        return self.linked and bool(self.state) and not self.state & ~known
+
+    @property
+    def echoed(self) -> bool:
+        """Whether RWw holds a command, and RWr a reply that names the same item."""
+        return is_command(self.rww) and self.rwr[0] == echo(self.rww)
+
+    @property
+    def refused(self) -> bool:
+        """Whether RWr holds a meter's error reply to the command in RWw."""
+        _, index, code, high = self.rwr
+        return self.echoed and 0 < code <= 0xFF and not (index or high)
+
+    @property
+    def foreign_words(self) -> bool:
+        """Whether RWw holds anything that an earlier run cannot have left."""
+        return not (
+            self.rww == ZEROS
+            or is_monitor(self.rww)
+            or self.echoed
+            or (is_command(self.rww) and self.state == INITIAL)
+        )
+
+    @property
+    def foreign_outputs(self) -> int:
+        """The outputs that are on, but for flags of a handshake that was cut off."""
+        ours = ERROR if self.refused else 0
+        answered = self.echoed and self.rx & (COMMAND | ERROR)
+        if answered or (is_command(self.rww) and self.state == INITIAL):
+            ours |= COMMAND
+        return self.ry & ~ours
+
+    def check(self) -> None:
+        """Raise `LineError` if nothing passes between the PLC and the station."""
+        if not self.running:
+            raise LinkError("The PLC is not in RUN", "plc_stopped")
+        if not self.linked:
+            raise NoAnswerError("The master reports a link error", "station_unlinked")
+
 
 class Image:
-    """Writes three flags and four words, and notices if anything else does."""
+    """Reads a station's devices, the CPU's state and the link status together."""
 
     def __init__(
         self,
@@ -47,129 +96,97 @@ class Image:
         notify: Callable[[Notice], None],
     ) -> None:
         """Know nothing of the devices yet."""
-        self.placeholders = {
-            "station": str(address),
-            "devices": refresh.written(address),
-        }
-        self.seen = Sight(0, 0, (), (), linked=True)
+        self.address = address
+        self.areas = refresh.areas(address)
+        # The names of the devices that driving the station writes.
+        self.written = refresh.written(address)
+        self.seen = Sight()
         self.seen_at = -math.inf
-        # The flags that were raised from here, and not yet seen to be down again.
-        self.raised = 0
-        self._address = address
+        # The connection on which that was seen.
+        self.session = -1
+        self._refresh = refresh
         self._plc = plc
         self._notify = notify
-        self._areas = refresh.areas(address)
-        self._reads: list[Stretch] = list(zip(self._areas, SIZES, strict=True))
+        self._notice: Notice | None = None
+        self._reads: list[Stretch] = [
+            *zip(self.areas, SIZES, strict=True),
+            (_CPU_STATE, 1),
+        ]
         self._link_error = 0
         if status := refresh.link_status(address):
             self._reads.append((status[0], 1))
             self._link_error = status[1]
-        # What the flags and words should be, and in which session that was known.
-        self._flags = 0
-        self._words: Words = ()
-        self._session: int | None = None
-        # Whether the words may hold a set command that was written from here.
-        self._loaded = False
-        self._wiped_at = -math.inf
-        self._contested = False
 
-    @property
-    def known(self) -> bool:
-        """Whether nothing has happened that could hide a change to the devices."""
-        return self._session == self._plc.session
-
-    async def peek(self) -> Sight:
-        """Read the devices apart from the other stations, and judge nothing."""
-        found = await self._plc.read(self._reads)
+    async def peek(self) -> Sight | None:
+        """Read apart from the other stations. None if the PLC has no such devices."""
+        try:
+            found = await self._plc.connection.read([self._reads])
+        except LinkError as err:
+            refresh = self._refresh
+            if err.reason != NO_SUCH_DEVICE or self.address in (1, *refresh.own):
+                raise
+            # The last stations may lie beyond a small PLC's devices, but not the first.
+            await Image(1, refresh, self._plc, self._notify).peek()
+            return None
         return self._sight([found[stretch] for stretch in self._reads])
 
-    async def look(self, flags: int | None = None, words: Words | None = None) -> Sight:
-        """Set the flags and words, if given, and read everything back."""
-        if self._contested:
-            raise self._contest()
-        known, session = self.known, self._plc.session
-        writes = None
-        if flags is not None or words is not None:
-            flags = self._flags if flags is None else flags
-            writes = self._writes(flags, flags ^ self._flags, words)
-            self.raised |= flags
-            self._flags, self._words = flags, words or self._words
-            self._loaded |= disarmed(self._words) is not None
-            # Should this fail or be cancelled, nobody knows what was written.
-            self._session = None
-        seen = self.seen = self._sight(await self._plc.visit(writes, self._reads))
-        since, self.seen_at = self.seen_at, asyncio.get_running_loop().time()
-        self._session = session
-        expected = self._flags, self._words
-        self._flags, self._words = seen.ry & FLAGS, seen.rww
-        if known and expected != (self._flags, self._words):
-            await self._judge(expected[1], since)
-        self.raised &= self._flags
-        self._loaded &= disarmed(seen.rww) is not None
-        if not seen.linked:
-            raise NoAnswerError("The master reports a link error", "station_unlinked")
-        return seen
+    async def look(self) -> Sight:
+        """Read in the next round."""
+        await self.visit(None)
+        return self.seen
 
-    def withdraw(self) -> None:
-        """Take back a handshake that failed, so that nothing comes of it later."""
-        if (self.raised or self._loaded) and not self._contested:
-            words = disarmed(self._words) if self._loaded else None
-            if writes := self._writes(0, self.raised, words):
-                self._plc.post(writes)
-                self._session = None
+    async def visit(self, writes: Writes | None) -> bool:
+        """Update `seen`, and tell whether the writes were carried out before that."""
+        words, written, self.session, self.seen_at = await self._plc.visit(
+            writes, self._reads
+        )
+        self.seen = self._sight(words)
+        return written
 
-    def notice(self, reason: str, *, active: bool = True) -> None:
-        """Tell the line's owner about this station."""
-        self._notify(Notice(reason, active, self._address, self.placeholders))
+    def error(self, reason: str, kind: type[LineError] = LineError) -> LineError:
+        """Return an error that names the station and its written devices."""
+        return kind(
+            f"{reason} at station {self.address} ({self.written})",
+            reason,
+            station=str(self.address),
+            devices=self.written,
+        )
 
-    def _writes(self, flags: int, changed: int, words: Words | None) -> Writes | None:
-        ry = self._areas.ry
-        whole = {self._areas.rww: words} if words else {}
-        bits = {}
-        for bit in FLAG_BITS:
-            if not changed >> bit & 1:
-                continue
-            if ry.has_bits:
-                bits[ry.plus(bits=bit)] = bool(flags >> bit & 1)
-            else:
-                value = self.seen.ry & ~FLAGS | flags
-                whole[ry.plus(bit // 16)] = (value >> bit // 16 * 16 & 0xFFFF,)
-        return Writes(whole, bits) if whole or bits else None
+    def in_use(self, seen: Sight) -> LineError | None:
+        """Return an error that names RY or RWw, if they hold something foreign."""
+        if seen.foreign_outputs:
+            reason, devices = "outputs_in_use", self._refresh.name(self.areas.ry, 2)
+        elif seen.foreign_words:
+            reason, devices = "words_in_use", self._refresh.name(self.areas.rww, 4)
+        else:
+            return None
+        station = str(self.address)
+        return LineError(
+            f"{devices} are in use", reason, station=station, devices=devices
+        )
+
+    def report(self, reason: str, error: LineError) -> LineError:
+        """Tell the line's owner why the station is not driven, and return the error."""
+        notice = Notice(reason, True, self.address, error.placeholders)
+        if notice != self._notice:
+            self.end_report()
+            self._notice = notice
+            self._notify(notice)
+        return error
+
+    def end_report(self) -> None:
+        """Withdraw what was reported."""
+        if self._notice:
+            self._notify(Notice(self._notice.reason, False, self.address))
+            self._notice = None
 
     def _sight(self, found: list[Words]) -> Sight:
-        rx, ry, rwr, rww = found[:4]
-        linked = not found[-1][0] & self._link_error
-        return Sight(rx[0] | rx[1] << 16, ry[0] | ry[1] << 16, rwr, rww, linked)
-
-    async def _judge(self, words: Words, since: float) -> NoReturn:
-        """Tell the PLC's own doings since the last look from another master's."""
-        self._session = None
-        # STOP turns every Y off and RUN brings it back; a latch clear wipes words.
-        only_flags = self._words == words
-        wiped = not self._flags and (only_flags or not any(self._words))
-        running = await self._plc.running()
-        if wiped and running is False:
-            raise LinkError("The PLC is in STOP", "plc_stopped")
-        if not (only_flags and self._plc.stopped_at > since - 2 * STATE_PERIOD):
-            self._contested = not wiped
-            if wiped and running:
-                self._contested = self.seen_at - self._wiped_at < _WIPE_PARDON
-                self._wiped_at = self.seen_at
-        if self._contested:
-            self.notice("devices_contested")
-            raise self._contest()
-        raise BadReplyError("The PLC reset the station's devices")
-
-    def _contest(self) -> LineError:
-        detail = f"Something else writes {self.placeholders['devices']}"
-        return LineError(detail, "devices_contested", **self.placeholders)
-
-
-def disarmed(words: Words) -> Words | None:
-    """Return a set command turned into a read, or None for any other words.
-
-    Only one word changes, so no mixture of old and new sets anything else.
-    """
-    if words and words[0] & 0xF == SET:
-        return (words[0] & ~0xF | MONITOR, *words[1:])
-    return None
+        rx, ry, rwr, rww, (cpu,) = found[:5]
+        return Sight(
+            rx[0] | rx[1] << 16,
+            ry[0] | ry[1] << 16,
+            rwr,
+            rww,
+            linked=not found[-1][0] & self._link_error,
+            running=decode_cpu_operation_state(cpu).status is CpuOperationStatus.Run,
+        )

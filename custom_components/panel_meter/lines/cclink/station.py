@@ -1,7 +1,11 @@
 """A meter's two commands, data monitor (1H) and data set (2H), and its error codes."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
-from typing import NamedTuple, override
+from contextlib import suppress
+from contextvars import Context
+import logging
+from typing import override
 
 from ..errors import (
     BadReplyError,
@@ -15,28 +19,20 @@ from ..errors import (
 )
 from ..line import Notice, Station
 from ..scheduling.scheduler import Scheduler
+from .connection import HUNG_UP
 from .devices import Refresh
 from .handshake import Handshake
-from .image import FLAGS, INITIAL, MONITOR, READY, SET, Image
-from .plc import HUNG_UP, NO_SUCH_DEVICE, Plc, Words
+from .image import INITIAL, READY, Image
+from .plc import Plc
+from .words import MONITOR, SET, Data, Item, command, data_in
 
+__all__ = ["CcLinkStation", "Data", "Item", "NoValueError", "UnconfirmedError"]
 
-class Item(NamedTuple):
-    """What a command is about."""
+_LOGGER = logging.getLogger(__name__)
 
-    unit: int
-    group: int
-    channel: int
-
-    def __str__(self) -> str:
-        return f"{self.unit}/{self.group:02X}h/{self.channel:02X}h"
-
-
-class Data(NamedTuple):
-    """A signed 32-bit number, and the power of ten that its index number gives."""
-
-    number: int
-    exponent: int = 0
+# Seconds without a command after which RWw is put back, or that is tried again.
+_IDLE = 0.5
+_LAST_TRIES = 2
 
 
 class NoValueError(RefusedError):
@@ -61,7 +57,6 @@ _REFUSALS: dict[int, tuple[type[RefusedError], str | None]] = {
     0xC0: (RefusedError, "meter_fault"),
     0xE0: (NoValueError, None),
 }
-_EXPONENTS = range(-5, 4)
 
 
 class CcLinkStation(Station):
@@ -77,47 +72,81 @@ class CcLinkStation(Station):
     ) -> None:
         """Take the devices that the refresh parameters give this address."""
         self.address = address
-        self._refresh = refresh
-        self._plc = plc
+        self.image = Image(address, refresh, plc, notify)
         self._scheduler = scheduler
-        self._image = Image(address, refresh, plc, notify)
-        self._handshake = Handshake(self._image, plc, scheduler.timing.timeout)
+        self._handshake = Handshake(self.image, plc, scheduler.timing.timeout)
+        self._busy = asyncio.Lock()
+        self._tidying: asyncio.Task[None] | None = None
+
+    @property
+    def is_stranger(self) -> bool:
+        """Whether it heeded the request flag, but did not answer as a meter."""
+        return self._handshake.flag_heeded
 
     @override
     async def answers(self, patience: float) -> bool:
-        refresh = self._refresh
-        try:
-            seen = await self._image.peek()
-        except LinkError as err:
-            if err.reason != NO_SUCH_DEVICE or self.address in refresh.own:
-                raise
-            # The last stations may lie beyond a small PLC's devices, but not the first.
-            await Image(1, refresh, self._plc, lambda _: None).peek()
+        seen = await self.image.peek()
+        if not seen or not seen.linked or seen.state not in (READY, INITIAL):
             return False
-        if not seen.linked or seen.state not in (READY, INITIAL):
-            return False
-        ry = refresh.areas(self.address).ry
-        if ry.has_bits and seen.ry & ~FLAGS:
-            raise LineError(
-                "Outputs are on that no meter uses",
-                "outputs_in_use",
-                station=str(self.address),
-                devices=refresh.name(ry, 2),
-            )
+        if error := self.image.in_use(seen):
+            raise error
         return True
 
     async def inputs(self) -> int:
-        """Return RX0 to RXE, which costs no command."""
-        seen = await self._attempt(lambda: self._handshake.get_ready(anew=True))
-        return seen.rx & 0x7FFF
+        """Return RX0 to RXE, which costs no command once the meter has answered."""
+        return (
+            await self._attempt(lambda: self._handshake.get_ready(anew=True))
+        ).inputs
 
     async def monitor(self, item: Item) -> Data:
         """Read an item."""
-        return await self._attempt(lambda: self._command(MONITOR, item, Data(0)))
+        return await self._attempt(lambda: self._command(MONITOR, item))
 
     async def set(self, item: Item, data: Data) -> None:
         """Set an item. The meter is never asked twice; see `UnconfirmedError`."""
         await self._attempt(lambda: self._command(SET, item, data), once=True)
+
+    async def load_probe(self) -> None:
+        """Put a monitor command in RWw. It stays until a command or `withdraw`."""
+        async with self._busy:
+            await self._handshake.load_probe()
+
+    def withdraw(self) -> None:
+        """Have all that is ours taken out of the PLC, as soon as that can be done."""
+        if self._tidying:
+            self._tidying.cancel()
+        if self._handshake.untidy:
+            self._tidying = asyncio.get_running_loop().create_task(
+                self._tidy(), name="panel_meter PLC tidying", context=Context()
+            )
+
+    async def close(self) -> None:
+        """Leave the devices as they were found, if the PLC can be reached."""
+        handshake = self._handshake
+        if self._tidying:
+            self._tidying.cancel()
+            await asyncio.wait([self._tidying])
+        for _ in range(_LAST_TRIES):
+            if handshake.untidy:
+                with suppress(LineError):
+                    await handshake.withdraw(in_stop=True)
+        if handshake.unfinished:
+            _LOGGER.warning(
+                "A handshake was cut off, and these devices could not be restored: %s",
+                self.image.written,
+            )
+
+    async def _tidy(self) -> None:
+        handshake = self._handshake
+        if not handshake.unfinished:
+            await asyncio.sleep(_IDLE)
+        while True:
+            with suppress(LineError):
+                async with self._busy:
+                    await handshake.withdraw()
+            if not handshake.unfinished:
+                return
+            await asyncio.sleep(_IDLE)
 
     async def _attempt[T](
         self,
@@ -128,13 +157,17 @@ class CcLinkStation(Station):
     ) -> T:
         sent = False
         try:
-            async with self._scheduler.turn(self.address):
+            async with self._scheduler.turn(self.address), self._busy:
                 try:
                     return await work()
-                except BaseException:
+                except LineError as err:
                     sent = self._handshake.requested
-                    self._image.withdraw()
+                    if self._handshake.unfinished and not isinstance(err, LinkError):
+                        with suppress(LineError):
+                            await self._handshake.withdraw()
                     raise
+                finally:
+                    self.withdraw()
         except RefusedError:
             raise
         except LineError as err:
@@ -146,23 +179,9 @@ class CcLinkStation(Station):
                 raise
         return await self._attempt(work, once=once, again=False)
 
-    async def _command(self, command: int, item: Item, data: Data) -> Data:
-        reply, failed = await self._handshake.run(
-            (
-                item.group << 8 | item.unit << 4 | command,
-                (data.exponent & 0xFF) << 8 | item.channel,
-                data.number & 0xFFFF,
-                data.number >> 16 & 0xFFFF,
-            )
-        )
+    async def _command(self, number: int, item: Item, data: Data | None = None) -> Data:
+        reply, failed = await self._handshake.run(command(number, item, data))
         if failed:
             kind, reason = _REFUSALS.get(reply[2], (RefusedError, None))
             raise kind(f"Error {reply[2]:02X}h for item {item}", reason)
-        return _data(reply)
-
-
-def _data(reply: Words) -> Data:
-    exponent = (reply[1] >> 8 ^ 0x80) - 0x80
-    if reply[1] & 0xFF or exponent not in _EXPONENTS:
-        raise BadReplyError(f"Index number {reply[1]:04X}h")
-    return Data(((reply[3] ^ 0x8000) - 0x8000) << 16 | reply[2], exponent)
+        return data_in(reply)

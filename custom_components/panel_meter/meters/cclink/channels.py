@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from ...lines.cclink.station import Item
 from ..me96.settings import Setting
 from ..points import Choice, Counter, Label, Measurement, Point
+from .items import WORDS
+
+_LAST_ALARM = 15
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +37,11 @@ class Bit:
     point: Point
     item: Item
     number: int
+
+    @property
+    def in_rx(self) -> bool:
+        """Whether RX shows it. The completion flag takes the last alarm's place."""
+        return self.item == WORDS["monitor_1"] and self.number != _LAST_ALARM
 
 
 @dataclass(frozen=True, slots=True)

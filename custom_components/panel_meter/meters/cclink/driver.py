@@ -25,8 +25,6 @@ from .channels import Adjustable, Bit, Channel, Counted, Measured
 _RESTART = 4
 _BUSY_PAUSE = 0.25
 _TOTAL_ALARM = 5
-# In RX the command completion flag takes the place of the last alarm.
-_LAST_ALARM = 15
 # The total load, in kW, below which the extended window is finer than a Wh.
 _FINER_THAN_WH = 100
 
@@ -209,7 +207,7 @@ class ChannelDriver(Driver):
             if None not in shared:
                 shared[None] = Data(await self.station.inputs())
             rx = shared[None].number
-            if channel.number != _LAST_ALARM or not rx >> _TOTAL_ALARM & 1:
+            if channel.in_rx or not rx >> _TOTAL_ALARM & 1:
                 return bool(rx >> channel.number & 1)
         if channel.item not in shared:
             shared[channel.item] = await self.get(channel.item)

@@ -24,6 +24,8 @@ _NEVER = re.compile(r"current_n_(harmonic.*_max|.*_limit)")
 _ONLY_FOUR_WIRE = re.compile(r".*_average.*|current_l2_(thd|harmonic).*")
 _ACTIVE_POWER = re.compile(r"active_power(_l\d)?(?=_max$|_min$|$)")
 _COMMANDS = ("reset_energy_and_min_max", "reset_min_max", "reset_energy")
+# Tables 6.2 and 6.5 swap the channels of these two, so a preset might hit the other.
+_DISPUTED = ("reactive_energy_export_lag", "reactive_energy_import_lead")
 # Format ③ has these two where the ME96 has inputs.
 _MOVED_ALARMS = {"alarm_current_demand": 2, "alarm_power_demand": 3}
 # Format ④ and table 6.4.
@@ -54,6 +56,7 @@ def _measured(like: Variant, harmonics: bool) -> Iterator[Channel]:
         ):
             continue
         if isinstance(point, Counter):
+            point = replace(point, presettable=name not in _DISPUTED)
             yield Counted(point, items.DISPLAYED[name], items.EXTENDED[name])
             continue
         assert isinstance(point, Measurement)

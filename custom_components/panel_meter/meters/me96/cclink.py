@@ -4,13 +4,15 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import override
 
+from ...lines.cclink.listener import Listener
 from ...lines.cclink.station import CcLinkStation, UnconfirmedError
 from ...lines.errors import IllegalAddressError
 from ...lines.line import Protocol
 from ..cclink import formats, items
-from ..cclink.channels import Bit
+from ..cclink.channels import Bit, Channel
 from ..cclink.driver import ChannelDriver, has, identify
-from ..driver import Clock, Family, MeterError, Profile, Question
+from ..cclink.listening import HEARD, ListeningDriver
+from ..driver import Clock, Driver, Family, MeterError, Profile, Question
 from ..points import Value
 from .cclink_periods import Periods
 from .cclink_table import channels
@@ -35,8 +37,8 @@ class Me96CcLinkDriver(ChannelDriver):
     def __init__(self, profile: Profile, station: CcLinkStation, _: Clock) -> None:
         """Take the table for the profile."""
         variant = variant_of(profile)
-        table = channels(variant, bool(profile.traits.get("harmonics")))
-        super().__init__(profile, station, table, _wirings(variant))
+        own = table(profile, harmonics=bool(profile.traits.get("harmonics")))
+        super().__init__(profile, station, own, wirings(profile))
         self._periods = Periods(variant.periods, self.get)
         self._switches = {f"period_{number}": number for number in variant.periods}
 
@@ -99,9 +101,11 @@ class Me96CcLinkDriver(ChannelDriver):
         self._periods.sent(bits)
 
 
-async def recognise(station: CcLinkStation) -> Profile | None:
+async def recognise(station: CcLinkStation | Listener) -> Profile | None:
     """Tell the model by the items that it has, since its code is not published."""
-    if not await has(station, items.WORDS["monitor_2"]):
+    if isinstance(station, Listener) or not await has(
+        station, items.WORDS["monitor_2"]
+    ):
         return None
     model = NSR
     if await has(station, items.DISPLAYED["operating_time_1"]):
@@ -112,15 +116,34 @@ async def recognise(station: CcLinkStation) -> Profile | None:
         elif await has(station, items.MEASUREMENTS["reactive_power_demand"]):
             model += "A"
     plain = _MODELS[model]
-    return await identify(station, plain, _wirings(variant_of(plain)))
+    return await identify(station, plain, wirings(plain))
 
 
-def _wirings(variant: Variant) -> dict[int, str]:
-    return {code: w for code, w in WIRING_CODES.items() if w in variant.wirings}
+def wirings(profile: Profile) -> dict[int, str]:
+    """Return by code the wirings that a model has."""
+    allowed = variant_of(profile).wirings
+    return {code: w for code, w in WIRING_CODES.items() if w in allowed}
+
+
+def table(profile: Profile, *, harmonics: bool) -> dict[str, Channel]:
+    """Return a meter's channels by key."""
+    return channels(variant_of(profile), harmonics)
+
+
+def _driver(
+    profile: Profile, station: CcLinkStation | Listener, clock: Clock
+) -> Driver:
+    if isinstance(station, Listener):
+        everything = table(profile, harmonics=True)
+        return ListeningDriver(profile, station, everything, wirings(profile))
+    return Me96CcLinkDriver(profile, station, clock)
 
 
 def _questions(profile: Profile) -> list[Question]:
     models = tuple(m for m in _MODELS if profile.wiring in Variant(m, "").wirings)
+    if HEARD in profile.traits:
+        wiring = Question("wiring", variant_of(profile).wirings)
+        return [Question("model", models), wiring]
     return [Question("model", models), *questions(profile)]
 
 
@@ -130,6 +153,6 @@ FAMILY = Family(
     protocols=frozenset({Protocol.CCLINK}),
     models=_MODELS,
     recognise=recognise,
-    driver=Me96CcLinkDriver,
+    driver=_driver,
     questions=_questions,
 )

@@ -8,6 +8,7 @@ from typing import Any, override
 from homeassistant.const import CONF_HOST
 from homeassistant.data_entry_flow import section
 from homeassistant.helpers.selector import (
+    BooleanSelector,
     SelectOptionDict,
     SelectSelector,
     SelectSelectorConfig,
@@ -20,11 +21,12 @@ from slmp import plc_profile_descriptors
 
 from ...const import CONF_ADVANCED
 from ...flows.parsing import InputError, plain
-from ...lines.cclink import CcLinkLine
+from ...lines.cclink import CcLinkLine, ListeningLine
 from ...lines.cclink.devices import CODES, Areas, Device, Refresh, reference
 from ...lines.line import Line, Protocol, Timing
 from .base import Data, NetworkKind, Shared
 
+CONF_LISTEN_ONLY = "listen_only"
 CONF_PLC = "plc"
 CONF_SW = "sw"
 CONF_STATIONS = "stations"
@@ -67,6 +69,7 @@ class CcLinkKind(NetworkKind):
                 probatio.Required(role, default=default): TextSelector()
                 for role, default in _DEFAULTS.items()
             },
+            probatio.Optional(CONF_LISTEN_ONLY, default=False): BooleanSelector(),
             probatio.Optional(CONF_ADVANCED): section(
                 probatio.Schema(advanced), {"collapsed": True}
             ),
@@ -80,6 +83,8 @@ class CcLinkKind(NetworkKind):
         family = data[CONF_PLC] = typed[CONF_PLC]
         for role in _DEFAULTS:
             data[role] = _spelt(typed[role], role, family, role)
+        if typed.get(CONF_LISTEN_ONLY):
+            data[CONF_LISTEN_ONLY] = True
         advanced = typed.get(CONF_ADVANCED, {})
         # A section's fields cannot show errors of their own.
         if sw := plain(advanced.get(CONF_SW, "")):
@@ -100,10 +105,13 @@ class CcLinkKind(NetworkKind):
 
     @override
     def line(self, data: Data, timing: Timing, shared: Shared) -> Line:
-        return CcLinkLine(self.link(data), timing, _refresh(data))
+        kind = ListeningLine if data.get(CONF_LISTEN_ONLY) else CcLinkLine
+        return kind(self.link(data), timing, _refresh(data))
 
     @override
-    def consent(self, data: Data, addresses: Sequence[int]) -> dict[str, str]:
+    def consent(self, data: Data, addresses: Sequence[int]) -> dict[str, str] | None:
+        if data.get(CONF_LISTEN_ONLY):
+            return None
         refresh = _refresh(data)
         _refuse_overlap(refresh, addresses)
         rows = (f"- **{address}**: {refresh.written(address)}" for address in addresses)

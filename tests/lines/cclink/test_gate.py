@@ -5,7 +5,8 @@ import asyncio
 import pytest
 
 from custom_components.panel_meter.lines.cclink.station import Data, Item
-from meterlab.cclink import Plc
+from meterlab.cclink import Drive, Plc, Program
+from meterlab.cclink.station import ERROR
 from tests.hurry import hurried
 from tests.lines.cclink.bench import (
     CURRENT,
@@ -14,6 +15,7 @@ from tests.lines.cclink.bench import (
     bench,
     line_to,
     me96,
+    proven,
     reason_of,
     when,
     written,
@@ -45,22 +47,17 @@ async def test_only_the_three_flags_and_four_words_of_each_meter_are_written():
 
 
 @hurried
-async def test_where_ry_is_a_word_device_its_other_bits_survive():
+async def test_where_ry_is_a_word_device_only_the_flags_words_are_written():
     devices = {"rx": "D1000", "ry": "D1100", "rwr": "D1200", "rww": "D1300"}
     layout = {"devices": " ".join(devices.values())}
     async with bench(me96(), me96(), plc=layout, **devices) as (plc, line):
-        plc["D1102"], plc["D1103"] = 0x0421, 0x8001
         await exercise(line.station(2))
-    assert written(plc) == {("D", n, False) for n in (1102, 1103, *range(1304, 1308))}
-    assert {w.value for w in plc.cpu.writes if w.place.number == 1102} == {
-        0x0421,
-        0x8421,
-    }
-    assert {w.value for w in plc.cpu.writes if w.place.number == 1103} == {
-        0x8001,
-        0x8101,
-        0x8401,
-    }
+        assert written(plc) == {
+            ("D", n, False) for n in (1102, 1103, *range(1304, 1308))
+        }
+        when(plc, lambda: plc["D1102"], lambda: plc.__setitem__("D1102", 0x8421))
+        assert await reason_of(line.station(2).monitor(CURRENT)) == "devices_contested"
+    assert plc["D1102"] == 0x0421
 
 
 @hurried
@@ -132,8 +129,11 @@ async def test_a_station_whose_devices_change_is_no_longer_driven(
             assert (
                 await reason_of(line.station(1).monitor(CURRENT)) == "devices_contested"
             )
-            plc[device] = 0
-        assert not plc.cpu.writes
+            assert plc[device] == value
+        # Only what was ours is taken back.
+        assert not any(write.value for write in plc.cpu.writes)
+        assert midway or not plc.cpu.writes
+        assert not plc["Y10F"]
         (notice,) = line.notices
         assert (notice.reason, notice.address) == ("devices_contested", 1)
         assert notice.placeholders["devices"] == "Y10F, Y118, Y11A, W400–W403"
@@ -159,21 +159,15 @@ async def test_words_that_are_cleared_once_in_a_while_are_no_other_master():
         assert not line.notices
 
 
+@pytest.mark.parametrize("typed", [{}, {"ry": "Y800"}])
+@pytest.mark.parametrize("pause", [0, 200])
 @hurried
-async def test_a_program_that_already_polls_the_meter_is_not_disturbed():
-    async with bench(meter := me96()) as (plc, line):
-
-        def poll():
-            plc["Y118"] = plc["X118"]
-            if plc["X11B"] and not (plc["Y10F"] or plc["X10F"]):
-                plc["W400"], plc["W401"] = 0x0101, 0x21 + 0x20 * (len(meter.log) % 3)
-            plc["Y10F"] = plc["X11B"] and not plc["X10F"]
-
-        plc.ladder = poll
-        plc.scan(9)
-        assert (
-            await reason_of(line.station(1).monitor(FREQUENCY)) == "devices_contested"
-        )
+async def test_a_program_that_already_polls_the_meter_is_not_disturbed(pause, typed):
+    async with bench(me96(), **typed) as (plc, line):
+        plc.ladder = Program(plc, 1, pause=pause)
+        plc.scan(20)
+        reason = await reason_of(line.station(1).monitor(FREQUENCY))
+        assert reason == "devices_contested"
     assert not plc.cpu.writes
 
 
@@ -186,14 +180,16 @@ async def test_a_program_that_already_polls_the_meter_is_not_disturbed():
     ],
 )
 @hurried
-async def test_wrong_devices_are_tried_three_times_and_then_left_alone(wrong, reason):
-    async with bench(me96(), **wrong) as (plc, line):
-        for _ in range(3):
-            assert await reason_of(line.station(1).monitor(CURRENT)) == reason
-        await asyncio.sleep(100)
+async def test_wrong_devices_are_tried_once_and_put_back(wrong, reason):
+    async with bench(meter := me96(), **wrong) as (plc, line):
+        assert await reason_of(line.station(1).monitor(CURRENT)) == reason
         assert not any(plc.memory.take("Y").values())
+        assert (plc["W400"], plc["W401"], plc["W800"], plc["W801"]) == (0, 0, 0, 0)
+        assert len(meter.log) <= 1
+        assert not meter.rx & ERROR
         plc.cpu.writes.clear()
-        assert await reason_of(line.station(1).monitor(CURRENT)) == "no_handshake"
+        await asyncio.sleep(100)
+        assert await reason_of(line.station(1).monitor(CURRENT)) == reason
         assert not plc.cpu.writes
         assert [notice.reason for notice in line.notices] == ["devices_unanswered"]
 
@@ -210,3 +206,94 @@ async def test_a_meter_that_only_looked_ready_is_driven_again_when_it_restarts()
         await asyncio.sleep(1)
         await exercise(line.station(1))
         assert [notice.active for notice in line.notices] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("held", "reason"),
+    [
+        *(
+            ({output: 1}, "outputs_in_use")
+            for output in ("Y10F", "Y118", "Y11A", "Y100")
+        ),
+        ({"W400": 1, "W401": 5000}, "words_in_use"),
+        # A drive's two monitor codes and its set frequency.
+        ({"W400": 0x0201, "W401": 600}, "words_in_use"),
+        ({"W403": 7}, "words_in_use"),
+    ],
+)
+@hurried
+async def test_devices_that_hold_anything_else_are_not_written(held, reason):
+    async with bench(meter := me96()) as (plc, line):
+        meter.take(1 << 0x18, (0, 0, 0, 0))
+        meter.frozen = True
+        for name, value in held.items():
+            plc[name] = value
+        assert await reason_of(line.station(1).monitor(CURRENT)) == reason
+        assert not plc.cpu.writes
+        for name in held:
+            plc[name] = 0
+        meter.frozen = False
+        await exercise(line.station(1))
+    assert [(n.reason, n.active) for n in line.notices] == [
+        ("devices_in_use", True),
+        ("devices_in_use", False),
+    ]
+
+
+@pytest.mark.parametrize("reset", [False, True])
+@pytest.mark.parametrize("tripped", [False, True])
+@pytest.mark.parametrize("running", [False, True])
+@hurried
+async def test_a_drive_in_a_meter_s_place_keeps_its_speed_and_its_trip(
+    running, tripped, reset
+):
+    async with proven(me96()) as (plc, line):
+        drive = plc.master.stations[1] = Drive(tripped=tripped)
+        if reset:
+            plc.reset()
+        if running:
+            plc["Y100"], plc["Y10D"], plc["W401"] = 1, 1, 5000
+        for _ in range(3):
+            await asyncio.sleep(10)
+            await reason_of(line.station(1).monitor(CURRENT))
+        assert len(line.notices) == 1
+    assert (drive.resets, drive.tripped) == (0, tripped)
+    assert (plc["W400"], plc["W401"]) == (0, 5000 * running)
+    if running or tripped:
+        assert not plc.cpu.writes
+    else:
+        assert len(drive.instructions) == 1
+
+
+@hurried
+async def test_words_are_put_back_once_the_plc_can_be_reached_again():
+    async with bench(drive := Drive()) as (plc, line):
+        when(plc, lambda: plc["Y10F"], plc.wedge)
+        assert await reason_of(line.station(1).monitor(CURRENT)) == "plc_silent"
+        await asyncio.sleep(1)
+        assert (plc["Y10F"], plc["W400"], plc["W401"]) == (0, 0, 0)
+    assert len(drive.instructions) == 1
+
+
+@hurried
+async def test_what_cannot_be_put_back_is_logged(caplog):
+    async with bench(Drive()) as (plc, line):
+        task = asyncio.create_task(line.station(1).monitor(CURRENT))
+        when(plc, lambda: plc["Y10F"], task.cancel)
+        await asyncio.wait([task])
+        await plc.stop()
+    assert "could not be restored: Y10F, Y118, Y11A, W400–W403" in caplog.text
+
+
+@hurried
+async def test_with_ry_a_station_out_no_meter_is_taken_for_proven():
+    async with bench(*(me96() for _ in range(4)), ry="Y120") as (plc, line):
+        for meter in plc.master.stations.values():
+            meter.take(1 << 0x18, (0, 0, 0, 0))
+        for _ in range(2):
+            plc.cpu.writes.clear()
+            await asyncio.gather(
+                *(reason_of(line.station(n).monitor(CURRENT)) for n in range(1, 5))
+            )
+        assert not plc.cpu.writes
+        assert not any(plc.memory.take("Y").values())

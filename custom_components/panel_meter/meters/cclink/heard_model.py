@@ -1,0 +1,35 @@
+"""Tell a meter's model and wiring from what its PLC asks for, where that settles it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ...lines.cclink.replies import Heard
+from ...lines.cclink.station import Item
+from ..driver import Profile
+from ..me96 import cclink as me96
+from ..me110 import cclink as me110
+from . import items
+from .listening import heard_wiring, items_in, with_heard
+
+# Every model has these, though no point is made of them.
+_COMMON = {items.MODEL_CODE, items.setting("wiring")}
+_FAMILIES = {family.FAMILY.name: family for family in (me96, me110)}
+
+
+def as_heard(plain: Profile, heard: Mapping[Item, Heard]) -> Profile:
+    """Return a model's profile with what was heard, the wiring included."""
+    wiring = heard_wiring(heard, _FAMILIES[plain.family].wirings(plain))
+    return replace(with_heard(plain, heard), wiring=wiring or plain.wiring)
+
+
+def recognise_heard(heard: Mapping[Item, Heard]) -> Profile | None:
+    """Return the profile, if the wiring was heard and only one model has the items."""
+    fitting = [
+        profile
+        for family in _FAMILIES.values()
+        for plain in family.FAMILY.models.values()
+        if heard_wiring(heard, family.wirings(plain))
+        and heard.keys() - _COMMON
+        <= items_in(family.table(profile := as_heard(plain, heard), harmonics=True))
+    ]
+    return fitting[0] if len(fitting) == 1 else None

@@ -1,0 +1,192 @@
+"""A driver for a meter whose PLC asks it for values: it shows what is heard."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any, override
+
+from ...lines.cclink.listener import Listener
+from ...lines.cclink.replies import Heard
+from ...lines.cclink.station import Item
+from ..alike import by_key
+from ..driver import Driver, MeterError, Profile, ProfileChangedError
+from ..me96.digits import SKEW, Digits, joined
+from ..points import Counter, Flag, Point, Reading, Value
+from ..quantities import Quantity, exact
+from . import formats, items
+from .channels import Bit, Channel, Counted, Measured
+
+# The trait that lists, as text, the items that were ever heard.
+HEARD = "heard"
+
+_WIRING = items.setting("wiring")
+# Table 7.2.4: the rated load in kW is under this many steps of the displayed counter.
+_STEPS_AN_HOUR = 1000
+_OVERLOAD = 2
+# In kW, for joining windows that tell nothing of the rated load.
+_ANY_LOAD = Decimal(200_000)
+
+
+def with_heard(profile: Profile, heard: Iterable[Item]) -> Profile:
+    """Return a profile that lists these items too."""
+    names = _listed(profile) | set(map(str, heard))
+    return profile.answered({HEARD: " ".join(sorted(names))})
+
+
+def heard_wiring(heard: Mapping[Item, Heard], wirings: Mapping[int, str]) -> str | None:
+    """Return the meter's wiring, if the program asks for it."""
+    return wirings.get(heard[_WIRING].data.number) if _WIRING in heard else None
+
+
+class ListeningDriver(Driver):
+    """Offers the alarms and inputs of RX, and the points whose items were heard."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        station: Listener,
+        channels: Mapping[str, Channel],
+        wirings: Mapping[int, str],
+    ) -> None:
+        """Take a table of all that the model has, and by code its wirings."""
+        self.profile = profile
+        self.station = station
+        self._table = channels
+        self._wirings = wirings
+        self._offered = self._offer(profile)
+        self.points = by_key(*map(self._point, self._offered))
+        self._heard: Mapping[Item, Heard] = {}
+        self._considered: frozenset[Item] = frozenset()
+
+    @override
+    async def refresh(self) -> Profile:
+        profile = self.profile
+        if HEARD not in profile.traits:
+            # It has been driven so far. Its entities stay until it has been heard.
+            await self.station.hear_out()
+        self._heard = await self.station.listen()
+        wiring = heard_wiring(self._heard, self._wirings) or profile.wiring
+        heard = self.station.ever_heard
+        now = replace(with_heard(profile, heard), wiring=wiring)
+        if wiring != profile.wiring or self._offer(now) != self._offered:
+            return now
+        self._considered = heard
+        return profile
+
+    @override
+    async def read(self, keys: frozenset[str]) -> dict[str, Value]:
+        heard = self._heard = await self.station.listen()
+        rewired = heard_wiring(heard, self._wirings) not in (None, self.profile.wiring)
+        new = rewired or self.station.ever_heard != self._considered
+        if new and await self.refresh() != self.profile:
+            raise ProfileChangedError
+        values: dict[str, Value] = {}
+        for key in keys:
+            channel = self._table[key]
+            live = [item for item in _sources(channel) if item in heard]
+            if isinstance(channel, Bit) and channel.in_rx:
+                values[key] = bool(self.station.inputs >> channel.number & 1)
+            elif live:
+                values[key] = _value(channel, {item: heard[item] for item in live})
+        return values
+
+    @override
+    async def write(self, key: str, value: Value) -> Value:
+        raise MeterError
+
+    @override
+    async def press(self, key: str) -> None:
+        raise MeterError
+
+    @override
+    def diagnostics(self) -> dict[str, Any]:
+        return {
+            "replies": {
+                str(item): f"{each.data.number}e{each.data.exponent}"
+                for item, each in sorted(self._heard.items())
+            }
+        }
+
+    def _offer(self, profile: Profile) -> list[str]:
+        listed = _listed(profile)
+        return [
+            key
+            for key, channel in self._table.items()
+            if (isinstance(channel, Bit) and channel.in_rx)
+            or any(
+                HEARD not in profile.traits or str(item) in listed
+                for item in _sources(channel)
+            )
+        ]
+
+    def _point(self, key: str) -> Point:
+        point = self._table[key].point
+        if isinstance(point, Counter):
+            point = replace(point, presettable=False)
+        # What the program asks for, the owner wants to see.
+        heard = HEARD in self.profile.traits and not isinstance(point, Flag)
+        return replace(point, enabled=point.enabled or heard)
+
+
+def items_in(channels: Mapping[str, Channel]) -> set[Item]:
+    """Return every item that a table names."""
+    return {
+        item
+        for channel in channels.values()
+        for item in (
+            _sources(channel)
+            if isinstance(channel, Measured | Counted)
+            else [channel.item]
+        )
+    }
+
+
+def _listed(profile: Profile) -> set[str]:
+    return set(str(profile.traits.get(HEARD, "")).split())
+
+
+def _sources(channel: Channel) -> Iterator[Item]:
+    """Yield the items that can give a point its value. Settings are not offered."""
+    if isinstance(channel, Measured):
+        yield from channel.items
+    elif isinstance(channel, Counted):
+        yield from filter(None, (channel.displayed, channel.extended, *channel.fixed))
+    elif isinstance(channel, Bit) and isinstance(channel.point, Flag):
+        yield channel.item
+
+
+def _value(channel: Channel, heard: Mapping[Item, Heard]) -> Value:
+    if isinstance(channel, Counted):
+        return _reading(channel, heard)
+    data = next(iter(heard.values())).data
+    if isinstance(channel, Bit):
+        return bool(formats.flags(data) >> channel.number & 1)
+    assert isinstance(channel, Measured)
+    return formats.measured(data, channel.point.quantity)
+
+
+def _reading(channel: Counted, heard: Mapping[Item, Heard]) -> Reading | None:
+    """Join the window that reaches highest with those that make it finer."""
+    windows = [
+        Digits(*each.data, 9 if item in channel.fixed else 6)
+        for item, each in heard.items()
+    ]
+    chain = [max(windows, key=lambda w: (w.exponent + w.width, -w.exponent))]
+    for window in sorted(windows, key=lambda w: -w.exponent):
+        if window.exponent < chain[0].exponent < window.exponent + window.width:
+            chain.insert(0, window)
+    max_rate = _max_rate(channel, heard)
+    times = [each.time for each in heard.values()]
+    apart = Decimal(1 + (max(times) - min(times)) / SKEW)
+    reading = joined(chain, (max_rate or _ANY_LOAD) * apart)
+    return reading and replace(reading, max_rate=max_rate)
+
+
+def _max_rate(channel: Counted, heard: Mapping[Item, Heard]) -> Decimal | None:
+    """Return the most that a counter rises in an hour, as its factor tells."""
+    if channel.point.quantity is Quantity.HOURS:
+        return Decimal(2)
+    for item, finer in ((channel.displayed, 0), (channel.extended, 3)):
+        if item and item in heard:
+            return exact(_OVERLOAD * _STEPS_AN_HOUR, heard[item].data.exponent + finer)
+    return None
