@@ -21,7 +21,7 @@ from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio
 
 from .const import CONF_ADDRESSES, DOMAIN, SUBENTRY_METER
-from .flows.confirm import ConfirmSteps
+from .flows.cclink import PlcSteps
 from .flows.line_form import first_fields, reconfigure_fields, timing_typed
 from .flows.meter import MeterFlow
 from .flows.options import LineOptionsFlow
@@ -47,7 +47,7 @@ def _step(kind: str) -> Callable[..., Coroutine[Any, Any, ConfigFlowResult]]:
     return step
 
 
-class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
+class LineFlow(PlcSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
     """A menu, one form, a scan and a confirmation."""
 
     VERSION = 1

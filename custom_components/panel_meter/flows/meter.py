@@ -22,12 +22,12 @@ from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import number_box
 from ..runtime.subentry import meter_data, profile_in
 from .billing import billing_fields, with_billing
-from .confirm import ConfirmSteps
+from .cclink import PlcSteps
 from .meter_form import answered, meter_fields
 from .parsing import InputError, parse_addresses
 
 
-class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
+class MeterFlow(PlcSteps[SubentryFlowResult], ConfigSubentryFlow):
     """The flow for a line's `meter` subentries."""
 
     async def async_step_user(
