@@ -65,12 +65,14 @@ class Site:
             600,
         )
 
-    async def run_until(self, end):
-        """Read the meter just after each minute, the one at `end` included."""
+    async def run_until(self, end, every=1):
+        """Read the meter at `every` so many minutes, the one at `end` included."""
         now = dt_util.utcnow().replace(second=0, microsecond=0)
         while (now := now + MINUTE) <= end:
-            self.clock.move_to(now)
-            await self.poll()
+            if not now.minute % every:
+                # Just before, so that the statistics of the hour hold all of it.
+                self.clock.move_to(now - timedelta(seconds=every > 1))
+                await self.poll()
 
     async def stop(self):
         assert await self.hass.config_entries.async_unload(self.entry.entry_id)

@@ -7,7 +7,8 @@ from itertools import pairwise
 from operator import add
 from typing import NamedTuple
 
-from .calendar import DAY, HOUR, Calendar
+from ..rows import DAY, HOUR
+from .calendar import Calendar
 from .demand import NEAR, Demand, Sample, Window
 from .timeline import Figures, Stretch, Timeline
 

@@ -4,7 +4,6 @@ from calendar import monthrange
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
-HOUR, DAY = 3600, 86400
 # Every time zone is a whole number of these from UTC.
 _QUARTER = 900
 

@@ -8,8 +8,8 @@ from ...logs.meter_time import MeterTime
 from ...logs.reader import ENERGY, SYSTEM, async_meter_time, log_of, reading, timed
 from ...meters.journal import SETTING_CHANGED
 from ...meters.points import Reading, Value
+from ..rows import DAY, HOUR
 from .account import ACTIVE, Account, Samples
-from .calendar import DAY, HOUR
 from .demand import NEAR, Sample
 
 # The records of a time, with their true times.

@@ -15,8 +15,8 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers.storage import Store
 
 from ...const import DOMAIN, LOGGER
+from ..rows import DAY
 from .account import Account
-from .calendar import DAY
 from .demand import OpenWindow, Sample, Window
 from .timeline import Stretch, Timeline
 
