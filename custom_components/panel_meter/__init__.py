@@ -7,6 +7,7 @@ from homeassistant.helpers.typing import ConfigType
 
 from .accounting.backfill import async_watch_for_outages
 from .accounting.billing.meter import async_start_billing
+from .accounting.statement.offsets import OFFSETS, Offsets
 from .const import DOMAIN
 from .lines.cancelling import outlast
 from .logs.bookmarks import BOOKMARKS, Bookmarks
@@ -32,6 +33,8 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     """Register the actions, and take up the places in the meters' logs."""
     bookmarks = hass.data[BOOKMARKS] = Bookmarks(hass)
     await bookmarks.async_load()
+    offsets = hass.data[OFFSETS] = Offsets(hass)
+    await offsets.async_load()
     async_setup_services(hass)
     return True
 
@@ -52,6 +55,7 @@ async def _async_set_up(hass: HomeAssistant, entry: LineConfigEntry) -> None:
     line.async_for_each_meter(async_start_billing)
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
     line.async_for_each_meter(async_watch_for_outages)
+    line.async_for_each_meter(hass.data[OFFSETS].async_follow)
     await line.async_start()
 
 

@@ -27,6 +27,7 @@ import probatio
 
 from .accounting.backfill import async_backfill
 from .accounting.backfill.run import LONGEST
+from .accounting.statement.action import async_register_statement
 from .const import DOMAIN
 from .coordinator import MeterCoordinator
 from .entity import device_identifier, points_of
@@ -84,6 +85,7 @@ def async_setup_services(hass: HomeAssistant) -> None:
     hass.services.async_register(
         DOMAIN, "read_log", _async_read_log, schema(_READ_LOG), SupportsResponse.ONLY
     )
+    async_register_statement(hass)
     register = partial(async_register_admin_service, hass, DOMAIN)
     register("backfill", _async_backfill, schema(_BACKFILL), SupportsResponse.OPTIONAL)
     register("set_logged_items", _async_set_logged_items, schema(_SET_LOGGED_ITEMS))

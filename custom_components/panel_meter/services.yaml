@@ -63,3 +63,21 @@ set_logged_items:
       selector:
         text:
           multiple: true
+statement:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          integration: panel_meter
+          multiple: true
+    start:
+      selector:
+        datetime:
+    end:
+      selector:
+        datetime:
+    decimal_comma:
+      default: false
+      selector:
+        boolean:

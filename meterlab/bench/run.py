@@ -18,6 +18,7 @@ from .scenarios import (
     scale,
     scan,
     soak,
+    statement,
     sweep,
 )
 from .trial import Size, Stage, Trial
@@ -34,6 +35,7 @@ STAGES: tuple[dict[str, Scenario], ...] = (
     },
     # By itself, since 42 stations wait for the processor more than for the link.
     {"cclink": cclink.run},
+    {"statement": statement.run},
     {"scale": scale.run},
     {"soak": soak.run},
     {"endurance": endurance.run},

@@ -52,6 +52,11 @@ class Site:
         """Its resident set, in MB."""
         return float(self._process.memory_info().rss) / 1e6
 
+    @property
+    def database(self) -> Path:
+        """The recorder's SQLite file."""
+        return self._folder / "home-assistant_v2.db"
+
     def follow(
         self, entity_ids: Collection[str] = ()
     ) -> AbstractAsyncContextManager[Feed]:
@@ -159,7 +164,7 @@ class Site:
 
     def rows(self, start: float, end: float) -> int:
         """Count the states that the recorder holds for a stretch of epoch time."""
-        database = (self._folder / "home-assistant_v2.db").as_uri()
+        database = self.database.as_uri()
         with closing(sqlite3.connect(f"{database}?mode=ro", uri=True)) as connection:
             (count,) = connection.execute(
                 "SELECT count(*) FROM states WHERE last_updated_ts BETWEEN ? AND ?",

@@ -10,6 +10,7 @@ scenarios:
   families   KW2M, MEWTOCOL and MPR60S sweeps
   cclink     42 stations against one
   scan       addresses 1-31 with three meters
+  statement  a year's statement for 310 meters
   scale      310 meters against 31
   soak       100,000 exchanges on bad lines
   endurance  the memory of 310 meters, over 40 minutes

@@ -243,6 +243,43 @@ async def async_rows_at(
     return await async_query(hass, lambda: {time: last_before(time) for time in times})
 
 
+async def async_first_rows(hass: HomeAssistant, ids: Collection[str]) -> dict[str, Row]:
+    """Return the first hourly row of each id that has any. Energy is in kWh."""
+
+    def query() -> dict[str, Row]:
+        from homeassistant.components.recorder.db_schema import (
+            Statistics,
+            StatisticsMeta,
+        )
+        from homeassistant.helpers.recorder import session_scope
+        from sqlalchemy import select
+
+        first = (
+            select(Statistics.start_ts)
+            .where(
+                Statistics.metadata_id == StatisticsMeta.id, Statistics.sum.is_not(None)
+            )
+            .order_by(Statistics.start_ts)
+            .limit(1)
+            .scalar_subquery()
+        )
+        by_start: dict[float, list[str]] = {}
+        with session_scope(hass=hass, read_only=True) as session:
+            summed = select(StatisticsMeta.statistic_id, first).where(
+                StatisticsMeta.has_sum.is_(True)
+            )
+            for statistic_id, start in session.execute(summed):
+                if statistic_id in ids and start is not None:
+                    by_start.setdefault(start, []).append(statistic_id)
+        return {
+            key: rows[0]
+            for start, own in by_start.items()
+            for key, rows in _during(hass, own, start, start + HOUR).items()
+        }
+
+    return await async_query(hass, query)
+
+
 def _metadata(hass: HomeAssistant, statistic_id: str) -> StatisticMetaData | None:
     from homeassistant.components.recorder import statistics
 

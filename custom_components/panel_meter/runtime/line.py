@@ -12,6 +12,7 @@ from homeassistant.helpers import entity_platform
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from ..accounting.billing.store import async_remove_billing
+from ..accounting.statement.offsets import async_remove_offsets
 from ..accounting.totals import async_remove_totals
 from ..coordinator import MeterCoordinator
 from ..entity import MeterEntity
@@ -180,4 +181,5 @@ async def async_forget_meter(hass: HomeAssistant, subentry_id: str) -> None:
     """Delete what was stored or noted about a meter that was removed."""
     await async_remove_totals(hass, subentry_id)
     await async_remove_billing(hass, subentry_id)
+    await async_remove_offsets(hass, subentry_id)
     async_withdraw_notices(hass, subentry_id)
