@@ -21,6 +21,7 @@ from .meters.alike import by_key, one_copy
 from .meters.driver import ProfileChangedError
 from .meters.families import families_on
 from .meters.points import Counter, Pace, Value
+from .meters.registers import RegisterDriver
 from .runtime.errors import translated
 from .runtime.health import HEALTH_POINTS, health
 from .runtime.holds import Holds
@@ -93,7 +94,8 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self._missed = False
         self._decimals = self.driver.decimals
         self._schedule: Schedule | None = None
-        self._wanted: dict[Pace, frozenset[str]] = {}
+        self._priorities = _PRIORITIES
+        self._wanted: dict[Priority, frozenset[str]] = {}
         self._on_stop: list[Callable[[], Awaitable[None] | None]] = []
         self._on_values: list[Callable[[Mapping[str, Value]], None]] = []
 
@@ -107,11 +109,12 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             )
             return
         interval = entry.options.get(CONF_SCAN_INTERVAL, DEFAULT_SCAN_INTERVAL)
-        periods = {
-            Priority.STATUS: min(interval, STATUS_INTERVAL),
-            Priority.MEASUREMENT: interval,
-            Priority.SLOW: SLOW_INTERVAL,
-        }
+        periods = {Priority.MEASUREMENT: interval, Priority.SLOW: SLOW_INTERVAL}
+        # At one pace, status and measurements share a poll, and so often a request.
+        if interval <= STATUS_INTERVAL and isinstance(self.driver, RegisterDriver):
+            self._priorities = {**_PRIORITIES, Pace.STATUS: Priority.MEASUREMENT}
+        else:
+            periods[Priority.STATUS] = min(interval, STATUS_INTERVAL)
         self._schedule = self.line.scheduler.add(
             self.address, periods, self._async_scheduled_poll, self._async_lost
         )
@@ -164,7 +167,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
     def async_poll_soon(self, pace: Pace) -> None:
         """Bring the next poll at a pace forward."""
         if self._schedule:
-            self._schedule.soon(_PRIORITIES[pace])
+            self._schedule.soon(self._priorities[pace])
 
     @callback
     def async_take(
@@ -210,13 +213,14 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         await self.driver.restart.wait()
         if pace is Pace.SLOW or not self.scale.known:
             await self.scale.async_read()
-        if (keys := self._wanted.get(pace)) is None:
+        if (keys := self._wanted.get(priority)) is None:
             wanted = frozenset(
                 key
                 for key in self.async_contexts()
-                if key in self.driver.points and self.points[key].pace is pace
+                if key in self.driver.points
+                and self._priorities[self.points[key].pace] is priority
             )
-            keys = self._wanted[pace] = one_copy(wanted)
+            keys = self._wanted[priority] = one_copy(wanted)
         if not keys and pace is not Pace.SLOW and not self.online:
             return
         with self.holds.polling() as outdated:

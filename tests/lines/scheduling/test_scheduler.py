@@ -32,6 +32,8 @@ class Board:
         self.scheduler = Scheduler(timing, self.notices.append, parallel=parallel)
         self.schedules = {}
         self.dead = set()
+        # Beside another integration, no timeout is shortened.
+        self.alone = True
         self.errors = {}
         self.reads = dict(READS)
         self.polled = defaultdict(list)
@@ -58,8 +60,11 @@ class Board:
     async def exchange(self, address, seconds, label=None):
         async with self.scheduler.turn(address):
             self.wire.append((now(), address, label))
+            timeout = self.scheduler.timing.timeout
+            if self.alone:
+                timeout = self.scheduler.timeout(address, timeout)
             if address in self.dead:
-                await asyncio.sleep(self.scheduler.timing.timeout)
+                await asyncio.sleep(timeout)
                 raise NoAnswerError
             await asyncio.sleep(seconds)
 
@@ -235,15 +240,19 @@ async def test_dead_meter_is_lost_once_costs_little_and_is_found(meters, periods
         while board.wire[-1][1] != 2:
             await asyncio.sleep(0.5)
         board.dead.clear()
-        await board.watch(20 if meters == 3 else 60)
+        await board.watch(20 if periods is DEFAULT else 60)
         assert board.polled[2, SLOW][0] < board.polled[2, MEASUREMENT][0]
 
 
 @pytest.mark.parametrize("periods", [DEFAULT, FAST])
+@pytest.mark.parametrize("alone", [True, False])
 @pytest.mark.parametrize("dead", [range(3, 5), range(3, 8), range(17, 32)], ids=len)
 @hurried
-async def test_several_dead_meters_go_soon_and_take_no_other_with_them(dead, periods):
+async def test_several_dead_meters_go_soon_and_take_no_other_with_them(
+    dead, periods, alone
+):
     async with line_of(31, periods) as board:
+        board.alone = alone
         await asyncio.sleep(40)
         board.dead.update(dead)
         # Two timeouts each, two more for the first, and the wait for a poll.

@@ -183,10 +183,13 @@ class MewtocolStation(PlannedStation):
     def _asking(
         self, command: str, reply: re.Pattern[str], words: int
     ) -> Callable[[], Awaitable[str]]:
-        seconds = self._line.timeout + words * self._word_time
-        return partial(
-            self._line.port.ask, Frame(self.address, command), reply, seconds
-        )
+        def ask() -> Awaitable[str]:
+            line, reads = self._line, command.startswith(("#RD", "#MG"))
+            seconds = line.read_timeout(self.address) if reads else line.timeout
+            seconds += words * self._word_time
+            return line.port.ask(Frame(self.address, command), reply, seconds)
+
+        return ask
 
 
 @cache

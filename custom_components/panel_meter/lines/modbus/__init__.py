@@ -77,7 +77,11 @@ class ModbusStation(PlannedStation):
         )
 
     async def _read(self, address: int, count: int) -> list[int]:
-        send = partial(self._port.read, self.address, address, count, self._wait(count))
+        def send() -> Awaitable[list[int]]:
+            seconds = self._line.read_timeout(self.address)
+            seconds += count * self._register_time
+            return self._port.read(self.address, address, count, seconds)
+
         try:
             words = await self._exchange(Request(0x03, count, address), send)
         except NoAnswerError:

@@ -144,7 +144,8 @@ class Exchanges:
                 return await self._attempt(request, send, again=again)
             except _UNANSWERED:
                 misses = self._scheduler.stats(self.address).misses
-                if not repeatable or (misses >= HOPELESS and not writes):
+                hopeless = misses >= HOPELESS or self._scheduler.is_silent(self.address)
+                if not repeatable or (hopeless and not writes):
                     raise
             return await self._attempt(request, send, again=True)
 

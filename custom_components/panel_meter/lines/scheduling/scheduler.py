@@ -11,7 +11,8 @@ from ..errors import LineError
 from ..notice import Notice
 from ..timing import Timing
 from .schedule import Schedule
-from .stats import Stats
+from .short_timeouts import ShortTimeouts
+from .stats import Stats, is_answer
 from .turns import Claim, Lane, Priority
 
 __all__ = ["Priority", "Schedule", "Scheduler", "Stats"]
@@ -22,9 +23,9 @@ _OTHER_PERIOD = 0.25
 
 # A line on which several meters have been silent for this long is down as a whole.
 SILENCE = 10.0
-_MOST_MISSES = 4
-# Meters that die together would take long to miss so many replies each.
-_MOST_MISSES_TOGETHER = 2
+# The misses in a row that lose a meter, by how many others have just fallen silent.
+# Meters that die together would take long to miss four replies each.
+_MOST_MISSES = (4, 2, 2, 1)
 _TOGETHER_WITHIN = 30.0
 
 REVIEW_PERIOD = 5.0
@@ -32,11 +33,14 @@ _REVIEWS_TO_AGREE = 3
 _OVERLOADED_ABOVE = 1.1
 _RELIEVED_BELOW = 0.95
 
-# The shares of the wire that may go on looking for lost meters.
+# The share of the wire that may go on looking for lost meters, and the share that may
+# if each could otherwise not be looked for as often as usual.
 _SEARCH_SHARE = 0.1
-_SEARCH_SHARE_WHEN_FULL = 0.035
-_FULL_ABOVE = 0.7
+_MOST_SEARCH_SHARE = 0.25
+# Seconds that a search with a short timeout usually takes.
+_SHORT_SEARCH_COST = 0.2
 _SHORT_SEARCH_PAUSE = 5.0
+_USUAL_SEARCH_PAUSE = 15.0
 _LONGEST_SEARCH_PAUSE = 45.0
 _MOST_DOUBLINGS = 6
 
@@ -61,6 +65,11 @@ class Scheduler:
         self._parallel = parallel
         self._lanes: defaultdict[int | None, Lane] = defaultdict(Lane)
         self._stats: defaultdict[int, Stats] = defaultdict(Stats)
+        self._short_timeouts = ShortTimeouts(self._stats)
+        # Whether the exchange on the wire has a short timeout.
+        self._short = False
+        # When it was last asked for its timeout, which leaves out any reconnecting.
+        self._sent_at = -math.inf
         self._schedules: list[Schedule] = []
         self._load: float | None = None
         self._demand = 0.0
@@ -126,11 +135,23 @@ class Scheduler:
             if counted:
                 self._record(address, claim, began, None)
         finally:
-            claim.on_wire = False
-            lane.note(address, failed=stats.misses > 0)
+            lane.hurried = self._sent_at >= began and self._short_timeouts.usable
+            safe = self._short_timeouts.proven
+            lane.note(address, failed=stats.misses > 0, short=self._short, safe=safe)
+            claim.on_wire = self._short = False
             lane.release(quiet)
             if claim.dropped:
                 raise asyncio.CancelledError
+
+    def timeout(self, address: int, full: float) -> float:
+        """Return the timeout for the exchange that has the wire: `full`, or less."""
+        seconds, self._sent_at = full, asyncio.get_running_loop().time()
+        if any(stats.misses for stats in self._stats.values()):
+            lost = [s.address for s in self._schedules if s.is_lost]
+            if any(s.address == address for s in self._schedules):
+                seconds = self._short_timeouts.choose(address, full, lost)
+        self._short = seconds < full
+        return seconds
 
     def stats(self, address: int) -> Stats:
         """Return how an address has been answering, and the line's load."""
@@ -180,12 +201,12 @@ class Scheduler:
     def is_silent(self, address: int) -> bool:
         """Tell if a meter has missed too many replies to be worth a retry."""
         recently = asyncio.get_running_loop().time() - _TOGETHER_WITHIN
-        together = any(
-            stats.misses >= _MOST_MISSES_TOGETHER and stats.silent_since > recently
+        others = sum(
+            stats.misses >= 2 and stats.silent_since > recently
             for other, stats in self._stats.items()
             if other != address
         )
-        most = _MOST_MISSES_TOGETHER if together else _MOST_MISSES
+        most = _MOST_MISSES[min(others, len(_MOST_MISSES) - 1)]
         return self._stats[address].misses >= most
 
     def search_pause(self, searches: int, relapses: int) -> float:
@@ -199,10 +220,11 @@ class Scheduler:
         cost = lost * self.timing.timeout
         if self._all_lost or self._parallel:
             pause = min(growing, _SHORT_SEARCH_PAUSE)
-        elif self._demand > _FULL_ABOVE:
-            pause = cost / _SEARCH_SHARE_WHEN_FULL
         else:
-            pause = min(2 * growing, cost / _SEARCH_SHARE)
+            pause = min(2 * growing, cost / _SEARCH_SHARE, _USUAL_SEARCH_PAUSE)
+            if self._short_timeouts.proven:
+                cost = lost * _SHORT_SEARCH_COST
+            pause = max(pause, cost / _MOST_SEARCH_SHARE)
         pause = max(pause, 2.0 ** min(relapses, _MOST_DOUBLINGS))
         return min(pause, _LONGEST_SEARCH_PAUSE)
 
@@ -220,7 +242,11 @@ class Scheduler:
         self, address: int, claim: Claim, began: float, error: LineError | None
     ) -> None:
         loop = asyncio.get_running_loop()
+        began = max(began, self._sent_at)
         seconds = loop.time() - began
+        self._short_timeouts.note(
+            address, seconds, short=self._short, answered=is_answer(error)
+        )
         if self._stats[address].record(began, seconds, error):
             claim.cost += seconds + self._gap_after(address)
             self._end_silence()
@@ -229,6 +255,11 @@ class Scheduler:
             for schedule in self._schedules
         ):
             self._silent[address] = error
+            # Those that missed their retries before this one did need no third try.
+            for schedule in self._schedules:
+                other = schedule.address
+                if other != address and schedule.failed and self.is_silent(other):
+                    schedule.lose(error)
             if not self._silence_timer:
                 self._silence_timer = loop.call_at(
                     began + SILENCE, self._judge_silence, context=Context()

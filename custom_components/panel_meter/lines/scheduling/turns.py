@@ -8,6 +8,11 @@ import math
 
 from ..errors import LinkError
 
+# Seconds after a further meter has fallen silent for which the line counts as held up.
+_HELD_UP_FOR = 10.0
+# Seconds for which a retry, or a slow poll, then gives way, for each silent meter.
+_HANDICAP = 0.5
+
 
 class Priority(IntEnum):
     """What an exchange is for, the most urgent first."""
@@ -52,12 +57,15 @@ class Lane:
         """Start free."""
         # While crowded, being late counts for more than priority.
         self.crowded = False
+        # Whether the line may shorten its timeouts while several meters are silent.
+        self.hurried = False
         self._waiters: list[_Waiter] = []
         self._taken_at: float | None = None
         self._busy = 0.0
         # The addresses whose last reply was missed.
         self._silent: set[int] = set()
-        self._last_failed = False
+        self._held_up_at = -math.inf
+        self._wants_sound = False
         self._log_served = -math.inf
         self._free = asyncio.Event()
         self._free.set()
@@ -72,7 +80,9 @@ class Lane:
             self._taken_at = loop.time()
             self._free.clear()
             return
-        since = loop.time() if claim.due is None else claim.due
+        # A retry queues anew, since other meters may have fallen silent too.
+        retry = self.hurried and address in self._silent and claim.first_turn
+        since = loop.time() if retry or claim.due is None else claim.due
         waiter = _Waiter(claim, address, since, loop.create_future())
         self._waiters.append(waiter)
         try:
@@ -82,9 +92,14 @@ class Lane:
                 self.release()
             raise
 
-    def note(self, address: int, *, failed: bool) -> None:
-        """Take the outcome of the exchange that is about to release the wire."""
-        self._last_failed = failed
+    def note(self, address: int, *, failed: bool, short: bool, safe: bool) -> None:
+        """Take the outcome of the exchange that is about to release the wire.
+
+        It may have had a `short` timeout, on a line where those have proved `safe`.
+        """
+        self._wants_sound = failed and not (short and safe)
+        if failed and short and address not in self._silent:
+            self._held_up_at = asyncio.get_running_loop().time()
         (self._silent.add if failed else self._silent.discard)(address)
 
     def release(self, quiet: float = 0.0) -> None:
@@ -136,12 +151,19 @@ class Lane:
         # After a timeout comes the meter that is likeliest to be sound. Those that die
         # together, with a board or a cable, tend to have neighbouring addresses.
         distance = 0
-        if self._last_failed:
+        if self._wants_sound:
             distance = min(abs(waiter.address - silent) for silent in self._silent)
         tolerance = 0.0 if self.crowded else 1.0
         # Logs are late as one, or a line's worth would all jump the queue together.
         if claim.priority is Priority.LOG:
             since, tolerance = max(since, self._log_served), 1.0
-        lateness = (now - since) / claim.period
+        period = claim.period
+        # While timeouts hold the line up, every poll is late by the same measure, and
+        # the meters that answer go ahead of the retries of those that do not.
+        if now - self._held_up_at < _HELD_UP_FOR and claim.priority < Priority.LOG:
+            period, tolerance = 1.0, 0.0
+            if waiter.address in self._silent or claim.priority is Priority.SLOW:
+                since += _HANDICAP * len(self._silent)
+        lateness = (now - since) / period
         urgency = -lateness if lateness > tolerance else claim.priority
         return 1, -distance, urgency, waiter.since
