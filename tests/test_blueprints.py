@@ -1,20 +1,36 @@
 from pathlib import Path
 import shutil
+from unittest.mock import patch
 
+from homeassistant.exceptions import HomeAssistantError
 from homeassistant.setup import async_setup_component
 import pytest
 from pytest_homeassistant_custom_component.common import async_mock_service
 
-from tests.rig import me96, until
+from tests.rig import DOMAIN, me96, until
 
-BLUEPRINTS = Path(__file__).parent.parent / "blueprints"
+ROOT = Path(__file__).parent.parent
+FOLDER = "blueprints/automation/panel_meter"
+SHIPPED = ROOT / "custom_components/panel_meter" / FOLDER
 
 
 @pytest.fixture
-async def automate(hass, tmp_path):
-    async def automate(name, **inputs):
+def install(hass, rig, tmp_path):
+    async def install():
         hass.config.config_dir = str(tmp_path)
-        shutil.copytree(BLUEPRINTS, tmp_path / "blueprints")
+        await async_setup_component(hass, DOMAIN, {})
+        response = await hass.services.async_call(
+            DOMAIN, "install_blueprints", blocking=True, return_response=True
+        )
+        return response["blueprints"]
+
+    return install
+
+
+@pytest.fixture
+async def automate(hass, install):
+    async def automate(name, **inputs):
+        await install()
         blueprint = {"path": f"panel_meter/{name}.yaml", "input": inputs}
         await async_setup_component(hass, "homeassistant", {})
         await async_setup_component(
@@ -23,6 +39,47 @@ async def automate(hass, tmp_path):
         assert [state.state for state in hass.states.async_all("automation")] == ["on"]
 
     return automate
+
+
+def texts(folder):
+    return {path.name: path.read_text() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("name", ["notify_on_alarm", "shed_load", "tariff_periods"])
+def test_the_path_that_people_import_from_holds_the_same_file(name):
+    # Fetched raw, a link would give only its target's name.
+    assert not (ROOT / FOLDER / f"{name}.yaml").is_symlink()
+    assert texts(ROOT / FOLDER)[f"{name}.yaml"] == texts(SHIPPED)[f"{name}.yaml"]
+
+
+async def test_every_blueprint_is_installed_once(install, tmp_path):
+    assert await install() == dict.fromkeys(texts(SHIPPED), "installed")
+    assert texts(tmp_path / FOLDER) == texts(SHIPPED)
+    assert await install() == dict.fromkeys(texts(SHIPPED), "up_to_date")
+
+
+async def test_an_update_replaces_only_copies_that_were_not_edited(
+    hass, install, tmp_path
+):
+    await install()
+    edited = tmp_path / FOLDER / "shed_load.yaml"
+    edited.write_text(mine := edited.read_text().replace("default: 90", "default: 80"))
+    newer = shutil.copytree(SHIPPED, tmp_path / "newer")
+    for path in newer.iterdir():
+        path.write_text(f"# Newer\n{path.read_text()}")
+    hass.config.components.add("automation")
+    reloads = async_mock_service(hass, "automation", "reload")
+    with patch("custom_components.panel_meter.runtime.blueprints._SHIPPED", newer):
+        outcomes = await install()
+    assert outcomes == dict.fromkeys(texts(newer), "updated") | {edited.name: "edited"}
+    assert texts(tmp_path / FOLDER) == texts(newer) | {edited.name: mine}
+    assert len(reloads) == 1
+
+
+async def test_a_folder_that_cannot_be_written_is_named(install, tmp_path):
+    (tmp_path / "blueprints").write_text("")
+    with pytest.raises(HomeAssistantError, match=f"could not be written to .*{FOLDER}"):
+        await install()
 
 
 async def test_an_alarm_and_its_end_are_each_notified_once(hass, rig, automate):
