@@ -1,0 +1,84 @@
+"""A scanned meter's present readings, to tell it from its neighbours by."""
+
+import asyncio
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import starmap
+
+from homeassistant.core import HomeAssistant
+
+from ..const import LOGGER
+from ..coordinator import local_time
+from ..lines.errors import LineError
+from ..lines.line import Line, Protocol
+from ..logs.reader import ENERGY
+from ..meters.clock import drift
+from ..meters.driver import Driver, Profile
+from ..meters.families import families_on
+from ..meters.points import Reading
+from ..runtime.strings import async_common_strings
+
+# Seconds. A meter takes about 0.4 at 19200 baud.
+_TIME_A_METER = 0.6
+_MOST_FOR_ONE = 2
+_CLOCK_TOLERANCE = 120
+_VOLTAGES = ("voltage_l1_n", "voltage_l1_l2", "voltage")
+_LOG_PERIOD = "energy_log_period"
+
+
+async def async_read_found(
+    hass: HomeAssistant, line: Line, found: Mapping[int, Profile | None]
+) -> dict[int, list[str]]:
+    """Return texts for each address. What fails or takes too long is left out."""
+    strings, families = await async_common_strings(hass), families_on(line.protocol)
+    drivers = {
+        address: families[p.family].driver(p, line.station(address), local_time)
+        for address, p in found.items()
+        if p
+    }
+    texts: dict[int, list[str]] = {}
+    # Only stations on CC-Link work side by side.
+    turns = asyncio.Semaphore(len(drivers) if line.protocol is Protocol.CCLINK else 1)
+
+    async def read(address: int, driver: Driver) -> None:
+        try:
+            async with turns, asyncio.timeout(_MOST_FOR_ONE):
+                texts[address] = await _readings(driver)
+                texts[address] += [strings[key] for key in await _warnings(driver)]
+        except (LineError, TimeoutError) as err:
+            LOGGER.debug("Address %d was not read: %r", address, err)
+
+    with suppress(TimeoutError):
+        async with asyncio.timeout(2 * _MOST_FOR_ONE + _TIME_A_METER * len(drivers)):
+            await asyncio.gather(*starmap(read, drivers.items()))
+    return texts
+
+
+async def _readings(driver: Driver) -> list[str]:
+    if await driver.refresh() != driver.profile:
+        return []
+    voltage = next((key for key in _VOLTAGES if key in driver.points), "")
+    keys = {voltage, "active_power", "energy_import"} & driver.points.keys()
+    values = await driver.read(frozenset(keys))
+    texts = []
+    if isinstance(volts := values.get(voltage), int | float):
+        texts.append(f"{volts:.1f} V")
+    if isinstance(watts := values.get("active_power"), int | float):
+        texts.append(f"{round(watts) / 1000:.10g} kW")
+    if isinstance(energy := values.get("energy_import"), Reading):
+        texts.append(f"{energy.value.normalize():f} kWh")
+    return texts
+
+
+async def _warnings(driver: Driver) -> list[str]:
+    """Return the keys of what keeps outages from being filled from the log."""
+    if ENERGY not in driver.logs:
+        return []
+    shown = await driver.read_clock()
+    wrong = shown is None or abs(drift(shown, local_time)) > _CLOCK_TOLERANCE
+    if _LOG_PERIOD in driver.points:
+        off = (await driver.read(frozenset({_LOG_PERIOD}))).get(_LOG_PERIOD) == 0
+    elif off := shown is None:
+        # An ME96's clock runs only while it logs.
+        wrong = False
+    return ["scan_logging_off"] * off + ["scan_clock_wrong"] * wrong

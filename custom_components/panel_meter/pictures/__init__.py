@@ -1,0 +1,1 @@
+"""Pictures of a circuit, drawn as SVG without Home Assistant."""
