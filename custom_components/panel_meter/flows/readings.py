@@ -18,9 +18,9 @@ from ..meters.families import families_on
 from ..meters.points import Reading
 from ..runtime.strings import async_common_strings
 
-# Seconds. A meter takes about 0.4 at 19200 baud.
+# Seconds. A meter takes about 0.4 at 19200 baud; the rest is for one that is silent.
 _TIME_A_METER = 0.6
-_MOST_FOR_ONE = 2
+_TIME = 4
 _CLOCK_TOLERANCE = 120
 _VOLTAGES = ("voltage_l1_n", "voltage_l1_l2", "voltage")
 _LOG_PERIOD = "energy_log_period"
@@ -42,14 +42,14 @@ async def async_read_found(
 
     async def read(address: int, driver: Driver) -> None:
         try:
-            async with turns, asyncio.timeout(_MOST_FOR_ONE):
+            async with turns:
                 texts[address] = await _readings(driver)
                 texts[address] += [strings[key] for key in await _warnings(driver)]
-        except (LineError, TimeoutError) as err:
+        except LineError as err:
             LOGGER.debug("Address %d was not read: %r", address, err)
 
     with suppress(TimeoutError):
-        async with asyncio.timeout(2 * _MOST_FOR_ONE + _TIME_A_METER * len(drivers)):
+        async with asyncio.timeout(_TIME + _TIME_A_METER * len(drivers)):
             await asyncio.gather(*starmap(read, drivers.items()))
     return texts
 
