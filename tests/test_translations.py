@@ -65,7 +65,13 @@ def test_every_entity_of_every_model_has_a_name_of_its_own(language):
 
 
 def test_no_name_or_icon_is_left_over():
-    used = {("event", "alarm_event"), ("button", "add_entities")} | {
+    used = {("event", "alarm_event"), ("button", "add_entities")}
+    used |= {
+        ("button", "check_installation"),
+        ("image", "phasors"),
+        ("image", "harmonics"),
+    }
+    used |= {
         (platform, name_of(key)[0])
         for _, driver in meters()
         for platform, key, _ in entities_of(driver)
@@ -109,8 +115,11 @@ def test_every_field_has_a_label_and_help():
 
 def test_every_action_and_its_fields_are_described():
     actions = yaml.safe_load((SOURCE / "services.yaml").read_text())
-    assert {name: set(action["fields"]) for name, action in actions.items()} == {
-        name: set(action["fields"]) for name, action in ENGLISH["services"].items()
+    assert {
+        name: set((action or {}).get("fields", ())) for name, action in actions.items()
+    } == {
+        name: set(action.get("fields", ()))
+        for name, action in ENGLISH["services"].items()
     }
 
 

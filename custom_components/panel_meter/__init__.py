@@ -9,8 +9,10 @@ from .accounting.backfill import async_watch_for_outages
 from .accounting.billing.meter import async_start_billing
 from .accounting.statement.offsets import OFFSETS, Offsets
 from .const import DOMAIN
+from .flows.energy import async_apply_answers
 from .lines.cancelling import outlast
 from .logs.bookmarks import BOOKMARKS, Bookmarks
+from .runtime.first_day import async_watch_first_day
 from .runtime.line import LineConfigEntry, RunningLine, async_forget_meter
 from .runtime.quirks import async_keep_quirks, async_remove_quirks
 from .runtime.title import async_take_key_out_of_title
@@ -22,6 +24,7 @@ PLATFORMS = [
     Platform.BINARY_SENSOR,
     Platform.BUTTON,
     Platform.EVENT,
+    Platform.IMAGE,
     Platform.NUMBER,
     Platform.SELECT,
     Platform.SENSOR,
@@ -56,6 +59,8 @@ async def _async_set_up(hass: HomeAssistant, entry: LineConfigEntry) -> None:
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
     line.async_for_each_meter(async_watch_for_outages)
     line.async_for_each_meter(hass.data[OFFSETS].async_follow)
+    line.async_for_each_meter(async_watch_first_day)
+    line.async_for_each_meter(async_apply_answers)
     await line.async_start()
 
 

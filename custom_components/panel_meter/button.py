@@ -11,7 +11,11 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, points_of
+from .lines.cclink import ListeningLine
 from .meters.points import Command
+from .runtime.circuit import Circuit, circuits
+from .runtime.first_day import CHECK_INSTALLATION
+from .runtime.installation import async_check_and_show
 from .runtime.large_site import ADD_ENTITIES
 from .runtime.line import LineConfigEntry, RunningLine
 from .runtime.writes import async_press
@@ -32,6 +36,8 @@ async def async_setup_entry(
 
 def _buttons(line: RunningLine, meter: MeterCoordinator) -> Iterator[MeterEntity]:
     yield from (CommandButton(meter, point) for point in points_of(meter, Command))
+    if not isinstance(meter.line, ListeningLine):
+        yield from map(CheckButton, circuits(meter))
     if meter in line.held_back:
         yield AddEntitiesButton(line, meter)
 
@@ -50,6 +56,21 @@ class CommandButton(MeterEntity, ButtonEntity):
     @override
     async def async_press(self) -> None:
         await async_press(self.coordinator, self._command)
+
+
+class CheckButton(MeterEntity, ButtonEntity):
+    """Runs the installation check, and shows its result as a notification."""
+
+    _attr_entity_category = EntityCategory.DIAGNOSTIC
+
+    def __init__(self, circuit: Circuit) -> None:
+        """Put it on the circuit's device."""
+        super().__init__(circuit.meter, circuit.key(CHECK_INSTALLATION), circuit.part)
+        self._circuit = circuit
+
+    @override
+    async def async_press(self) -> None:
+        await async_check_and_show(self._circuit, generation=None)
 
 
 class AddEntitiesButton(MeterEntity, ButtonEntity):

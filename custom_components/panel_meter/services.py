@@ -27,6 +27,7 @@ import probatio
 
 from .accounting.backfill import async_backfill
 from .accounting.backfill.run import LONGEST
+from .accounting.dashboard import ADD_TO_DASHBOARD_SCHEMA, async_handle_add_to_dashboard
 from .accounting.statement.action import async_register_statement
 from .const import DOMAIN
 from .coordinator import MeterCoordinator
@@ -34,7 +35,12 @@ from .entity import device_identifier, points_of
 from .logs.reader import ENERGY, async_meter_time, log_of, reading, timed
 from .meters.driver import MeterError
 from .meters.points import Counter, Part, Reading, Value
+from .runtime.blueprints import async_handle_install_blueprints
 from .runtime.errors import translated, translating
+from .runtime.installation import (
+    CHECK_INSTALLATION_SCHEMA,
+    async_handle_check_installation,
+)
 from .runtime.writes import async_preset, writing
 
 _DEVICE = {probatio.Required(ATTR_DEVICE_ID): cv.string}
@@ -86,10 +92,28 @@ def async_setup_services(hass: HomeAssistant) -> None:
         DOMAIN, "read_log", _async_read_log, schema(_READ_LOG), SupportsResponse.ONLY
     )
     async_register_statement(hass)
+    hass.services.async_register(
+        DOMAIN,
+        "check_installation",
+        async_handle_check_installation,
+        CHECK_INSTALLATION_SCHEMA,
+        SupportsResponse.OPTIONAL,
+    )
     register = partial(async_register_admin_service, hass, DOMAIN)
     register("backfill", _async_backfill, schema(_BACKFILL), SupportsResponse.OPTIONAL)
     register("set_logged_items", _async_set_logged_items, schema(_SET_LOGGED_ITEMS))
     register("preset_counter", _async_preset_counter, schema(_PRESET_COUNTER))
+    register(
+        "add_to_energy_dashboard",
+        async_handle_add_to_dashboard,
+        ADD_TO_DASHBOARD_SCHEMA,
+        SupportsResponse.OPTIONAL,
+    )
+    register(
+        "install_blueprints",
+        async_handle_install_blueprints,
+        supports_response=SupportsResponse.OPTIONAL,
+    )
 
 
 def _target(call: ServiceCall) -> tuple[MeterCoordinator, Part | None]:

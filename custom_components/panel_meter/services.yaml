@@ -30,6 +30,31 @@ backfill:
           min: 1
           max: 120
           mode: box
+add_to_energy_dashboard:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          integration: panel_meter
+          multiple: true
+    role:
+      default: device
+      selector:
+        select:
+          translation_key: role
+          options: [grid, solar, device]
+    fed_by:
+      selector: *device
+check_installation:
+  fields:
+    device_id:
+      required: true
+      selector: *device
+    generation:
+      selector:
+        boolean:
+install_blueprints:
 read_log:
   fields:
     device_id:

@@ -18,7 +18,8 @@ from meterlab.hass.client import Client, HassError
 from meterlab.hass.process import USERNAME, end_of, free_port, home_assistant
 
 from .command import CommandError, port_error, progress, within
-from .factory import INCOMER, LOGGING, Factory, Line
+from .dashboard import PATH, add_dashboard
+from .factory import INCOMER, LOGGING, MISWIRED, Factory, Line
 
 USUAL_PORT = 8123
 _DEVICES = "config/device_registry/list"
@@ -57,6 +58,7 @@ async def run(args: Namespace) -> None:
                 f"  Username: {USERNAME}\n"
                 f"  Password: {hass.password}\n\n"
                 "Choose Last 7 days in the calendar there to see the week.\n"
+                f"{hass.client.url}/{PATH} has pictures, and a miswired meter.\n"
                 "The meters are under Settings > Devices & services > Panel Meter.\n"
                 "To add a line yourself, choose Modbus TCP with "
                 f"host {spare.host} and port {spare.port}.\n"
@@ -124,11 +126,12 @@ async def _furnish(client: Client, factory: Factory) -> None:
         [
             {"name": name, "stat_consumption": total, "stat_rate": powers[name]}
             for name, total in totals.items()
-            if name != INCOMER
+            if name not in {INCOMER, MISWIRED}
         ],
         stat_energy_from=totals[INCOMER],
         stat_rate=powers[INCOMER],
     )
+    await add_dashboard(client)
 
 
 async def _add(client: Client, line: Line) -> str:

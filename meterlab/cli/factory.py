@@ -11,6 +11,7 @@ from meterlab.kw2m import Kw2m, Kw2mMewtocol
 from meterlab.load import Load
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mewtocol import Mewtocol
+from meterlab.miswiring import MiswiredLoad, Terminals
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from meterlab.ports import TcpPort
 from meterlab.strangers import FloatMeter
@@ -18,6 +19,7 @@ from meterlab.strangers import FloatMeter
 from .catalogue import FRAMINGS
 
 INCOMER = "Main incomer"
+MISWIRED = "Compressor"
 # The meters that keep a log of their energy.
 LOGGING = (INCOMER, "Workshop", "Chiller")
 # Seconds.
@@ -46,10 +48,14 @@ class Factory:
         incomer = Me96(load=load(1, 140), ahead=ahead, primary_current=300)
         self._workshop = Me96("ME96SSRB", load=load(2, 25), ahead=ahead)
         chiller = Mpr60s(load=load(3, 45), ahead=ahead, ct_ratio=20)
+        swapped = MiswiredLoad(
+            7, 60_000, utc_offset=ahead, terminals=Terminals((0, 2, 1))
+        )
         switchboard: dict[int, Device] = {
             1: Me96Modbus(incomer),
             2: Me96Modbus(self._workshop),
             3: Mpr60sModbus(chiller),
+            4: Me96Modbus(Me96("ME96SSRA", load=swapped)),
         }
         offices = Kw2m(load=load(4, 12), ahead=ahead)
         stations = {
@@ -61,7 +67,7 @@ class Factory:
                 "Main switchboard",
                 "modbus_tcp",
                 _gateway(Bus(switchboard, keep=0)),
-                {1: INCOMER, 2: "Workshop", 3: "Chiller"},
+                {1: INCOMER, 2: "Workshop", 3: "Chiller", 4: MISWIRED},
             ),
             Line(
                 "Office panel",

@@ -9,7 +9,7 @@ A line has one master: disable it in Home Assistant first.
 CC-Link cannot be probed, since even reading it means writing to the PLC.
 """
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 import json
 from pathlib import Path
 
@@ -45,6 +45,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="MS",
         help="quiet time between messages (default: none)",
     )
+    add(
+        "--generation",
+        action=BooleanOptionalAction,
+        help="whether power may flow backwards here, for the installation check",
+    )
     add("--json", action="store_true", help="print every value as JSON, not a table")
     add(
         "--dump",
@@ -69,6 +74,7 @@ async def run(args: Namespace) -> None:
         raise CommandError(f"{args.dump} exists already. Give another --dump.")
     # It takes seconds to import, which --help should not wait for.
     from .survey import survey
+    from .verdicts import report
 
     devices = await survey(args)
     results = [seen.result for seen in devices.values()]
@@ -77,6 +83,8 @@ async def run(args: Namespace) -> None:
     else:
         heads = ("Address", "Meter", "Wiring", *_COLUMNS)
         print(table([heads, *map(_row, devices.values())]))
+        for text in report(results):
+            print(text)
     if args.dump:
         Dump(args.line, devices).save(args.dump)
         progress(f"Saved {args.dump}")

@@ -1,6 +1,7 @@
 """Read all that is on a line with the integration's own code, and keep the words."""
 
 from argparse import Namespace
+import asyncio
 from dataclasses import asdict
 from datetime import datetime
 from importlib.resources import files
@@ -32,6 +33,7 @@ from custom_components.panel_meter.runtime.kinds.base import NetworkKind, Serial
 
 from .command import MISUSED, CommandError, progress
 from .dump import Seen
+from .verdicts import verdicts
 
 
 async def survey(args: Namespace) -> dict[int, Seen]:
@@ -64,14 +66,19 @@ async def survey(args: Namespace) -> dict[int, Seen]:
         if await answers_everywhere(line, addresses, found):
             progress("One meter answers at every address")
             del found[1:]
-        return {address: await _examine(line, address) for address in found}
+        drivers: dict[int, Driver] = {}
+        seen = {address: await _examine(line, address, drivers) for address in found}
+        await asyncio.gather(
+            *(_check(d, args.generation, seen[a]) for a, d in drivers.items())
+        )
+        return seen  # noqa: TRY300
     except LineError as error:
         raise CommandError(_explained(error)) from error
     finally:
         await line.close()
 
 
-async def _examine(line: Line, address: int) -> Seen:
+async def _examine(line: Line, address: int, drivers: dict[int, Driver]) -> Seen:
     progress(f"Reading address {address}")
     result: dict[str, Any] = {"address": address, "model": None}
     seen = Seen(result=result)
@@ -85,11 +92,22 @@ async def _examine(line: Line, address: int) -> Seen:
             driver = family.driver(profile, station, datetime.now)
             try:
                 result["values"] = await _values(driver)
+                drivers[address] = driver
             finally:
                 _blank_private(driver, seen)
     except LineError as error:
         result["error"] = _explained(error)
+    # A dump holds the words that the values came from, and no later ones.
+    del vars(station)["read"]
     return seen
+
+
+async def _check(driver: Driver, generation: bool | None, seen: Seen) -> None:
+    result = cast("dict[str, Any]", seen.result)
+    try:
+        result["installation"] = await verdicts(driver, generation)
+    except LineError as error:
+        result["error"] = _explained(error)
 
 
 async def _values(driver: Driver) -> dict[str, Any]:

@@ -161,11 +161,7 @@ def _furnish(folder: Path, port: int, time_zone: str) -> None:
     """Install the integration as a user would, by copying its folder."""
     integration = Path("custom_components", "panel_meter")
     shutil.copytree(_ROOT / integration, folder / integration)
-    # A wheel carries them inside the package; a checkout has them beside it.
-    for blueprints in (_HERE.parent / "blueprints", _ROOT / "blueprints"):
-        if blueprints.is_dir():
-            shutil.copytree(blueprints, folder / "blueprints")
-            break
+    shutil.copytree(_ROOT / integration / "blueprints", folder / "blueprints")
     (folder / "configuration.yaml").write_text(
         _CONFIGURATION.format(time_zone=time_zone)
     )

@@ -67,6 +67,25 @@ async def test_the_demo_shows_every_family_with_a_week_of_energy(demo, tmp_path)
         assert all(0 <= hour["change"] <= 140 for hour in hours[bought])
         assert sum(hour["change"] for hour in hours[bought]) > 1000
 
+        (miswired,) = (d["id"] for d in devices if d["name"] == "Compressor")
+        check = await client.command(
+            "call_service",
+            domain="panel_meter",
+            service="check_installation",
+            service_data={"device_id": miswired},
+            return_response=True,
+        )
+        assert check["response"]["verdict"] == "fault"
+        board = await client.command("lovelace/config", url_path="panel-meter")
+        cards = [
+            card for part in board["views"][0]["sections"] for card in part["cards"]
+        ]
+        for card in cards:
+            if card["type"] == "picture-entity":
+                state = await client.rest("GET", f"/api/states/{card['entity']}")
+                picture = await session.get(url + state["attributes"]["entity_picture"])
+                assert "L3" in await picture.text()
+
         await eventually(
             lambda: client.state("binary_sensor.workshop_alarm"), "on", 120
         )

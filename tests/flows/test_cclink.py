@@ -58,7 +58,7 @@ async def test_a_program_at_work_is_listened_to_and_never_disturbed(rig):
     await line[1].shows("current_l1", "82.2")
     await line[1].shows("energy_import", "52000.4")
     domains = {entry.domain for entry in line[1].entries.values()}
-    assert domains == {"sensor", "binary_sensor", "event"}
+    assert domains == {"sensor", "binary_sensor", "event", "image"}
     assert "frequency" not in line[1].entries
     meter.meter.raise_alarm("current_upper")
     await line[1].shows("alarm_current", "on")

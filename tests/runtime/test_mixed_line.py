@@ -33,7 +33,7 @@ async def scan(rig, port, addresses):
 
 def listed(result, field):
     options = result["data_schema"].schema[field].config["options"]
-    return [option["label"] for option in options]
+    return [option["label"].partition(" · ")[0] for option in options]
 
 
 @pytest.mark.parametrize("kind", PORTS)

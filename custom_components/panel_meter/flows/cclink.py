@@ -26,6 +26,7 @@ from ..meters.detect import recognise
 from ..runtime.kinds.cclink import CONF_LISTEN_ONLY, CONF_STATIONS
 from .confirm import CONF_STRANGERS, ConfirmSteps
 from .parsing import InputError
+from .readings import async_read_found
 
 
 class PlcSteps[R: FlowResult[Any, Any]](ConfirmSteps[R]):
@@ -117,9 +118,14 @@ class PlcSteps[R: FlowResult[Any, Any]](ConfirmSteps[R]):
             )
             self._heard = dict(zip(addresses, heard, strict=True))
             self.found = {a: recognise_heard(each) for a, each in self._heard.items()}
+            listened = {
+                a: p and as_heard(p, self._heard[a]) for a, p in self.found.items()
+            }
+            self._readings = await async_read_found(self.hass, line, listened)
         elif isinstance(line, CcLinkLine):
             found = await asyncio.gather(*(recognise(line, a) for a in addresses))
             self.found = dict(zip(addresses, found, strict=True))
+            self._readings = await async_read_found(self.hass, line, self.found)
         else:
             await super()._async_recognise(line)
 

@@ -17,13 +17,16 @@ from homeassistant.helpers.selector import (
 import probatio
 
 from ..const import CONF_EXCLUSIVE, CONF_SPARE_RECORDER, DOMAIN
+from ..lines.line import Line
 from ..meters.driver import Profile
 from ..meters.families import families_on
 from ..runtime.kinds.base import Dropdown
 from ..runtime.subentry import default_name, new_meter
+from .energy import async_add_with_answers, energy_error, energy_fields
 from .left_out import left_out_fields
 from .meter_form import answered, meter_fields
 from .parsing import InputError
+from .readings import async_read_found
 from .scan import ScanSteps
 
 CONF_BY_HAND = "choose_model"
@@ -41,6 +44,8 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
     # What was last typed in the form that leads to the scan.
     typed: Mapping[str, Any] = {}
 
+    _readings: Mapping[int, list[str]] = {}
+    _answers: Mapping[str, Any] = {}
     _chosen: dict[int, Profile]
     _names: dict[int, str]
     _unnamed: list[int]
@@ -55,6 +60,11 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
         if error and error.reason == "not_recognised":
             return {probatio.Optional(CONF_BY_HAND, default=False): BooleanSelector()}
         return {}
+
+    @override
+    async def _async_recognise(self, line: Line) -> None:
+        await super()._async_recognise(line)
+        self._readings = await async_read_found(self.hass, line, self.found)
 
     @override
     async def _async_scanned(self) -> R:
@@ -75,8 +85,11 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
                 if profile and str(address) in user_input[CONF_METERS]
             }
             self._unnamed = sorted(set(map(int, user_input.get(CONF_STRANGERS, ()))))
-            if self._chosen or self._unnamed:
-                self._names = {}
+            error = energy_error(user_input, self._chosen)
+            if not (self._chosen or self._unnamed):
+                error = InputError("base", "nothing_chosen")
+            if not error:
+                self._names, self._answers = {}, user_input
                 self._unreviewed = list(self._chosen) if user_input[CONF_REVIEW] else []
                 if user_input.get(CONF_EXCLUSIVE):
                     self.line_options[CONF_EXCLUSIVE] = True
@@ -84,7 +97,6 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
                 if (spare := user_input[CONF_SPARE_RECORDER]) or self._would_spare():
                     self.line_options[CONF_SPARE_RECORDER] = spare
                 return await self._async_next()
-            error = InputError("base", "nothing_chosen")
         return self._form("confirm", self._confirm_fields(), user_input or {}, error)
 
     def _confirm_fields(self) -> dict[Any, Any]:
@@ -93,6 +105,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
         labels = {
             str(address): f"{address}: {families[found.family].manufacturer} "
             f"{found.model} ({found.wiring.upper().replace('_', ' ')})"
+            + "".join(f" · {text}" for text in self._readings.get(address, ()))
             for address, found in meters.items()
         }
         strangers = {str(a): str(a) for a in self.found if a not in meters}
@@ -114,6 +127,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
         fields |= left_out_fields(self.scanned)
         spare = probatio.Optional(CONF_SPARE_RECORDER, default=self._would_spare())
         fields[spare] = BooleanSelector()
+        fields |= energy_fields(self.hass, labels)
         fields[probatio.Optional(CONF_REVIEW, default=False)] = BooleanSelector()
         return fields
 
@@ -129,7 +143,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
             return await self.async_step_model()
         if self._unreviewed:
             return await self.async_step_meter()
-        return await self._async_add(
+        add = self._async_add(
             [
                 new_meter(
                     address,
@@ -138,6 +152,9 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
                 )
                 for address, profile in sorted(self._chosen.items())
             ]
+        )
+        return await async_add_with_answers(
+            self.hass, self.line_data, self._answers, self._chosen, add
         )
 
     async def async_step_model(self, user_input: dict[str, Any] | None = None) -> R:

@@ -11,6 +11,7 @@ from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from meterlab.ports import TcpPort
 from meterlab.strangers import FloatMeter
+from tests.miswired import wire
 
 
 def gateway(devices):
@@ -37,9 +38,20 @@ async def test_the_table_names_what_is_there_and_nothing_is_written(terminal):
         "Address Meter Wiring Voltage Current Power Energy",
         "3 Mitsubishi Electric ME96SSHB 3P4W 229.7 V 82.2 A 41250 W 52000.4 kWh",
         "9 answers, not recognised",
+        "",
+        "Installation at 3: sound",
     ]
     assert "Scanning" in err
     assert {exchange.function for exchange in port.bus.log} == {0x03}
+
+
+async def test_the_electrician_is_told_what_to_change(terminal):
+    async with gateway({3: Me96Modbus(wire(Me96(), reversed={1}))}) as port:
+        unsure = await probe(terminal, port)
+        sure = await probe(terminal, port, "--no-generation")
+    assert "Installation at 3: cannot tell" in unsure.out
+    assert "--no-generation" in unsure.out
+    assert "Installation at 3: fault\n- Reversed CT on L2." in sure.out
 
 
 async def test_a_meter_that_answers_at_every_address_is_listed_once(terminal):
