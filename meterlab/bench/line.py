@@ -1,8 +1,8 @@
 """A simulated line, and what is seen on its wire."""
 
 import asyncio
-from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from meterlab.bus import Bus, Device, Exchange
@@ -82,12 +82,18 @@ class Line:
         self, seconds: float, values: Values, units: Collection[int] = ()
     ) -> float:
         """Watch the wire, and give the time of a sweep of these meters or of all."""
-        reads = self._reads = []
         registers = [value[-1] for value in values.values()]
-        try:
+        with self.watch() as reads:
             return await after(
                 seconds, lambda: sweep(reads, units or self.bus.devices, registers)
             )
+
+    @contextmanager
+    def watch(self) -> Iterator[list[Read]]:
+        """Collect the reads that are answered meanwhile."""
+        self._reads = []
+        try:
+            yield self._reads
         finally:
             self._reads = None
 

@@ -14,6 +14,7 @@ from .scenarios import (
     dead,
     endurance,
     families,
+    recorder,
     response,
     scale,
     scan,
@@ -38,7 +39,7 @@ STAGES: tuple[dict[str, Scenario], ...] = (
     {"statement": statement.run},
     {"scale": scale.run},
     {"soak": soak.run},
-    {"endurance": endurance.run},
+    {"endurance": endurance.run, "recorder": recorder.run},
 )
 SCENARIOS = {name: run for stage in STAGES for name, run in stage.items()}
 

@@ -17,7 +17,7 @@ from typing import Any
 
 import psutil  # type: ignore[import-untyped]
 
-from meterlab.hass.client import HassError, ScanError
+from meterlab.hass.client import HassError
 from meterlab.hass.process import START_LIMIT, Hass, home_assistant
 
 from .feed import NO_VALUE, Feed, follow
@@ -36,6 +36,7 @@ class Site:
 
     def __init__(self, hass: Hass, folder: Path, token: str) -> None:
         self.client = hass.client
+        self.entries: list[str] = []
         self._folder = folder
         self._token = token
         self._process = psutil.Process(hass.process.pid)
@@ -81,11 +82,10 @@ class Site:
         names = {unit: f"{name} {unit}" for unit in units}
         addresses = ", ".join(map(str, names))
         form = {**fields, "addresses": addresses}
-        try:
-            entry = await self.client.add_line(kind, form, names)
-        except ScanError:
-            # A long scan gives each address so little time that a stall can lose one.
-            entry = await self.client.add_line(kind, form, names)
+        # Off unless asked for, so that every value costs what it costs in YAML.
+        answers = {"spare_recorder": options.pop("spare_recorder", False)}
+        entry = await self.client.add_line(kind, form, names, answers)
+        self.entries.append(entry)
         self._units[name] = list(names)
         if options:
             await self.set_options(entry, **options)
@@ -164,13 +164,30 @@ class Site:
 
     def rows(self, start: float, end: float) -> int:
         """Count the states that the recorder holds for a stretch of epoch time."""
-        database = self.database.as_uri()
-        with closing(sqlite3.connect(f"{database}?mode=ro", uri=True)) as connection:
-            (count,) = connection.execute(
-                "SELECT count(*) FROM states WHERE last_updated_ts BETWEEN ? AND ?",
-                (start, end),
-            ).fetchone()
-        return int(count)
+        query = "SELECT count(*) FROM states WHERE last_updated_ts BETWEEN ? AND ?"
+        return int(self._select(query, start, end)[0][0])
+
+    def database_bytes(self) -> int:
+        """Give the size of the recorder's database, less its free pages."""
+        query = (
+            "SELECT (page_count - freelist_count) * page_size FROM "
+            "pragma_page_count, pragma_freelist_count, pragma_page_size"
+        )
+        return int(self._select(query)[0][0])
+
+    def means(self, start: float, end: float) -> dict[str, float]:
+        """Give each measurement's mean, from the five-minute statistics in a time."""
+        query = (
+            "SELECT statistic_id, avg(mean) FROM statistics_short_term "
+            "JOIN statistics_meta ON statistics_meta.id = metadata_id "
+            "WHERE mean IS NOT NULL AND start_ts BETWEEN ? AND ? GROUP BY 1"
+        )
+        return dict(self._select(query, start, end))
+
+    def _select(self, query: str, *values: float) -> list[Any]:
+        uri = f"{self.database.as_uri()}?mode=ro"
+        with closing(sqlite3.connect(uri, uri=True)) as connection:
+            return connection.execute(query, values).fetchall()
 
     async def _stopwatch(self, action: str, **data: float) -> dict[str, float]:
         reply = await self.client.command(

@@ -72,6 +72,7 @@ async def watch(seconds: float) -> dict[str, float]:
         run(handle)
         note("callback", clock() - began)
 
+    full = gc.get_stats()[-1]["collections"]
     gc.callbacks.append(collecting)
     asyncio.Handle._run = timed  # type: ignore[assignment,method-assign]  # noqa: SLF001
     try:
@@ -82,4 +83,8 @@ async def watch(seconds: float) -> dict[str, float]:
     finally:
         asyncio.Handle._run = run  # type: ignore[method-assign]  # noqa: SLF001
         gc.callbacks.remove(collecting)
-    return longest | {"collecting": 100 * state[0] / seconds}
+    full = gc.get_stats()[-1]["collections"] - full
+    return longest | {
+        "collecting": 100 * state[0] / seconds,
+        "full_a_minute": 60 * full / seconds,
+    }

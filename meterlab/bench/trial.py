@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
+from typing import Any
 
 from .line import Line, me96s, now
 from .site import Site, new_site
@@ -66,13 +67,15 @@ class Trial(AsyncExitStack):
         """Open a line's port."""
         return await self.enter_async_context(line)
 
-    async def fill(self, site: Site, lines: int, meters: int) -> float:
+    async def fill(self, site: Site, lines: int, meters: int, **options: Any) -> float:
         """Give a site lines of ME96s, and give the seconds until all show values."""
         first, *rest = [await self.open(Line(me96s(meters))) for _ in range(lines)]
         began = now()
         # The first alone, as a user adds it: the site is not yet a large one then.
-        await site.add("line0", first)
-        await asyncio.gather(*(site.add(f"line{n}", o) for n, o in enumerate(rest, 1)))
+        await site.add("line0", first, **options)
+        await asyncio.gather(
+            *(site.add(f"line{n}", o, **options) for n, o in enumerate(rest, 1))
+        )
         await site.all_read()
         return now() - began
 

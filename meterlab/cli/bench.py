@@ -5,7 +5,7 @@ The exit code is 1 if a target is missed or a scenario fails.
 
 scenarios:
   sweep      8 and 31 ME96s, beside Home Assistant's own modbus
-  dead       one meter of 8 dies, and returns
+  dead       one meter of 8 dies, and half of 31; then they return
   response   alarms and relays on a line of 31
   families   KW2M, MEWTOCOL and MPR60S sweeps
   cclink     42 stations against one
@@ -14,6 +14,7 @@ scenarios:
   scale      310 meters against 31
   soak       100,000 exchanges on bad lines
   endurance  the memory of 310 meters, over 40 minutes
+  recorder   rows and bytes with and without spare_recorder, meanwhile
 """
 
 from argparse import ArgumentParser, Namespace

@@ -92,10 +92,12 @@ class Client:
         kind: str,
         fields: Mapping[str, Any],
         names: Mapping[int, str] | None = None,
+        confirmation: Mapping[str, Any] | None = None,
     ) -> str:
         """Add a line with all that its scan finds, and return its entry id.
 
-        `names`, if given, has a name for each address.
+        `names`, if given, has a name for each address. `confirmation` has answers for
+        that step.
         """
         step = await self.rest("POST", FLOWS, json={"handler": "panel_meter"})
         flow = f"{FLOWS}/{step['flow_id']}"
@@ -106,6 +108,8 @@ class Client:
                 step = await self.rest("GET", flow)
                 continue
             form = _filled(step["data_schema"])
+            if step["step_id"] == "confirm":
+                form |= confirmation or {}
             if step["step_id"] == kind:
                 form |= fields
             elif names and step["step_id"] == "confirm":

@@ -5,30 +5,46 @@ import sys
 
 import pytest
 
-from meterlab.bench.run import run_scenarios
+from meterlab.bench.run import SCENARIOS, run_scenarios
 from meterlab.bench.trial import Size
+
+pytestmark = [pytest.mark.e2e, pytest.mark.timeout(600)]
 
 TINY = Size(
     few=2,
     full=3,
+    lines=1,
     stations=2,
     settle=0,
-    window=2,
+    window=1,
+    commands=2,
+    endurance=3,
     soak_lines=1,
     soak_meters=2,
     soak_exchanges=200,
 )
+# What no load on the machine can change. test_statement.py runs that scenario.
+BOUNDS = {
+    "sweep": {"2 meters: sweep / floor": 1, "2 meters: tuned YAML": 0.1},
+    "dead": {"Unavailable after": 1.5, "1 of 3: all unavailable after": 1.5},
+    "response": {"Alarm changes timed": 2},
+    "families": {"KW2M, 2 meters: sweep / floor": 1},
+    "scan": {"Addresses 1-3, one meter of each brand": 0.1},
+    "cclink": {},
+    "scale": {"From a restart to values from 3": 0.1},
+    "soak": {"Replies spoiled": 1},
+    "endurance": {},
+    "recorder": {},
+}
 
 
-@pytest.mark.e2e
-@pytest.mark.timeout(600)
-async def test_scenarios_take_their_figures(socket_enabled):
-    names = ["families", "cclink", "scan", "soak"]
-    outcomes = await run_scenarios(names, TINY, sys.executable, print)
-    assert {name: o.error for name, o in outcomes.items()} == dict.fromkeys(names)
-    figures = {f.name: f for outcome in outcomes.values() for f in outcome.figures}
-    assert all(math.isfinite(figure.value) for figure in figures.values())
-    # No load on the machine can make a sweep faster than its wire.
-    assert figures["KW2M, 2 meters: sweep / floor"].value >= 1
-    assert figures["Replies spoiled"].value > 0
-    assert figures["Wrong values shown"].value == 0
+@pytest.mark.parametrize("name", [name for name in SCENARIOS if name != "statement"])
+async def test_each_scenario_takes_its_figures(name):
+    outcome = (await run_scenarios([name], TINY, sys.executable, print))[name]
+    assert outcome.error is None
+    figures = {figure.name: figure.value for figure in outcome.figures}
+    assert figures and all(map(math.isfinite, figures.values()))
+    for figure, least in BOUNDS[name].items():
+        assert figures[figure] >= least, figure
+    if name == "soak":
+        assert figures["Wrong values shown"] == 0

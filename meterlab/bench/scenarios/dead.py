@@ -1,41 +1,92 @@
-"""One meter of 8 dies, and returns."""
+"""One meter of 8 dies, and half of 31 do. Then they return."""
 
 import asyncio
+from collections.abc import Collection
+from itertools import pairwise
 
-from meterlab.bench.feed import NO_VALUE, until
+from meterlab.bench.feed import NO_VALUE, Feed, until
 from meterlab.bench.figures import Figure
 from meterlab.bench.floors import ME96
 from meterlab.bench.line import Line, me96s, now
-from meterlab.bench.site import entity_id
+from meterlab.bench.site import Site, entity_id
 from meterlab.bench.trial import Trial
+
+# At default options: the seconds between two reads of each of these values.
+_PERIODS = {"alarm": 2, "frequency": 10}
 
 
 async def run(trial: Trial) -> list[Figure]:
-    """Compare the others' sweep before the death and from its first moment."""
-    size = trial.size
-    site, line = await trial.site(), await trial.open(Line(me96s(size.few)))
-    await site.add("line", line, scan_interval=1)
+    """Measure two lines of one process."""
+    site = await trial.site()
+    few = await trial.open(Line(me96s(trial.size.few)))
+    full = await trial.open(Line(me96s(trial.size.full)))
+    await site.add("few", few, scan_interval=1)
+    await site.add("full", full)
     await site.all_read()
-    victim, *others = line.bus.devices
-    sensor = entity_id("line", victim, "frequency")
     await trial.quiet()
-    sound = await line.sweep(size.window, ME96, others)
+    one, half = await asyncio.gather(
+        _one(site, few, trial.size.window), _half(site, full, trial.size.window)
+    )
+    return one + half
 
-    async with site.follow([sensor]) as feed:
+
+async def _one(site: Site, line: Line, seconds: float) -> list[Figure]:
+    """Compare the others' sweep before the death and from its first moment."""
+    victim, *others = line.bus.devices
+    sensors = [entity_id("few", victim, "frequency")]
+    sound = await line.sweep(seconds, ME96, others)
+    async with site.follow(sensors) as feed:
         line.bus.dead.add(victim)
-        died = now()
         lame, gone = await asyncio.gather(
-            line.sweep(size.window, ME96, others),
-            feed.shows(sensor, lambda state: state == "unavailable"),
+            line.sweep(seconds, ME96, others), _gone(feed, sensors)
         )
-        # The worst moment to return is just after being looked for.
-        line.bus.log.clear()
-        await until(lambda: any(e.unit == victim for e in line.bus.log), "a search")
-        line.bus.dead.clear()
-        returned = now()
-        back = await feed.shows(sensor, lambda state: state not in NO_VALUE)
+        back = await _back(feed, line, sensors)
     return [
         Figure("The others' sweep, with one dead / with none", lame / sound, most=1.1),
-        Figure("Unavailable after", gone - died, "s", most=15),
-        Figure("Back after", back - returned, "s", most=60),
+        Figure("Unavailable after", gone, "s", most=15),
+        Figure("Back after", back, "s", most=20),
     ]
+
+
+async def _half(site: Site, line: Line, seconds: float) -> list[Figure]:
+    units = list(line.bus.devices)
+    others, victims = units[::2], units[1::2]
+    sensors = [entity_id("full", unit, "frequency") for unit in victims]
+    async with site.follow(sensors) as feed:
+        with line.watch() as reads:
+            await asyncio.sleep(seconds / 4)
+            line.bus.dead.update(victims)
+            gone = await _gone(feed, sensors)
+            await asyncio.sleep(seconds)
+        back = await _back(feed, line, sensors)
+    late = max(
+        after - before - period
+        for unit in others
+        for key, period in _PERIODS.items()
+        for before, after in pairwise(
+            r.time for r in reads if r.unit == unit and ME96[key][0] in r.registers
+        )
+    )
+    of = f"{len(victims)} of {len(units)}:"
+    return [
+        Figure(f"{of} all unavailable after", gone, "s", most=15),
+        Figure(f"{of} the others are late by", late, "s", most=5),
+        Figure(f"{of} all back after", back, "s", most=20),
+    ]
+
+
+async def _gone(feed: Feed, sensors: Collection[str]) -> float:
+    died = now()
+    times = [await feed.shows(one, "unavailable".__eq__) for one in sensors]
+    return max(times) - died
+
+
+async def _back(feed: Feed, line: Line, sensors: Collection[str]) -> float:
+    # The worst moment to return is just after being looked for.
+    bus = line.bus
+    bus.log.clear()
+    await until(lambda: any(e.unit in bus.dead for e in bus.log), "a search")
+    bus.dead.clear()
+    returned = now()
+    times = [await feed.shows(one, lambda s: s not in NO_VALUE) for one in sensors]
+    return max(times) - returned

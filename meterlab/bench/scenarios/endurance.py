@@ -12,11 +12,15 @@ _SAMPLES = 240
 
 
 async def run(trial: Trial) -> list[Figure]:
-    """Count from a process with one meter, which has loaded all of the code."""
+    """Count from a process with one meter, which has loaded all of the code.
+
+    The large site spares its recorder, as the flow proposes.
+    """
     size = trial.size
     one, large = sites = [await trial.site() for _ in range(2)]
     await asyncio.gather(
-        trial.fill(one, 1, 1), trial.fill(large, size.lines, size.full)
+        trial.fill(one, 1, 1),
+        trial.fill(large, size.lines, size.full, spare_recorder=True),
     )
     # A registry that was loaded from disk takes more than one that was just made.
     for site in sites:
@@ -29,7 +33,7 @@ async def run(trial: Trial) -> list[Figure]:
         blocks.append(await large.blocks())
         each.append((large.memory - one.memory) / (size.lines * size.full - 1))
     # Or memory could have stood still because polling had.
-    if not large.rows(time.time() - size.window, time.time()):
+    if not large.rows(time.time() - 60, time.time()):
         raise BenchError("The polls have stopped")
     settled = median(each[-_SAMPLES // 4 :])
     return [

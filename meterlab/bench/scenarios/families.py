@@ -36,6 +36,6 @@ async def run(trial: Trial) -> list[Figure]:
         figures += [
             Figure(f"{of} floor", len(units) * floor, "s"),
             Figure(f"{of} sweep", sweep, "s"),
-            Figure(f"{of} sweep / floor", sweep / len(units) / floor),
+            Figure(f"{of} sweep / floor", sweep / len(units) / floor, most=1.15),
         ]
     return figures

@@ -1,10 +1,11 @@
 """310 meters on 10 lines at default options, against 31."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 import time
 
 from meterlab.bench.figures import Figure
+from meterlab.bench.site import Site
 from meterlab.bench.trial import Trial
 
 _DAY = 86400
@@ -48,7 +49,6 @@ async def run(trial: Trial) -> list[Figure]:
         for site, cpu in zip(sites, before, strict=True)
     ]
     stalls = await asyncio.gather(*(site.stalls(size.window) for site in sites))
-    trial.make_way()
     rows = large.rows(began, ended) * _DAY / (ended - began) / many
     figures += [
         *each("Memory a meter after a restart", memories(), "MB", 1)[:2],
@@ -56,14 +56,16 @@ async def run(trial: Trial) -> list[Figure]:
         Figure(
             "Longest callback, less collections", stalls[2]["callback"], "ms", most=50
         ),
-        Figure("Longest garbage collection", stalls[2]["collection"], "ms"),
-        Figure("Time in garbage collections", stalls[2]["collecting"], "%"),
+        *_pauses("", stalls[2]),
         *(
             Figure(f"Longest stall from any cause, at {count}", own["stall"], "ms")
             for count, own in zip((1, some, many), stalls, strict=True)
         ),
         Figure("Recorder states a day, each meter", rows, "rows"),
     ]
+
+    figures += await _spared(trial, large)
+    trial.make_way()
 
     trial.tell("adding every entity")
     await large.add_all_entities()
@@ -72,3 +74,20 @@ async def run(trial: Trial) -> list[Figure]:
     await large.restart_and_read()
     await trial.quiet()
     return [*figures, *each("Every entity: after a restart", memories(), "MB")[1:]]
+
+
+async def _spared(trial: Trial, site: Site) -> list[Figure]:
+    """Turn `spare_recorder` on, and watch the collector for longer: it runs seldom."""
+    for entry in site.entries:
+        await site.set_options(entry, spare_recorder=True)
+    await site.restart_and_read()
+    await trial.quiet()
+    return _pauses("Recorder spared: ", await site.stalls(3 * trial.size.window))
+
+
+def _pauses(case: str, stalls: Mapping[str, float]) -> list[Figure]:
+    return [
+        Figure(f"{case}Longest garbage collection", stalls["collection"], "ms"),
+        Figure(f"{case}Full collections a minute", stalls["full_a_minute"]),
+        Figure(f"{case}Time in garbage collections", stalls["collecting"], "%"),
+    ]

@@ -63,7 +63,7 @@ def _compare(meters: int, ours: Sweep, tuned: Sweep) -> list[Figure]:
     return [
         Figure(f"{of} floor", floor, "s"),
         Figure(f"{of} sweep", ours.time, "s"),
-        Figure(f"{of} sweep / floor", ours.time / floor, most=1.15),
+        Figure(f"{of} sweep / floor", ours.time / floor, most=1.1),
         Figure(f"{of} tuned YAML", tuned.time, "s"),
         Figure(f"{of} tuned YAML / sweep", tuned.time / ours.time, least=1.8),
         Figure(f"{of} CPU a sweep, tuned YAML", 1000 * tuned.cpu, "ms"),
