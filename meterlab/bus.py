@@ -84,6 +84,16 @@ class Bus:
         """Extra seconds that a unit takes to answer."""
         self.quiet: dict[int, float] = {}
         """Seconds of silence that a unit needs before a request, or it misses it."""
+        self.twins: set[int] = set()
+        """Addresses that two devices share, so that their replies collide."""
+        self.absent_time = 0.0
+        """Seconds that a gateway waits for a silent unit. Other requests queue."""
+        self.longest_read: int | None = None
+        """The most registers that a gateway passes on in one Modbus reply."""
+        self.cuts = False
+        """A longer reply is cut short, rather than dropped."""
+        self.padding = b""
+        """What the adapter puts before and after each reply."""
         self.log: deque[Exchange] = deque(maxlen=keep)
         self.count = 0
         self.on_exchange: Callable[[Exchange], None] | None = None
@@ -111,7 +121,9 @@ class Bus:
         now = asyncio.get_running_loop().time()
         unit, wire = request.unit, self.wire
         # The master was told late by as much as the last timer overshot: make it good.
-        start = max(now - self._overshoot, self._free) if wire else now
+        start = (
+            max(now - self._overshoot, self._free) if wire or self.absent_time else now
+        )
         self._overshoot = 0
         heard = unit not in self.quiet or now - self._free >= self.quiet[unit]
         heard &= now >= self._held_until
@@ -122,15 +134,14 @@ class Bus:
         reply = self._ask(request, framing) if heard else None
         fault = self.faults.draw(unit) if reply else None
         if not reply and unit != framing.broadcast:
+            self._free = due = due + self.absent_time
             reply = framing.absent(request)
         error = framing.error(reply) if reply else None
         self._record(Exchange(start, unit, request.pdu, reply, error, fault))
 
         if self.echo or fault is Fault.ECHO:
             self._deliver(now, due, send, request.frame)
-        if not reply or not (
-            frame := self.faults.spoil(fault, framing, request, reply)
-        ):
+        if not reply or not (frame := self._passed(fault, framing, request, reply)):
             return
         delay = self.slow.get(unit, 0) + (
             self.faults.late_by if fault is Fault.LATE else 0
@@ -163,6 +174,18 @@ class Bus:
         elif request.unit in self.devices and request.unit not in self.dead:
             return self.devices[request.unit].answer(request.pdu)
         return None
+
+    def _passed(
+        self, fault: Fault | None, framing: Framing, request: Request, reply: bytes
+    ) -> bytes:
+        """Give what is left of a reply after the wire, the gateway and the adapter."""
+        frame = self.faults.spoil(fault, framing, request, reply)
+        if frame and request.unit in self.twins:
+            frame = framing.garble(frame)
+        excess = len(reply) - 2 - 2 * (self.longest_read or len(reply))
+        if excess > 0 and reply[0] in {0x03, 0x04}:
+            frame = frame[:-excess] if self.cuts else b""
+        return frame and self.padding + frame + self.padding
 
     def _record(self, exchange: Exchange) -> None:
         self.count += 1

@@ -36,6 +36,8 @@ class Faults:
         self.late_by = 1.5
         """Seconds by which a late reply is late."""
         self.dealt: Counter[Fault] = Counter()
+        self.spared: set[int] = set()
+        """Units whose replies chance leaves alone."""
         self._script: deque[tuple[Fault | None, int | None]] = deque()
         self._dice = random.Random(0)
         self._rate = 0.0
@@ -69,7 +71,9 @@ class Faults:
         if entry := next((e for e in self._script if e[1] in {None, unit}), None):
             self._script.remove(entry)
             fault = entry[0]
-        elif self._rate and self._dice.random() < self._rate:
+        elif (
+            self._rate and unit not in self.spared and self._dice.random() < self._rate
+        ):
             fault = self._dice.choice(self._kinds)
         if fault:
             self.dealt[fault] += 1

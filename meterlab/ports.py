@@ -1,13 +1,14 @@
-"""Where a master reaches a bus: a loopback socket or a pseudo-terminal."""
+"""Where a master reaches a bus: a loopback socket, TCP or UDP, or a pseudo-terminal."""
 
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+import math
 import os
 from pathlib import Path
 import termios
 import tty
-from typing import Self, cast
+from typing import Any, Self, cast
 
 from .bus import Bus
 from .framing import Framing, HangUpError, ModbusRtu, ModbusTcp
@@ -58,6 +59,13 @@ class TcpPort:
         self.max_connections = max_connections
         self.mute = False
         """Sockets stay open, but nothing gets through."""
+        self.deaf_for = 0.0
+        """Seconds at the start of each connection in which requests are ignored."""
+        self.rest = 0.0
+        """Seconds after a client has gone in which the next one is turned away."""
+        self.broadcasts = False
+        """Every client gets every reply."""
+        self.left_at = -math.inf
         self.peak = 0
         """The most sockets open at once, counting one that was then turned away."""
         self.accepted = 0
@@ -109,6 +117,7 @@ class TcpPort:
 
 class _Connection(asyncio.Protocol):
     _transport: asyncio.Transport
+    _hears_from: float
 
     def __init__(self, port: TcpPort, connections: set[_Connection]) -> None:
         self.wedged = False
@@ -119,7 +128,10 @@ class _Connection(asyncio.Protocol):
         self._transport = cast("asyncio.Transport", transport)
         port = self._port
         port.peak = max(port.peak, port.open + 1)
-        if port.max_connections is not None and port.open >= port.max_connections:
+        now = asyncio.get_running_loop().time()
+        self._hears_from = now + port.deaf_for
+        full = port.max_connections is not None and port.open >= port.max_connections
+        if full or now < port.left_at + port.rest:
             port.refused += 1
             self._transport.abort()
         else:
@@ -127,22 +139,80 @@ class _Connection(asyncio.Protocol):
             self._connections.add(self)
 
     def data_received(self, data: bytes) -> None:
-        if not (self.wedged or self._port.mute):
+        deaf = asyncio.get_running_loop().time() < self._hears_from
+        if not (deaf or self.wedged or self._port.mute):
             try:
                 self._receiver.feed(data)
             except HangUpError:
                 self._transport.abort()
 
     def eof_received(self) -> None:
-        self._connections.discard(self)
+        if self in self._connections:
+            self._connections.remove(self)
+            self._port.left_at = asyncio.get_running_loop().time()
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._connections.discard(self)
+        self.eof_received()
         self._receiver.close()
 
-    def _send(self, data: bytes) -> None:
+    def write(self, data: bytes) -> None:
         if not (self.wedged or self._port.mute or self._transport.is_closing()):
             self._transport.write(data)
+
+    def _send(self, data: bytes) -> None:
+        for client in self._connections if self._port.broadcasts else [self]:
+            client.write(data)
+
+
+class UdpPort(asyncio.DatagramProtocol):
+    """A gateway in UDP mode, on loopback. It answers whoever asked last."""
+
+    host = "127.0.0.1"
+
+    def __init__(
+        self, bus: Bus, framing: Framing | None = None, *, port: int = 0
+    ) -> None:
+        """Serve Modbus TCP's frames unless told otherwise."""
+        self.bus = bus
+        self.framing = framing or ModbusTcp()
+        self.port = port
+        self._transport: asyncio.DatagramTransport | None = None
+        self._master: Any = None
+
+    async def start(self) -> None:
+        """Listen, on the same port as before."""
+        self._transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(
+            lambda: self, (self.host, self.port)
+        )
+        self.port = self._transport.get_extra_info("sockname")[1]
+
+    async def stop(self) -> None:
+        """Stop listening."""
+        if self._transport:
+            self._transport.abort()
+            self._transport = None
+            self.bus.drop(self._send)
+            await asyncio.sleep(0)
+
+    def datagram_received(self, data: bytes, addr: Any) -> None:
+        """Take one whole request."""
+        self._master = addr
+        with suppress(HangUpError):
+            if request := self.framing.take(bytearray(data)):
+                self.bus.carry(request, self.framing, self._send)
+
+    async def __aenter__(self) -> Self:
+        """Start."""
+        await self.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        """Stop."""
+        await self.stop()
+
+    def _send(self, data: bytes) -> None:
+        if self._transport:
+            self._transport.sendto(data, self._master)
 
 
 class SerialPort:
@@ -236,3 +306,6 @@ class SerialPort:
         if self.baudrate and speed != getattr(termios, f"B{self.baudrate}"):
             return False
         return self.stopbits in {None, 2 if control & termios.CSTOPB else 1}
+
+
+type Port = TcpPort | UdpPort | SerialPort

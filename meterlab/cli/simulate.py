@@ -5,6 +5,7 @@ examples:
   panel-meter simulate 1-8=ME96SSHB 9=ME96NSR/3P3W_2CT KW2M-X MPR60S --port 5020
   panel-meter simulate --line modbus_serial --link ./meters --baudrate 9600
   panel-meter simulate 1-3=ME96SSRB --dead 2 --faults 0.2 --fault late --fault lost
+  panel-meter simulate 3=ME96SSHB 20=KW2M-X --gateway queueing --gateway deaf
   panel-meter simulate --line cclink 1-4=ME96SSHB ME110SR-C/3P3W
   panel-meter simulate --replay dump.json
 """
@@ -20,13 +21,16 @@ from typing import Any, NamedTuple
 from meterlab.bus import Bus, Wire
 from meterlab.cclink import Plc
 from meterlab.faults import Fault
-from meterlab.ports import SerialPort, TcpPort
+from meterlab.gateways import GATEWAYS, second_master
+from meterlab.ports import Port, SerialPort, TcpPort, UdpPort
 
 from . import dump
 from .catalogue import FRAMINGS, HIGHEST, MODELS, protocol_of
 from .command import MISUSED, CommandError, port_error, table, within
 
 _METER = re.compile(r"(?:(\d{1,9})(?:-(\d{1,9}))?=)?([^/=]+)(?:/(.+))?")
+# Of an ME96, as a YAML hub might read it.
+_A_VOLTAGE = 0x030E
 
 
 class Placed(NamedTuple):
@@ -55,7 +59,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="KIND",
         help="one of %(choices)s (default: modbus_tcp, or that of the dump)",
     )
-    add("--port", type=within(int, 1, 65535), help="TCP port (default: a free one)")
+    add(
+        "--port",
+        type=within(int, 1, 65535),
+        help="TCP or UDP port (default: a free one)",
+    )
     add("--link", type=Path, help="give the pseudo-terminal this path as well")
     add(
         "--baudrate",
@@ -87,6 +95,29 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="keep this meter silent; may be repeated",
     )
     add("--echo", action="store_true", help="hand every request back first")
+    add(
+        "--twin",
+        action="append",
+        type=int,
+        default=[],
+        metavar="ADDRESS",
+        help="let two meters share this address; may be repeated",
+    )
+    add(
+        "--gateway",
+        action="append",
+        choices=GATEWAYS,
+        default=[],
+        metavar="KIND",
+        help="play a gateway that misbehaves; may be repeated: "
+        + "; ".join(f"'{name}' {kind.summary}" for name, kind in GATEWAYS.items()),
+    )
+    add(
+        "--second-master",
+        action="store_true",
+        help="have another client read the first meter each second, through the "
+        "gateway 'broadcasting'",
+    )
 
 
 async def run(args: Namespace) -> None:
@@ -96,8 +127,9 @@ async def run(args: Namespace) -> None:
         print(table([("Model", "Protocols", "Wirings"), *rows]))
         return
     line, placed = _line_and_meters(args)
-    if absent := set(args.dead) - placed.keys():
-        raise CommandError(f"--dead {min(absent)}: no meter is there.", MISUSED)
+    for option in ("dead", "twin"):
+        if absent := set(getattr(args, option)) - placed.keys():
+            raise CommandError(f"--{option} {min(absent)}: no meter is there.", MISUSED)
     async with AsyncExitStack() as stack:
         where = await _serve(stack, line, placed, args)
         rows = [(str(a), p.model, p.wiring) for a, p in sorted(placed.items())]
@@ -159,11 +191,17 @@ async def _serve(
 ) -> str:
     """Open the port, and say where it is."""
     unfit = ["port" if line.endswith("serial") else "link"]
-    for option in [*unfit, "baudrate", "echo"] if line == "cclink" else unfit:
+    for option in [*unfit, "baudrate", "echo", "twin"] if line == "cclink" else unfit:
         if getattr(args, option):
             raise CommandError(f"--{option} does not go with {line}.", MISUSED)
+    gateways = [*args.gateway, *["broadcasting"] * args.second_master]
+    for name in gateways:
+        if line not in (lines := GATEWAYS[name].lines):
+            raise CommandError(
+                f"The gateway {name} needs --line {' or '.join(lines)}.", MISUSED
+            )
     devices = {address: meter.device for address, meter in placed.items()}
-    port: TcpPort | SerialPort
+    port: Port
     if line == "cclink":
         port = Plc(devices, port=args.port or 0)
         for address in args.dead:
@@ -171,12 +209,16 @@ async def _serve(
     else:
         bus = Bus(devices, wire=Wire(args.baudrate) if args.baudrate else None, keep=0)
         bus.dead.update(args.dead)
+        bus.twins.update(args.twin)
         bus.echo = args.echo
+        network = UdpPort if line.endswith("udp") else TcpPort
         port = (
             SerialPort(bus, FRAMINGS[line](), link=args.link)
             if line.endswith("serial")
-            else TcpPort(bus, FRAMINGS[line](), port=args.port or 0)
+            else network(bus, FRAMINGS[line](), port=args.port or 0)
         )
+    for name in gateways:
+        GATEWAYS[name].fit(port)
     share = (0.1 if args.fault else 0) if args.faults is None else args.faults
     port.bus.faults.scatter(share, map(Fault, args.fault or Fault), args.seed)
     if isinstance(port, SerialPort):
@@ -185,6 +227,8 @@ async def _serve(
         await stack.enter_async_context(port)
     except OSError as error:
         raise port_error(args.port, error) from error
+    if args.second_master and isinstance(port, TcpPort):
+        await stack.enter_async_context(second_master(port, min(placed), _A_VOLTAGE))
     return f"{port.host}:{port.port}"
 
 

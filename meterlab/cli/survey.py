@@ -11,17 +11,10 @@ import sys
 from typing import Any, cast
 
 from custom_components.panel_meter.flows.parsing import InputError, parse_addresses
-from custom_components.panel_meter.lines.errors import (
-    IllegalAddressError,
-    LineError,
-    NoAnswerError,
-)
+from custom_components.panel_meter.lines.errors import IllegalAddressError, LineError
 from custom_components.panel_meter.lines.line import Line, RegisterStation, Timing
-from custom_components.panel_meter.meters.detect import (
-    answers_everywhere,
-    find_stations,
-    recognise,
-)
+from custom_components.panel_meter.lines.scan import listed, scan
+from custom_components.panel_meter.meters.detect import answers_everywhere, recognise
 from custom_components.panel_meter.meters.driver import Driver
 from custom_components.panel_meter.meters.families import families_on
 from custom_components.panel_meter.meters.mpr60s.modbus import FAMILY as MPR60S
@@ -61,8 +54,16 @@ async def survey(args: Namespace) -> dict[int, Seen]:
     line = kind.line(data, Timing(args.timeout, args.gap / 1000), None)
     try:
         progress(f"Scanning {kind.title(data)}, addresses {wanted}")
-        if not (found := await find_stations(line, addresses, args.timeout, _bar)):
-            raise CommandError(_explained(NoAnswerError()))
+        scanned = await scan(line, addresses, args.timeout, _bar)
+        if scanned.may_be_queued and isinstance(kind, NetworkKind):
+            progress("Nothing answered. Scanning again, slowly")
+            scanned = await scan(line, addresses, args.timeout, _bar, patient=True)
+        scanned.require_meters()
+        if scanned.garbled:
+            progress(
+                f"Left out, since the replies are garbled: {listed(scanned.garbled)}"
+            )
+        found = scanned.present
         if await answers_everywhere(line, addresses, found):
             progress("One meter answers at every address")
             del found[1:]

@@ -7,7 +7,6 @@ from contextlib import asynccontextmanager
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import HomeAssistant
 
-from ..lines.cancelling import finish
 from ..lines.links import RECONNECT_PAUSE
 
 
@@ -17,15 +16,25 @@ async def paused(hass: HomeAssistant, entry: ConfigEntry | None) -> AsyncIterato
 
     A port cannot be open at two speeds, and a gateway may take one connection.
     """
-    entries = hass.config_entries
     if entry is None or entry.state is not ConfigEntryState.LOADED:
         yield
         return
+    entries, over = hass.config_entries, asyncio.Event()
+
+    async def resume() -> None:
+        await asyncio.wait([unloading])
+        await over.wait()
+        # A reload, since the user may have reloaded or disabled the entry meanwhile.
+        if entries.async_get_entry(entry.entry_id) and not hass.is_stopping:
+            await entries.async_reload(entry.entry_id)
+
+    # In tasks of their own, which closing the dialog does not cancel.
+    unloading = hass.async_create_task(entries.async_unload(entry.entry_id))
+    resuming = hass.async_create_task(resume())
     try:
-        await finish(entries.async_unload(entry.entry_id))
+        await asyncio.shield(unloading)
         await asyncio.sleep(RECONNECT_PAUSE)
         yield
     finally:
-        # A reload, since the user may have reloaded or disabled the entry meanwhile.
-        if entries.async_get_entry(entry.entry_id) and not hass.is_stopping:
-            await finish(entries.async_reload(entry.entry_id))
+        over.set()
+        await asyncio.shield(resuming)

@@ -119,7 +119,7 @@ class Search:
                     ours=self._ours,
                     patient=patient,
                 )
-            if self.found.hurried and not self.found.replied:
+            if self.found.may_be_queued:
                 self._inconclusive.append(data)
             self.found.require_meters()
         except LineError as err:

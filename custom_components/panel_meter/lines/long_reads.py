@@ -4,12 +4,13 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from .errors import BadReplyError, EchoError, NoAnswerError, RefusedError
+from .errors import BadReplyError, DroppedError, EchoError, NoAnswerError, RefusedError
 from .line import Line
 
 # Multiples of four, so that no value of two or four registers is cut.
 _LENGTHS = (4, 8, 12, 16, 24, 32, 48, 64, 96)
 _SHORT = _LENGTHS[0]
+_LOST = (NoAnswerError, BadReplyError, DroppedError)
 
 
 @dataclass(slots=True)
@@ -48,11 +49,14 @@ class LongReads:
         failed_before = self._failed_at is not None
         if self._failed_at is not None:
             await self._ask_for_little(self._failed_at)
+        elif count > self._proven.length and self._line.neighbours():
+            # Half a reply would harm them. This lets the port tell it from a death.
+            await self._ask_for_little(address)
         try:
             words = await self._read(address, count)
         except EchoError:
             raise
-        except NoAnswerError, BadReplyError:
+        except _LOST:
             self._failed_at = address
             if count <= self._proven.length and not failed_before:
                 raise
@@ -70,13 +74,15 @@ class LongReads:
         """Try longer and longer reads, and return the registers in the end."""
         await self._ask_for_little(address)
         limit = _SHORT
-        with suppress(NoAnswerError, BadReplyError):
+        with suppress(*_LOST):
             for length in _LENGTHS[1:]:
                 if length < count:
                     with suppress(RefusedError):
                         await self._read(address, length)
                     limit = length
-            return await self._read(address, count)
+            words = await self._read(address, count)
+            self._proven.length = max(self._proven.length, count)
+            return words
         # Some devices are silent on a register that they lack. Then a part fails too.
         words = await self._in_parts(self._read, address, count, limit)
         self._proven.length = limit

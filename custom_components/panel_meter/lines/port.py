@@ -18,6 +18,8 @@ class Port(ABC):
 
     # Whether the bytes left by a failed exchange can reach a later one.
     keeps_leftovers = False
+    # Whether every reply that comes after its timeout is passed to `on_unasked`.
+    hears_late = False
     # When the latest request went on the wire, by the loop's clock.
     sent_at = 0.0
     on_unasked: Callable[[Unasked], None] | None = None

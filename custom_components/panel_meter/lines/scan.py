@@ -17,8 +17,12 @@ type Progress = Callable[[float], None]
 # second; a few addresses get the meters' full second and the time on the wire.
 _SCAN_TIME = 11.0
 LEAST_PATIENCE = 0.35
+# The share of that which is enough where a late reply is noticed, and asked for again.
+_HASTE = 0.85
 # Seconds by which a reply may vary without showing that the gateway was busy.
 _JITTER = 0.05
+# Seconds at the start of a connection that a gateway may ignore.
+_DEAF_FOR = 1.5
 # The most seconds for which a device goes on driving RS-485 after its reply.
 _LONGEST_HOLD_OFF = 0.02
 _REPLIES = (Outcome.ANSWERED, Outcome.ABSENT)
@@ -38,6 +42,11 @@ class Scan:
     # Whether an address got less than the whole timeout.
     hurried: bool = False
     skipped_all: bool = False
+
+    @property
+    def may_be_queued(self) -> bool:
+        """Whether all was silent, perhaps because a gateway held the replies back."""
+        return self.hurried and not (self.replied or self.garbled)
 
     def require_meters(self) -> None:
         """Raise the `LineError` that names the cause, if nothing is present."""
@@ -77,12 +86,19 @@ async def scan(
     """
     neighbours = {at: name for at, name in line.neighbours().items() if at not in ours}
     wanted = [address for address in addresses if address not in neighbours]
-    patience = min(timeout, max(_SCAN_TIME / len(addresses), LEAST_PATIENCE))
+    patience = max(_SCAN_TIME / len(addresses), LEAST_PATIENCE)
+    if isinstance(line, RegisterLine) and line.hears_late:
+        patience *= _HASTE
+    patience = min(patience, timeout)
     # A reply that we gave up on could reach a neighbour.
     if patient or line.neighbours():
         patience = timeout
     if isinstance(line, RegisterLine):
-        found = await _Sweep(line, patience, timeout, ours).run(wanted, progress)
+        sweep = _Sweep(line, patience, timeout, ours)
+        # The requests of an earlier, hurried scan may still be in the queue.
+        found = await sweep.run(
+            wanted, progress, linger=LEAST_PATIENCE * len(wanted) * patient
+        )
         found.neighbours, found.skipped_all = neighbours, not wanted
         return found
     found = Scan()
@@ -117,21 +133,28 @@ class _Sweep:
         self._now = asyncio.get_running_loop().time
         self._replies_due = 0.0
 
-    async def run(self, addresses: Sequence[int], progress: Progress) -> Scan:
+    async def run(
+        self, addresses: Sequence[int], progress: Progress, *, linger: float
+    ) -> Scan:
+        """Scan. If all is silent, go on listening for `linger` seconds."""
         late = self._line.unasked.senders
         late.clear()
-        # A gateway may ignore the start of a connection.
-        deaf_until, unheard = self._now() + MOST["connect_pause"], []
+        deaf_until, unheard = self._now() + _DEAF_FOR, []
         for done, address in enumerate(addresses, 1):
             early = self._now() < deaf_until and not self._with(*_REPLIES)
             if await self._ask(address, self._patience) is Outcome.SILENT and early:
                 unheard.append(address)
+            # The first at once: it is the likeliest witness, and queues grow.
+            if done == 1 and unheard:
+                await self._ask(address, self._patience)
             await self._time_gateway()
             progress(done / len(addresses))
         replies_due = self._replies_due
         for address in unheard:
             if self._outcomes[address] is Outcome.SILENT:
                 await self._ask(address, self._patience)
+        if not (late or self._with(*_REPLIES)):
+            replies_due += linger
         await asyncio.sleep(max(0, replies_due - self._now()))
         await self._time_gateway()
 
@@ -184,35 +207,39 @@ class _Sweep:
             return
         self._timed = True
         self._line.quirks.learn("absent_time", cost)
-        if cost:
-            self._patience = max(self._patience, cost + ABSENT_MARGIN)
+        if cost and cost + ABSENT_MARGIN > self._patience:
+            self._patience = cost + ABSENT_MARGIN
             for address in self._with(Outcome.SILENT):
                 await self._ask(address, self._patience)
 
     async def _absent_time(self, witness: int) -> float | None:
-        """Return the seconds, 0 if the scan waits long enough, or None if unknown."""
+        """Return the seconds, 0 if too few to tell, or None if unknown."""
         drained = await self._await_reply(witness)
         if drained and drained.outcome is Outcome.ABSENT:
             probe = await self._line.station(witness).probe(MOST["absent_time"])
             return probe.seconds if probe.outcome is Outcome.ABSENT else None
         delays: list[float] = []
+        # Giving up early shows more, but a neighbour could get the reply.
+        wait = (
+            self._patience
+            if self._line.neighbours()
+            else min(self._patience, LEAST_PATIENCE)
+        )
         # Twice, since one slow reply may be chance.
         while drained and len(delays) < 2:
             usual = await self._await_reply(witness)
-            if not usual or not await self._ask_an_absent_unit():
+            if not usual or not await self._ask_an_absent_unit(wait):
                 return None
             if not (delayed := await self._await_reply(witness)):
                 return None
             if (delay := delayed.seconds - usual.seconds) < _JITTER:
                 return 0
             delays.append(delay)
-        return self._patience + min(delays) if delays else None
+        return wait + min(delays) if delays else None
 
-    async def _ask_an_absent_unit(self) -> bool:
+    async def _ask_an_absent_unit(self, patience: float) -> bool:
         silent = self._with(Outcome.SILENT)
-        return bool(silent) and (
-            await self._ask(silent[0], self._patience) is Outcome.SILENT
-        )
+        return bool(silent) and (await self._ask(silent[0], patience) is Outcome.SILENT)
 
     async def _await_reply(self, witness: int) -> Probe | None:
         """Ask until the gateway has worked through its queue, and add up the time."""

@@ -1,4 +1,4 @@
-"""100,000 exchanges with a fifth of the replies spoiled."""
+"""100,000 exchanges with a fifth of the replies spoiled, behind bad gateways."""
 
 import asyncio
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from decimal import Decimal
 from itertools import count
 import random
 
-from meterlab.bench import floors
+from meterlab.bench import floors, neighbours
 from meterlab.bench.arithmetic import growth
 from meterlab.bench.feed import NO_VALUE, Feed, until
 from meterlab.bench.figures import BenchError, Figure
@@ -14,8 +14,10 @@ from meterlab.bench.line import Line
 from meterlab.bench.site import Site
 from meterlab.bench.trial import Trial
 from meterlab.bus import Device
+from meterlab.gateways import GATEWAYS, second_master
 from meterlab.kw2m import Kw2m, Kw2mMewtocol, Kw2mModbus
 from meterlab.me96 import Me96, Me96Modbus
+from meterlab.ports import TcpPort
 
 _SPOILED = 0.2
 _TIMEOUT = 0.2
@@ -26,12 +28,14 @@ _STALLED = 60
 _KINDS = [
     *(
         (kind, {"exclusive": exclusive})
-        for kind in ("modbus_serial", "modbus_rtu_over_tcp", "modbus_tcp")
+        for kind in ("modbus_serial", "modbus_rtu_over_tcp", "modbus_tcp", "modbus_udp")
         for exclusive in (False, True)
     ),
     ("mewtocol_serial", {}),
     ("mewtocol_tcp", {}),
 ]
+# A gateway that serves nobody would give the soak nothing to check.
+_GATEWAYS = [name for name in GATEWAYS if name != "hanging_up"]
 # What one count is worth in the entity's unit, by the start of its key.
 _KW2M_STEPS = {
     "energy": "0.001",
@@ -62,7 +66,8 @@ type Truth = dict[str, Decimal]
 async def run(trial: Trial) -> list[Figure]:
     """Check every state that Home Assistant shows against what the meter holds."""
     site, size = await trial.site(), trial.size
-    # Neighbours, since a misaddressed reply bears the next address.
+    await neighbours.install(site)
+    # Consecutive, since a misaddressed reply bears the next address.
     units = range(1, size.soak_meters + 1)
     kinds, lines = size.soak_lines * _KINDS, []
     wanted: dict[tuple[str, str], Decimal] = {}
@@ -80,6 +85,8 @@ async def run(trial: Trial) -> list[Figure]:
     for entry, (_, options) in zip(entries, kinds, strict=True):
         advanced = {"timeout": _TIMEOUT, **options}
         await site.set_options(entry, scan_interval=1, advanced=advanced)
+
+    await _misbehave(trial, site, lines, [options for _, options in kinds])
 
     async with site.follow(truth) as feed:
         shown, wrong = _check(feed, truth)
@@ -99,14 +106,38 @@ async def run(trial: Trial) -> list[Figure]:
         meter.registers[0x0300] = meter.registers[0x030E]
         await until(lambda: len(wrong) > wrongs, "a planted wrong value")
 
+    theirs = await neighbours.reads(site)
     spoiled = sum(line.bus.faults.dealt.total() for line in lines)
     return [
         Figure("Exchanges", exchanges, least=size.soak_exchanges),
         Figure("Replies spoiled", 100 * spoiled / exchanges, "%"),
         Figure("Sensors watched", len(shown)),
         Figure("Wrong values shown", wrongs, most=0),
+        Figure("The neighbour's right values", theirs["right"], least=1),
+        Figure("The neighbour's wrong values", theirs["wrong"], most=0),
         Figure("Memory growth", growth(memory), "%", most=0.5),
     ]
+
+
+async def _misbehave(
+    trial: Trial, site: Site, lines: list[Line], options: list[dict[str, bool]]
+) -> None:
+    """Give the lines of each kind its gateways in turn, and some a neighbour."""
+    for number, (line, own) in enumerate(zip(lines, options, strict=True)):
+        lap, place = divmod(number, len(_KINDS))
+        fitting = [name for name in _GATEWAYS if line.kind in GATEWAYS[name].lines]
+        # So that the two providers of a kind, between them, meet every gateway.
+        name = fitting[(lap + place % 2 * 3) % len(fitting)] if fitting else None
+        if name:
+            GATEWAYS[name].fit(line.port)
+        if name == "broadcasting":
+            assert isinstance(line.port, TcpPort)
+            neighbours.fit_device(line)
+            await trial.enter_async_context(
+                second_master(line.port, neighbours.UNIT, 0)
+            )
+        elif own == {"exclusive": False} and lap % 2 == 0:
+            await neighbours.add(site, line)
 
 
 def _meter(kind: str, unit: int) -> tuple[Device, Truth]:
@@ -193,6 +224,9 @@ async def _spoil(site: Site, lines: list[Line], wanted: int) -> tuple[int, list[
     for seed, line in enumerate(lines):
         line.bus.count = 0
         line.bus.faults.scatter(_SPOILED, seed=seed)
+        # Such a gateway shows its nature only when a unit is absent.
+        if line.bus.absent_time:
+            line.bus.dead.add(2)
     counts, memory = [0], [site.memory]
     while counts[-1] < wanted:
         for line in lines:
@@ -204,4 +238,5 @@ async def _spoil(site: Site, lines: list[Line], wanted: int) -> tuple[int, list[
             raise BenchError("The polls have stopped")
     for line in lines:
         line.bus.faults.clear()
+        line.bus.dead.clear()
     return counts[-1], memory

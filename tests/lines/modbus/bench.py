@@ -1,8 +1,12 @@
 """A Modbus line wired to simulated devices whose every word tells where it is from."""
 
+import asyncio
+from collections import Counter
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from itertools import cycle
 
+from modbus_connection import ModbusError
 from modbus_connection.tmodbus import ModbusConnection
 
 from custom_components.panel_meter.lines.line import NetworkLink, SerialLink, Timing
@@ -11,7 +15,7 @@ from custom_components.panel_meter.lines.modbus.shared import modbus_params
 from meterlab.bus import Bus, Wire
 from meterlab.framing import ModbusRtu, ModbusTcp
 from meterlab.modbus import Registers
-from meterlab.ports import SerialPort, TcpPort
+from meterlab.ports import SerialPort, TcpPort, UdpPort
 
 
 def words(unit, address, count=1):
@@ -64,6 +68,39 @@ class Bench:
     def params(self):
         return modbus_params(self.line.link, rtu=self.line.rtu)
 
+    @asynccontextmanager
+    async def neighbour(self, unit):
+        """Hold a unit as another integration's config entry does."""
+        async with self.sharing(self.params, unit) as held:
+            self.line.neighbours = lambda: {unit: "Inverter"}
+            yield held
+            self.line.neighbours = dict
+
+    @asynccontextmanager
+    async def polling_neighbour(self, unit, pause=0.0):
+        """Yield a count of a neighbour's reads, by what came of them."""
+        reads = Counter()
+
+        async def poll(held):
+            for address in cycle(range(8)):
+                try:
+                    read = await held.read_holding_registers(address, 1)
+                    reads["right" if read == words(unit, address) else "wrong"] += 1
+                except ModbusError:
+                    reads["failed"] += 1
+                await asyncio.sleep(pause)
+
+        self.bus.devices[unit] = device(unit)
+        self.bus.faults.spared.add(unit)
+        async with self.neighbour(unit) as held:
+            task = asyncio.create_task(poll(held))
+            await asyncio.sleep(0.1)
+            try:
+                yield reads
+            finally:
+                task.cancel()
+                await asyncio.wait([task])
+
     async def reads_right(self, unit, address, count=1):
         read = await self.line.station(unit).read(address, count)
         assert read == words(unit, address, count)
@@ -82,9 +119,11 @@ async def line_on(link, provider, timing=None, rtu=True):
 @asynccontextmanager
 async def bench(provider, kind="rtu", timing=None, units=(1, 2), framing=None, **port):
     devices = {unit: device(unit) for unit in units}
-    bus = (Bus if kind == "tcp" else LastingBus)(devices, wire=Wire())
+    bus = (Bus if kind in ("tcp", "udp") else LastingBus)(devices, wire=Wire())
     if kind == "serial":
         server = SerialPort(bus, **port)
+    elif kind == "udp":
+        server = UdpPort(bus)
     else:
         framing = framing or (ModbusRtu() if kind == "rtu" else ModbusTcp())
         server = TcpPort(bus, framing, **port)
@@ -92,8 +131,9 @@ async def bench(provider, kind="rtu", timing=None, units=(1, 2), framing=None, *
         if kind == "serial":
             link = SerialLink(server.device, 19200, "n", 1)
         else:
-            link = NetworkLink(server.host, server.port)
-        async with line_on(link, provider, timing, kind != "tcp") as (line, sharing):
+            link = NetworkLink(server.host, server.port, kind == "udp")
+        rtu = isinstance(bus, LastingBus)
+        async with line_on(link, provider, timing, rtu) as (line, sharing):
             yield Bench(bus, server, line, sharing)
-        if kind != "tcp":
+        if rtu:
             bus.drop(bus.forward)

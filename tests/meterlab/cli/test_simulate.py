@@ -42,6 +42,31 @@ async def test_a_pseudo_terminal_is_served_behind_a_link(
     assert not link.is_symlink()
 
 
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("modbus_tcp", "--gateway queueing --gateway deaf --gateway dropping"),
+        ("modbus_udp", "--gateway retrying"),
+        ("modbus_rtu_over_tcp", "--gateway padding --gateway cutting --second-master"),
+    ],
+)
+async def test_meters_are_found_behind_each_gateway(terminal, line, words):
+    async with terminal.simulating("30=ME96SSEA", "--line", line, *words.split()) as at:
+        assert await found(terminal, line, at, "1-31") == {30: ("ME96SSEA", "3p4w")}
+
+
+async def test_an_address_that_two_meters_share_is_reported(terminal):
+    line = "modbus_rtu_over_tcp"
+    async with terminal.simulating("1-2=ME96SSEA", "--line", line, "--twin", 2) as at:
+        outcome = await terminal.run("probe", line, at, "--addresses", "1-2")
+    assert "Left out, since the replies are garbled: 2" in outcome.err
+
+
+async def test_a_gateway_that_does_not_fit_the_line_is_refused(terminal):
+    outcome = await terminal.run("simulate", "--gateway", "padding")
+    assert (outcome.code, "needs --line modbus_serial" in outcome.err) == (2, True)
+
+
 async def test_meters_behind_a_plc_can_be_added(terminal, rig):
     meters = ("ME96SSHB", "ME110SR-C/3P3W", "ME96NSR", "--dead", "3")
     async with terminal.simulating("--line", "cclink", *meters) as place:

@@ -1,6 +1,6 @@
 """A Modbus line: serial, TCP, UDP or RTU over TCP, on either provider."""
 
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -40,15 +40,12 @@ class ModbusLine(RegisterLine["ModbusStation"]):
         """Use Home Assistant's `shared` connection, or else one of our own."""
         self.rtu = rtu or isinstance(link, SerialLink)
         self.port: ModbusPort = (
-            SharedPort(link, timing, shared, self._neighbours, rtu=self.rtu)
+            SharedPort(link, self, shared, rtu=self.rtu)
             if shared
             else ExclusivePort(link, rtu=self.rtu)
         )
         super().__init__(link, timing, self.port)
         self.echo = Symptom("adapter_echoes", self.notify)
-
-    def _neighbours(self) -> Mapping[int, str]:
-        return self.neighbours()
 
     def _make_station(self, address: int) -> ModbusStation:
         return ModbusStation(self, address)

@@ -27,7 +27,7 @@ from ..errors import (
     LinkError,
     NoAnswerError,
 )
-from ..line import Link, NetworkLink, SerialLink, Timing
+from ..line import Line, Link, NetworkLink, SerialLink
 from ..links import (
     CONNECT_TIMEOUT,
     RECONNECT_PAUSE,
@@ -39,7 +39,7 @@ from ..links import (
 from .library_log import LibraryLog
 from .port import ModbusPort, refusal
 from .shared_call import ends_within, start, stop, take_turn
-from .shared_units import ModbusParams, Neighbours, SharedUnits, UnitProvider
+from .shared_units import ModbusParams, SharedUnits, UnitProvider
 from .unasked import replies_in
 
 _ECHO_BLAMED_FOR = 15.0
@@ -50,6 +50,8 @@ LONGEST_QUEUE = 12.0
 _QUEUE_REMEMBERED = 60.0
 # Seconds by which the connection's timeout must exceed ours, so that ours ends first.
 _TIMEOUT_MARGIN = 0.2
+# Seconds after a unit's reply in which its silence is more likely the gateway's doing.
+_ALIVE_FOR = 10.0
 # What Home Assistant gives RTU over TCP. Any other speed would clash with it.
 _SOCKET_BAUDRATE = 115200
 
@@ -82,9 +84,8 @@ class SharedPort(ModbusPort):
     def __init__(
         self,
         link: Link,
-        timing: Timing,
+        line: Line,
         provider: UnitProvider,
-        neighbours: Neighbours,
         *,
         rtu: bool,
     ) -> None:
@@ -93,14 +94,16 @@ class SharedPort(ModbusPort):
         # time. On TCP, which has no CRC, it fills half a frame with another's bytes.
         self.keeps_leftovers = not (isinstance(link, NetworkLink) and link.udp)
         self._link = link
-        self._timing = timing
+        self._line = line
         self._rtu = rtu
-        self._neighbours = neighbours
-        self._units = SharedUnits(modbus_params(link, rtu=rtu), provider, neighbours)
+        self._units = SharedUnits(modbus_params(link, rtu=rtu), provider, line)
         self._log = LibraryLog(self._discarded)
         self._garbled = False
+        # When each unit last answered a read, and the longest read that any answered.
+        self._answered_at: dict[int, float] = {}
+        self._longest = 0
         self._echo_heard_at = self._queued_at = self._stalled_at = -math.inf
-        # Requests whose callers were cancelled, and whose replies are still due.
+        # Calls that end by themselves, though nobody may be waiting for them.
         self._abandoned: set[asyncio.Task[None]] = set()
 
     @property
@@ -111,7 +114,9 @@ class SharedPort(ModbusPort):
     @property
     @override
     def has_neighbours(self) -> bool:
-        return _now() - self._queued_at < _QUEUE_REMEMBERED or bool(self._neighbours())
+        return _now() - self._queued_at < _QUEUE_REMEMBERED or bool(
+            self._line.neighbours()
+        )
 
     @property
     @override
@@ -128,7 +133,7 @@ class SharedPort(ModbusPort):
                 err.reason != LinkError.default_reason
                 or not isinstance(link, NetworkLink)
                 or not (host := await reachable_address(link))
-                or self._neighbours()
+                or self._line.neighbours()
             ):
                 raise
             # The library waits on a name's first address, and never tries the others.
@@ -141,12 +146,16 @@ class SharedPort(ModbusPort):
     async def read(
         self, unit: int, address: int, count: int, seconds: float
     ) -> list[int]:
-        return await self._ask(
+        answered_at = self._answered_at.get(unit, -math.inf)
+        words = await self._ask(
             unit,
             lambda held: held.read_holding_registers(address, count),
             seconds,
             struct.pack(">BHH", 0x03, address, count),
+            may_be_cut=count > self._longest and _now() - answered_at < _ALIVE_FOR,
         )
+        self._answered_at[unit], self._longest = _now(), max(self._longest, count)
+        return words
 
     @override
     async def write(
@@ -195,35 +204,46 @@ class SharedPort(ModbusPort):
     @override
     async def close(self) -> None:
         """Withdraw what was asked of the connection, and let go of it."""
-        await asyncio.gather(*self._abandoned)
+        await asyncio.gather(*self._abandoned, return_exceptions=True)
         await self._units.release_except(())
         self._log.close()
 
     async def _open(self, address: int) -> None:
         unit = await self._units.get(address)
         turn = await self._queue_up(unit, CONNECT_TIMEOUT)
-        if not turn.cancelled() and (error := turn.exception()):
+        if turn.done() and (error := turn.exception()):
             raise link_error(self._link, error) from error
-        if turn.cancelled() and not unit.connected:
+        if not turn.done() and not unit.connected:
             raise LinkError("Timed out connecting")
 
     async def _queue_up(self, unit: ModbusUnit, seconds: float) -> asyncio.Task[None]:
-        """Wait for a turn on the link. The call is cancelled if it takes too long."""
+        """Wait for a turn on the link, for a limited time."""
         turn = start(take_turn(unit), self._log.context())
-        try:
-            await ends_within(turn, seconds)
-        finally:
-            await stop(turn)
+        # Never cancelled while connecting, or asyncio would log the attempt's failure.
+        self._abandon(turn)
+        await ends_within(turn, seconds)
         return turn
 
+    def _abandon(self, task: asyncio.Task[None]) -> None:
+        self._abandoned.add(task)
+        task.add_done_callback(self._abandoned.discard)
+
     async def _ask[T](
-        self, address: int, call: _Call[T], seconds: float, sent: bytes = b""
+        self,
+        address: int,
+        call: _Call[T],
+        seconds: float,
+        sent: bytes = b"",
+        *,
+        may_be_cut: bool = False,
     ) -> T:
         unit = await self._units.get(address)
         # The scheduler keeps the gap among our own requests.
-        if self._timing.gap and self.has_neighbours:
-            self._units.space(address, self._timing.gap)
-            seconds += self._timing.gap
+        scheduler = self._line.scheduler
+        if spacing := max(scheduler.timing.gap, scheduler.hold_offs.get(address, 0)):
+            spacing = spacing if self.has_neighbours else 0
+        self._units.space(address, spacing)
+        seconds += spacing
         turn = start(take_turn(unit), self._log.context())
         request = start(call(unit), self._log.context())
         try:
@@ -238,13 +258,13 @@ class SharedPort(ModbusPort):
             ended = await ends_within(request, seconds)
         except asyncio.CancelledError:
             # Or a neighbour's request would be sent into our reply.
-            task = asyncio.create_task(_see_out(request, due))
-            self._abandoned.add(task)
-            task.add_done_callback(self._abandoned.discard)
+            self._abandon(asyncio.create_task(_see_out(request, due)))
             raise
         finally:
             self._log.waiting = False
         if not ended:
+            if may_be_cut and self.keeps_leftovers and self.has_neighbours:
+                await finish(_drop_link_under(request, unit))
             await stop(request)
             raise self._blame(self._silence(seconds))
         try:
@@ -264,10 +284,10 @@ class SharedPort(ModbusPort):
         if not turn.done():
             began = _now()
             served = await ends_within(turn, LONGEST_QUEUE)
-            if (waited := _now() - began) > self._timing.timeout:
+            if (waited := _now() - began) > self._line.scheduler.timing.timeout:
                 self._stalled_at = _now()
             # A shorter wait may be the spacing that we asked for ourselves.
-            if waited > 2 * self._timing.gap:
+            if waited > 2 * self._units.spacing:
                 self._queued_at = _now()
             if not served and unit.connected:
                 raise LinkError("Another integration is holding the line", "line_held")
@@ -306,6 +326,18 @@ class SharedPort(ModbusPort):
 async def _see_out(request: asyncio.Task[Any], due: float) -> None:
     await ends_within(request, due - _now())
     await stop(request)
+
+
+async def _drop_link_under(request: asyncio.Task[Any], unit: ModbusUnit) -> None:
+    """Disconnect before a neighbour's reply can get stuck behind half of ours."""
+    dropping = asyncio.create_task(unit.disconnect())
+    # The request keeps the neighbours waiting until the link is given up.
+    while unit.connected and not dropping.done():
+        await asyncio.wait([dropping], timeout=RECONNECT_PAUSE)
+    await stop(request)
+    with suppress(ModbusError):
+        await dropping
+    await asyncio.sleep(RECONNECT_PAUSE)
 
 
 def _now() -> float:

@@ -11,11 +11,12 @@ from modbus_connection import (
     ModbusUnit,
 )
 
+from ..line import Line
+
 type ModbusParams = ModbusTcpParams | ModbusUdpParams | ModbusSerialParams
 type UnitProvider = Callable[
     [ModbusParams, int], AbstractAsyncContextManager[ModbusUnit]
 ]
-type Neighbours = Callable[[], Mapping[int, str]]
 
 
 class SharedUnits:
@@ -26,14 +27,14 @@ class SharedUnits:
     """
 
     def __init__(
-        self, params: ModbusParams, provider: UnitProvider, neighbours: Neighbours
+        self, params: ModbusParams, provider: UnitProvider, line: Line
     ) -> None:
         """Take units later."""
         self.params = params
         self._provider = provider
-        self._neighbours = neighbours
+        self._line = line
         self._held: dict[int, tuple[ModbusUnit, AsyncExitStack]] = {}
-        self._spaced: set[int] = set()
+        self._spacings: dict[int, float] = {}
         # For each unit that raised the timeout: the neighbours that had it too short.
         self._raised: dict[int, Mapping[int, str]] = {}
 
@@ -41,6 +42,11 @@ class SharedUnits:
     def any(self) -> ModbusUnit | None:
         """One of the units, for what concerns the whole link."""
         return next((unit for unit, _ in self._held.values()), None)
+
+    @property
+    def spacing(self) -> float:
+        """The longest spacing that was asked for."""
+        return max(self._spacings.values(), default=0)
 
     async def get(self, address: int) -> ModbusUnit:
         """Return the unit at an address."""
@@ -50,19 +56,20 @@ class SharedUnits:
             self._held[address] = unit, hold
         # Without those neighbours, our timeout could be below the default.
         for raiser, cause in list(self._raised.items()):
-            if cause != self._neighbours():
+            if cause != self._line.neighbours():
                 self._withdraw_timeout(raiser)
         return self._held[address][0]
 
     def space(self, address: int, seconds: float) -> None:
         """Keep the neighbours' requests at a distance from this unit's."""
-        if address not in self._spaced and address not in self._neighbours():
-            self._spaced.add(address)
-            self._held[address][0].set_message_spacing(seconds)
+        if seconds != self._spacings.get(address, 0):
+            if address not in self._line.neighbours():
+                self._held[address][0].set_message_spacing(seconds)
+            self._spacings[address] = seconds
 
     def raise_timeout(self, address: int, seconds: float) -> None:
         """Ask for a timeout, which must be longer than the one in force."""
-        neighbours = self._neighbours()
+        neighbours = self._line.neighbours()
         if address in self._held and address not in neighbours:
             self._raised[address] = neighbours
             self._held[address][0].require_timeout(seconds)
@@ -74,14 +81,12 @@ class SharedUnits:
 
     async def _release(self, address: int) -> None:
         self._withdraw_timeout(address)
-        unit, hold = self._held.pop(address)
-        if address in self._spaced and address not in self._neighbours():
-            unit.set_message_spacing(0)
-        self._spaced.discard(address)
+        self.space(address, 0)
+        _, hold = self._held.pop(address)
         with suppress(ModbusError):
             await hold.aclose()
 
     def _withdraw_timeout(self, address: int) -> None:
         raised = self._raised.pop(address, None) is not None
-        if raised and address not in self._neighbours():
+        if raised and address not in self._line.neighbours():
             self._held[address][0].require_timeout(None)

@@ -1,0 +1,185 @@
+"""Adding a line whose gateway is not as its owner thinks, or is shared."""
+
+import socket
+from unittest.mock import patch
+
+from homeassistant.components.modbus.connection import async_get_connection_info
+import pytest
+
+from meterlab.bus import Bus
+from meterlab.framing import ModbusRtu, ModbusTcp
+from meterlab.gateways import GATEWAYS
+from meterlab.modbus import Registers
+from meterlab.mpr60s import Mpr60s, Mpr60sModbus
+from meterlab.ports import SerialPort, TcpPort, UdpPort
+from tests.neighbour import add_neighbour
+from tests.rig import DOMAIN, LineView, defaults, filled_in, form_for, me96
+
+
+async def scan(rig, port, addresses="1", kind=None, **changes):
+    own, fields = form_for(port)
+    return await rig.submit(kind or own, fields | {"addresses": addresses} | changes)
+
+
+async def added(rig, result, address=1):
+    entry = (await rig.answer(result, {}))["result"]
+    await LineView(rig.hass, entry)[address].shows("frequency", "50.0")
+    return entry
+
+
+def bus(address=1):
+    return Bus({address: me96(frequency=50)})
+
+
+@pytest.mark.parametrize(
+    ("port", "framing", "chosen", "host", "data"),
+    [
+        (TcpPort, ModbusRtu, "modbus_tcp", "", {"type": "modbus_rtu_over_tcp"}),
+        (TcpPort, ModbusTcp, "modbus_rtu_over_tcp", "", {"type": "modbus_tcp"}),
+        (UdpPort, ModbusTcp, "modbus_udp", "", {"type": "modbus_udp"}),
+        (UdpPort, ModbusTcp, "modbus_tcp", "", {"type": "modbus_udp"}),
+        (UdpPort, ModbusRtu, "modbus_tcp", "UDP://", {"type": "modbus_udp", "rtu": 1}),
+        (TcpPort, ModbusTcp, "modbus_udp", "tcp://", {"type": "modbus_tcp"}),
+    ],
+)
+async def test_the_gateways_mode_is_found(rig, port, framing, chosen, host, data):
+    port = await rig.serve(port(bus(), framing()))
+    entry = await added(rig, await scan(rig, port, "1", chosen, host=host + port.host))
+    assert entry.data == {"host": port.host, "port": port.port, **data}
+    assert entry.options == {}
+
+
+async def test_udp_is_refused_where_the_protocol_has_none(rig):
+    result = await rig.submit("mewtocol_tcp", {"host": "udp://127.0.0.1"})
+    assert result["errors"] == {"host": "udp_unsupported"}
+
+
+async def test_a_lone_meter_deep_in_a_gateways_queue_is_found(rig):
+    port = await rig.serve(TcpPort(bus(31)))
+    GATEWAYS["queueing"].fit(port)
+    assert defaults(await scan(rig, port, "1-31"))["meters"] == ["31"]
+
+
+async def test_a_sound_line_takes_15_seconds_at_most(hass, rig):
+    port = await rig.serve(TcpPort(bus(31)))
+    began = hass.loop.time()
+    assert defaults(await scan(rig, port, "1-31, 255"))["meters"] == ["31"]
+    assert hass.loop.time() - began < 15
+
+
+async def test_a_gateway_that_hangs_up_is_named(rig):
+    port = await rig.serve(TcpPort(bus(), max_connections=0))
+    assert (await scan(rig, port))["errors"] == {"base": "hung_up"}
+
+
+async def test_a_gateway_that_needs_a_second_between_clients_stays_shared(rig):
+    port = await rig.serve(TcpPort(bus()))
+    port.rest = 1
+    assert (await added(rig, await scan(rig, port))).options == {}
+
+
+async def test_an_adapter_that_echoes_gets_a_link_of_its_own(rig):
+    port = await rig.serve(SerialPort(bus()))
+    port.bus.echo = True
+    assert (await added(rig, await scan(rig, port))).options == {"exclusive": True}
+
+
+async def test_an_address_that_two_meters_share_is_listed(rig):
+    port = await rig.serve(SerialPort(Bus({1: me96(), 2: me96()})))
+    port.bus.twins.add(2)
+    result = await scan(rig, port, "2")
+    assert result["errors"] == {"base": "garbled"}
+    assert result["description_placeholders"] == {"addresses": "2"}
+    result = await rig.answer(result, filled_in(result) | {"addresses": "1-2"})
+    assert (defaults(result)["meters"], filled_in(result)) == (["1"], {"garbled": "2"})
+
+
+async def test_twins_that_answer_the_probe_alike_are_listed_too(rig):
+    port = await rig.serve(SerialPort(Bus({1: me96(), 2: me96()})))
+    port.bus.on_exchange = lambda asked: (
+        port.bus.twins.clear() if asked.address == 0x0300 else port.bus.twins.add(2)
+    )
+    assert filled_in(await scan(rig, port, "1-2")) == {"garbled": "2"}
+
+
+async def test_the_timing_options_apply_to_the_first_scan(hass, rig):
+    port = await rig.serve(TcpPort(bus()))
+    port.bus.slow[1] = 4
+    advanced = {"timeout": 5, "message_gap": 20, "exclusive": True}
+    result = await scan(rig, port, advanced=advanced)
+    assert (await rig.answer(result, {}))["options"] == advanced
+    assert not async_get_connection_info(hass)
+
+
+@pytest.fixture
+def two_addresses(socket_enabled):
+    """Give the name `gateway` a first address that never takes the connection."""
+    resolve = socket.getaddrinfo
+    with socket.create_server(("127.0.0.1", 0), backlog=0) as full:
+
+        def both(host, port, *args, **kwargs):
+            found = resolve("127.0.0.1", port, *args, **kwargs)
+            silent = (*found[0][:4], full.getsockname())
+            return [silent, *found] if host == "gateway" else found
+
+        with (
+            socket.create_connection(full.getsockname()),
+            patch("socket.getaddrinfo", both),
+        ):
+            yield
+
+
+@pytest.mark.parametrize("framing", [ModbusTcp, ModbusRtu])
+async def test_a_name_whose_first_address_is_silent(rig, two_addresses, framing):
+    port = await rig.serve(TcpPort(bus(), framing()))
+    entry = await added(rig, await scan(rig, port, host="gateway"))
+    assert (entry.data["host"], entry.options) == ("gateway", {})
+
+
+async def test_a_neighbours_unit_is_listed_and_its_connection_is_the_only_one(rig):
+    devices = {1: Mpr60sModbus(Mpr60s()), 2: Registers({0: 4321})}
+    port = await rig.serve(TcpPort(Bus(devices), ModbusRtu()))
+    inverter = await add_neighbour(rig, port, 2)
+
+    result = await scan(rig, port, "2", "modbus_tcp")
+    assert result["errors"] == {"base": "addresses_held"}
+    result = await rig.answer(result, filled_in(result) | {"addresses": "1-3"})
+    assert filled_in(result) == {"neighbours": "2: Inverter"}
+    assert (defaults(result)["meters"], defaults(result)["exclusive"]) == (["1"], False)
+    assert 2 not in {exchange.unit for exchange in port.bus.log}
+    assert await inverter.read_holding_registers(0, 1) == [4321]
+    assert port.accepted == 1
+
+
+async def test_add_meter_holds_no_unit_that_it_only_scanned(hass, rig):
+    line = await rig.add(await rig.serve({1: me96(), 3: me96(frequency=50)}))
+    result = await hass.config_entries.subentries.async_init(
+        (line.entry.entry_id, "meter"), context={"source": "user"}
+    )
+    await rig.answer(await rig.answer(result, {"addresses": "1-5"}), {})
+    await line[3].shows("frequency", "50.0")
+    (info,) = async_get_connection_info(hass)
+    assert info.units == {line.entry.entry_id: [1, 3]}
+
+
+async def test_an_adapter_that_is_replaced_by_a_gateway_keeps_every_entity(hass, rig):
+    meters = bus()
+    adapter = await rig.serve(SerialPort(meters))
+    entry = await added(rig, await scan(rig, adapter))
+    meter = LineView(hass, entry)[1]
+    before = {key: (entry.id, entry.entity_id) for key, entry in meter.entries.items()}
+    await adapter.stop()
+    gateway = await rig.serve(TcpPort(meters))
+
+    result = await hass.config_entries.flow.async_init(
+        DOMAIN, context={"source": "reconfigure", "entry_id": entry.entry_id}
+    )
+    result = await rig.answer(result, {"type": "modbus_tcp"})
+    assert result["step_id"] == "modbus_tcp"
+    result = await rig.answer(result, {"host": gateway.host, "port": gateway.port})
+
+    assert result["reason"] == "reconfigure_successful"
+    assert entry.data == {"type": "modbus_tcp", **form_for(gateway)[1]}
+    assert entry.title == f"{gateway.host}:{gateway.port}"
+    await meter.shows("frequency", "50.0")
+    assert {k: (e.id, e.entity_id) for k, e in meter.entries.items()} == before
