@@ -16,7 +16,7 @@ from custom_components.panel_meter.runtime.subentry import default_name, new_met
 from meterlab.bus import Bus
 from meterlab.framing import ModbusRtu
 from meterlab.me96 import Me96, Me96Modbus
-from meterlab.ports import SerialPort, TcpPort
+from meterlab.ports import SerialPort, TcpPort, UdpPort
 
 DOMAIN = "panel_meter"
 ALL = object()
@@ -44,6 +44,7 @@ def form_for(port):
         return "modbus_serial", fields
     rtu = isinstance(port.framing, ModbusRtu)
     kind = "modbus_rtu_over_tcp" if rtu else "modbus_tcp"
+    kind = "modbus_udp" if isinstance(port, UdpPort) else kind
     return kind, {"host": port.host, "port": port.port}
 
 

@@ -113,6 +113,13 @@ def test_every_field_has_a_label_and_help():
         assert key.replace(".data.", ".data_description.") in texts
 
 
+def test_a_notices_title_takes_names_that_are_not_escaped_for_markdown():
+    for key, text in flat(ENGLISH["issues"]):
+        escaped = placeholders(text) & {"meter", "line"}
+        plain = placeholders(text) & {"meter_name", "line_name"}
+        assert not (escaped if key.endswith(".title") else plain), key
+
+
 def test_every_action_and_its_fields_are_described():
     actions = yaml.safe_load((SOURCE / "services.yaml").read_text())
     assert {

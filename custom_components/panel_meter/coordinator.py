@@ -120,6 +120,14 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         )
 
     @callback
+    def async_pause(self) -> None:
+        """Stop polling until the next `async_start`."""
+        if schedule := self._schedule:
+            self._schedule = None
+            self.config_entry.async_create_task(self.hass, schedule.stop())
+        self._forget()
+
+    @callback
     def async_on_stop(self, stop: Callable[[], Awaitable[None] | None]) -> None:
         """Have something called when the meter is unloaded, replaced or removed."""
         self._on_stop.append(stop)

@@ -9,7 +9,7 @@ from meterlab.bus import Bus, Device, Exchange
 from meterlab.framing import Framing, ModbusRtu, ModbusTcp
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mewtocol import Mewtocol, MewtocolSlave
-from meterlab.ports import SerialPort, TcpPort
+from meterlab.ports import SerialPort, TcpPort, UdpPort
 
 from .arithmetic import Read, sweep
 from .figures import BenchError
@@ -21,6 +21,7 @@ _FRAMINGS: dict[str, Framing] = {
     GATEWAY: ModbusRtu(),
     "modbus_serial": ModbusRtu(),
     "modbus_tcp": ModbusTcp(),
+    "modbus_udp": ModbusTcp(),
     "mewtocol_serial": Mewtocol(),
     "mewtocol_tcp": Mewtocol(),
 }
@@ -55,7 +56,8 @@ class Line:
         self.bus = Bus(devices, wire=WIRE, keep=1000)
         self.bus.on_exchange = self._note
         serial = kind.endswith("serial")
-        self.port = (SerialPort if serial else TcpPort)(self.bus, _FRAMINGS[kind])
+        network = UdpPort if kind.endswith("udp") else TcpPort
+        self.port = (SerialPort if serial else network)(self.bus, _FRAMINGS[kind])
         self._reads: list[Read] | None = None
 
     async def __aenter__(self) -> Self:
@@ -68,7 +70,7 @@ class Line:
     @property
     def fields(self) -> dict[str, Any]:
         """What to type in the form that adds it."""
-        if isinstance(port := self.port, TcpPort):
+        if not isinstance(port := self.port, SerialPort):
             return {"host": port.host, "port": port.port}
         # 11 bits a character; a pseudo-terminal takes no parity.
         return {

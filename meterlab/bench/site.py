@@ -37,7 +37,7 @@ class Site:
     def __init__(self, hass: Hass, folder: Path, token: str) -> None:
         self.client = hass.client
         self.entries: list[str] = []
-        self._folder = folder
+        self.folder = folder
         self._token = token
         self._process = psutil.Process(hass.process.pid)
         self._units: dict[str, list[int]] = {}
@@ -56,7 +56,7 @@ class Site:
     @property
     def database(self) -> Path:
         """The recorder's SQLite file."""
-        return self._folder / "home-assistant_v2.db"
+        return self.folder / "home-assistant_v2.db"
 
     def follow(
         self, entity_ids: Collection[str] = ()
@@ -124,7 +124,7 @@ class Site:
 
     async def restart(self, configuration: str = "") -> float:
         """Restart with more YAML, and give the time at which the old one had gone."""
-        with (self._folder / "configuration.yaml").open("a") as file:
+        with (self.folder / "configuration.yaml").open("a") as file:
             file.write(configuration)
         async with asyncio.timeout(START_LIMIT):
             # It may hang up before it has replied.
@@ -147,7 +147,7 @@ class Site:
 
     def fit_stopwatch(self) -> str:
         """Install `stopwatch.py`, and give the YAML that loads it on a restart."""
-        folder = self._folder / "custom_components" / "stopwatch"
+        folder = self.folder / "custom_components" / "stopwatch"
         folder.mkdir()
         shutil.copy(Path(__file__).with_name("stopwatch.py"), folder / "__init__.py")
         manifest = {"domain": "stopwatch", "name": "Stopwatch", "version": "1.0.0"}

@@ -69,6 +69,7 @@ MODELS = {
 # CC-Link is the one other kind: its meters are behind a PLC.
 FRAMINGS: dict[str, Callable[[], Framing]] = {
     "modbus_tcp": partial(ModbusTcp, absent_code=Code.NO_ANSWER),
+    "modbus_udp": partial(ModbusTcp, absent_code=Code.NO_ANSWER),
     "modbus_rtu_over_tcp": ModbusRtu,
     "modbus_serial": ModbusRtu,
     "mewtocol_tcp": Mewtocol,

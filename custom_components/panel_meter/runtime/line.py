@@ -18,6 +18,7 @@ from ..coordinator import MeterCoordinator
 from ..entity import MeterEntity
 from ..lines.line import Notice
 from .connection import line_for_entry
+from .disabled import async_poll_while_enabled
 from .large_site import async_can_wait, async_holds_back, async_stop_holding_back
 from .notices import async_raise_notice, async_withdraw_notice, async_withdraw_notices
 from .registry import async_align_entities, async_register_devices
@@ -59,7 +60,7 @@ class RunningLine:
         if self._closed:
             return
         for meter in self.meters.values():
-            meter.async_start()
+            async_poll_while_enabled(meter)
         entry.async_on_unload(entry.add_update_listener(self._async_entry_changed))
         # The entry may have changed while it was being set up.
         entry.async_create_task(self.hass, self._async_entry_changed(self.hass, entry))
@@ -135,7 +136,7 @@ class RunningLine:
                     continue
                 if meter:
                     await self._async_retire(meter)
-                self._async_add(subentry).async_start()
+                async_poll_while_enabled(self._async_add(subentry))
 
     @callback
     def _async_add(self, subentry: ConfigSubentry) -> MeterCoordinator:
