@@ -1,1 +1,14 @@
-"""Simulated meters, written from their manuals, and the lines that they hang on."""
+"""Panel Meter's laboratory: the simulators, and the `panel-meter` command.
+
+The simulators are written from the manuals, and import nothing of the integration:
+
+- `me96`, `kw2m`, `mpr60s` and `strangers` are meters, and `cclink` is a PLC with its
+  stations. `load`, `miswiring` and `clock` are what they measure.
+- `bus`, `ports`, `gateways` and `faults` are the line that they hang on, and
+  `framing`, `modbus` and `mewtocol` are its protocols.
+
+The command runs the integration against them, or against real meters:
+
+- `cli` has the subcommands, `hass` starts a real Home Assistant, and `bench` is the
+  benchmark.
+"""

@@ -3,11 +3,15 @@ rules:
   action-setup: done
   appropriate-polling: done
   brands:
-    status: done
-    comment: The icon ships in the integration's own brand folder.
+    status: todo
+    comment: >-
+      The icon ships in the integration's own brand folder, which serves a custom
+      integration. Core would want it in the brands repository.
   common-modules: done
   config-flow: done
-  config-flow-test-coverage: done
+  config-flow-test-coverage:
+    status: done
+    comment: scripts/check_coverage.py requires every statement of the flows.
   dependency-transparency:
     status: todo
     comment: >-
@@ -44,12 +48,16 @@ rules:
   integration-owner:
     status: todo
     comment: No code owner has been named yet.
-  log-when-unavailable: done
+  log-when-unavailable:
+    status: done
+    comment: Once when a meter goes, as a warning, and once when it is back.
   parallel-updates: done
   reauthentication-flow:
     status: exempt
     comment: None of the protocols has authentication.
-  test-coverage: done
+  test-coverage:
+    status: done
+    comment: scripts/check_coverage.py requires more than 95% of each module.
 
   # Gold
   devices: done

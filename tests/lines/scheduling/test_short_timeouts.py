@@ -10,6 +10,7 @@ import random
 import pytest
 
 from custom_components.panel_meter.lines.scheduling.scheduler import Priority
+from meterlab.gateways import GATEWAYS
 from tests.hurry import hurried, now
 from tests.lines.modbus.bench import bench
 
@@ -96,3 +97,13 @@ async def test_a_meter_that_returns_slower_is_found_among_dead_ones(provider):
         await asyncio.sleep(90)
         assert b.read_at[3, MEASUREMENT][-1] > returned
         assert b.lost_at.keys() == {1, 2, 3, 4}
+
+
+@pytest.mark.parametrize("half", HALVES)
+@hurried
+async def test_a_gateway_that_queues_costs_no_sound_meter(provider, half):
+    async with polled(provider, "tcp", 8) as b:
+        GATEWAYS["queueing"].fit(b.port)
+        b.bus.dead = dead = set(HALVES[half](b.units))
+        await asyncio.sleep(120)
+        assert b.lost_at.keys() == dead
