@@ -15,15 +15,6 @@ OURS = "custom_components.panel_meter"
 # The commands run the product; the rest of meterlab is what they run it against.
 COMMANDS = ("meterlab.cli", "meterlab.hass", "meterlab.bench", "meterlab.__main__")
 PLATFORMS = [platform.value for platform in panel_meter.PLATFORMS]
-    "binary_sensor",
-    "button",
-    "event",
-    "image",
-    "number",
-    "select",
-    "sensor",
-    "switch",
-]
 # What Home Assistant, or a reader who knows it, looks for by name.
 ENTRY_POINTS = ["config_flow", "diagnostics", "repairs", "services", *PLATFORMS]
 TOP = {"__init__", "const", "coordinator", "entity", *ENTRY_POINTS}
