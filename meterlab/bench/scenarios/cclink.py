@@ -35,15 +35,17 @@ async def run(trial: Trial) -> list[Figure]:
     """Time the commands as the stations carry them out."""
     site, most = await trial.site(), trial.size.stations
     # One after the other: beside the 42, the one would be slowed, which flatters.
-    one, many = [await _measure(trial, site, count) for count in (1, most)]
+    (one, _), (many, rate) = [await _measure(trial, site, n) for n in (1, most)]
     return [
         Figure("1 station: sweep", one, "s"),
         Figure(f"{most} stations: sweep", many, "s"),
         Figure(f"{most} stations / 1 station", many / one, most=2),
+        Figure(f"{most} stations: requests a second", rate, most=50),
     ]
 
 
-async def _measure(trial: Trial, site: Site, count: int) -> float:
+async def _measure(trial: Trial, site: Site, count: int) -> tuple[float, float]:
+    """Give the seconds of a sweep, and the PLC's requests a second."""
     log: Commands = []
     stations = {n: _TimedStation(n, log) for n in range(1, count + 1)}
     plc = await trial.enter_async_context(Plc(stations, link_scan=LINK_SCAN))
@@ -54,7 +56,10 @@ async def _measure(trial: Trial, site: Site, count: int) -> float:
     await site.all_read()
     await trial.quiet()
     log.clear()
-    return await after(trial.size.window / 2, partial(_sweep, count, log))
+    began, requests = now(), plc.bus.count
+    seconds = max(trial.size.window / 2, 3 * _INTERVAL)
+    sweep = await after(seconds, partial(_sweep, count, log))
+    return sweep, (plc.bus.count - requests) / (now() - began)
 
 
 def _sweep(stations: int, commands: Commands) -> float:

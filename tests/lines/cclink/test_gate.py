@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from custom_components.panel_meter.lines.cclink.station import Data, Item
-from meterlab.cclink import Drive, Plc, Program
-from meterlab.cclink.station import ERROR
+from meterlab.cclink import Drive, IoBlock, Plc, Program
+from meterlab.cclink.station import ERROR, INITIAL, READY
 from tests.hurry import hurried
 from tests.lines.cclink.bench import (
     CURRENT,
@@ -263,6 +263,18 @@ async def test_a_drive_in_a_meter_s_place_keeps_its_speed_and_its_trip(
         assert not plc.cpu.writes
     else:
         assert len(drive.instructions) == 1
+
+
+@hurried
+async def test_inputs_that_come_and_go_earn_no_further_pulses():
+    async with bench(block := IoBlock()) as (plc, line):
+        for block.rx in (READY, 0, READY, INITIAL, 0, INITIAL, READY, INITIAL):
+            await asyncio.sleep(1)
+            await reason_of(line.station(1).monitor(CURRENT))
+    pulses = [
+        write.place.number for write in plc.cpu.writes if write.bit and write.value
+    ]
+    assert pulses == [0x10F, 0x118]
 
 
 @hurried

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from custom_components.panel_meter.meters.cclink.heard_model import as_heard
 from custom_components.panel_meter.meters.detect import recognise
+from custom_components.panel_meter.meters.heard import as_heard
 from custom_components.panel_meter.meters.me96.cclink import FAMILY
 from meterlab.cclink import Program
 from meterlab.clock import ManualClock

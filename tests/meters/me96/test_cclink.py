@@ -133,6 +133,20 @@ async def test_another_meter_in_its_place_is_noticed(item, number):
 
 
 @hurried
+async def test_a_meter_without_a_code_or_named_by_hand_is_watched_too():
+    meter, code = me96("ME96NSR"), (0, 0xF0, 2)
+    meter.errors[code] = 0x42
+    async with bench(meter) as (_, line):
+        station = line.station(1)
+        profile = await FAMILY.driver(FAMILY.models["ME96NSR"], station, None).refresh()
+        driver = FAMILY.driver(profile, station, None)
+        assert await driver.refresh() == profile
+        del meter.errors[code]
+        with pytest.raises(OtherMeterError):
+            await driver.refresh()
+
+
+@hurried
 async def test_a_model_that_was_named_too_high_loses_only_what_it_lacks():
     async with bench(me96("ME96NSR")) as (_, line):
         driver = FAMILY.driver(FAMILY.models["ME96SSHB"], line.station(1), None)
@@ -239,7 +253,7 @@ async def test_a_write_that_is_never_applied_fails_in_time():
         meter.meter.write_delay = math.inf
         began = now()
         assert await reason_of(driver.write("demand_interval", 30)) == "write_ignored"
-        assert now() - began < 4.5
+        assert now() - began < 7.8
     assert len(meter.sets) == 1
 
 

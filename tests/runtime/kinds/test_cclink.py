@@ -301,3 +301,30 @@ async def test_diagnostics_hold_the_last_replies(rig):
     line = await add(rig, me96())
     report = await async_get_config_entry_diagnostics(rig.hass, line.entry)
     assert "'0/01h/21h': '822e-1'" in str(report)
+
+
+@pytest.mark.parametrize("make", [me96, Me110Station])
+async def test_writes_succeed_though_ready_is_off_for_four_seconds(rig, make):
+    station = make()
+    station.meter.pin(current_l1=82.2, energy_import=870.1)
+    keys = ["primary_current", "reset_energy"]
+    meter = (await add(rig, station, enable=keys, scan_interval=3))[1]
+    station.restart_time = 4
+    states = []
+    rig.hass.bus.async_listen("state_changed", states.append)
+
+    def decimals():
+        return meter.entries["current_l1"].options["sensor"][
+            "suggested_display_precision"
+        ]
+
+    # 7.2.4: tenths of an ampere up to a rating of 400 A.
+    assert decimals() == 1
+    await meter.call("set_value", "primary_current", value=1000)
+    await meter.shows("current_l1", "82")
+    assert decimals() == 0
+    await meter.act("preset_counter", counter="energy_import", value=5000)
+    await meter.call("press", "reset_energy")
+    await asyncio.sleep(6)
+    assert len(station.sets) == 3
+    assert "unavailable" not in {event.data["new_state"].state for event in states}

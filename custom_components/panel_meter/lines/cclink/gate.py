@@ -47,6 +47,7 @@ class Gate:
         self.reaction = 0.0
         self._image = image
         self._wiped_at = -math.inf
+        self._failed_in = 0
 
     @property
     def may_reset(self) -> bool:
@@ -98,6 +99,10 @@ class Gate:
             words = left.put_back(seen)
             if words == seen.rww or await self._visit(None, words):
                 left.words, left.unanswered = None, False
+
+    def give_up(self, failure: LineError) -> None:
+        """Close until the next connection, or until the station first restarts."""
+        self.failure, self._failed_in = failure, self._image.seen.state
 
     def usable(self) -> Sight:
         """Return the last read, unless the station is out of reach or contested."""
@@ -162,9 +167,10 @@ class Gate:
         """Close the gate for whatever the latest read gives cause."""
         seen, now = self._image.seen, self._image.seen_at
         restarted = seen.state == INITIAL != before.state
-        if reconnected or restarted or not seen.present:
-            # Another station may be there now.
-            self.proven, self.failure = False, None
+        if reconnected or (restarted and self._failed_in != INITIAL):
+            self.failure = None
+        # Another station may be there now.
+        self.proven &= seen.present and not restarted
         if reconnected or not seen.running:
             self.proven = self.requested = False
             self.left.lose_sight()

@@ -227,5 +227,5 @@ class Handshake:
         """Return the error for devices that did not act as a meter's do."""
         error = self._image.error(reason, kind)
         if not self._gate.proven:
-            self._gate.failure = self._image.report("devices_unanswered", error)
+            self._gate.give_up(self._image.report("devices_unanswered", error))
         return error

@@ -34,7 +34,7 @@ class Listener(Station):
         # RX0 to RXE, as of the last sample that showed a meter.
         self.inputs = 0
         self._replies = Replies()
-        self._present_at = self._asked_at = -math.inf
+        self._began = self._present_at = self._asked_at = -math.inf
         self._error: LineError | None = None
         self._sampled = asyncio.Event()
         self._sampling: asyncio.Task[None] | None = None
@@ -54,6 +54,7 @@ class Listener(Station):
         loop = asyncio.get_running_loop()
         self._asked_at = loop.time()
         if not self._sampling or self._sampling.done():
+            self._began = loop.time()
             self._sampled.clear()
             self._sampling = loop.create_task(
                 self._sample(), name="panel_meter PLC sampling", context=Context()
@@ -67,9 +68,9 @@ class Listener(Station):
         return {item: each for item, each in heard.items() if each.is_live(now)}
 
     async def hear_out(self) -> dict[Item, Heard]:
-        """Listen for a few seconds, and return the values that are live then."""
+        """Like `listen`, but not before the sampling has run for a few seconds."""
         await self.listen()
-        await asyncio.sleep(WATCH)
+        await asyncio.sleep(self._began + WATCH - asyncio.get_running_loop().time())
         return await self.listen()
 
     async def close(self) -> None:

@@ -99,6 +99,11 @@ class Plc:
             and each.session == connection.session
             and now() - each.read_at < FRESH
         }
+        # Words cost a request of their own. A few stations that are out of step wait a
+        # round, and then share it with the rest.
+        flags_only = {done: each for done, each in writes.items() if not each.words}
+        if 2 * len(flags_only) > len(writes):
+            writes = flags_only
         try:
             if writes:
                 await connection.write(

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-import math
+from functools import partial
 from typing import Any, override
 
+from ...lines.cclink.handshake import RESTART
 from ...lines.cclink.station import CcLinkStation, Data, Item, NoValueError
-from ...lines.errors import BusyError, IllegalAddressError
+from ...lines.errors import IllegalAddressError
 from ..alike import by_key
 from ..confirm import confirm
 from ..driver import Driver, OtherMeterError, Profile
@@ -18,12 +19,13 @@ from ..me96.scale import Ratings
 from ..points import Reading, Value
 from ..preset import preset_counts, set_count
 from ..quantities import Quantity, exact
+from ..restart import Restart
 from . import formats, items
 from .channels import Adjustable, Bit, Channel, Counted, Measured
+from .listening import HEARD
 
-# Seconds for which a meter may be restarting its measurement after a set command.
-_RESTART = 4
-_BUSY_PAUSE = 0.25
+# The model code of a meter that gives none.
+_NO_CODE = "none"
 _TOTAL_ALARM = 5
 # The total load, in kW, below which the extended window is finer than a Wh.
 _FINER_THAN_WH = 100
@@ -52,15 +54,21 @@ async def identify(
     wiring = await ask(station, items.setting("wiring"))
     if wiring is None or wiring.number not in wirings:
         return None
-    code = await ask(station, items.MODEL_CODE)
-    # The codes are not published, but another one means another meter.
-    traits = {"model_code": code.number} if code else {}
+    traits = {"model_code": await _model_code(station)}
     return replace(plain, wiring=wirings[wiring.number], traits=traits)
+
+
+async def _model_code(station: CcLinkStation) -> int | str:
+    """Read the model code. The codes are not published, but each model has its own."""
+    code = await ask(station, items.MODEL_CODE)
+    return code.number if code else _NO_CODE
 
 
 class ChannelDriver(Driver):
     """Reads and writes by a table of channels."""
 
+    restart_time = RESTART
+    restarts_after_commands = True
     ratings: Ratings
 
     def __init__(
@@ -78,14 +86,15 @@ class ChannelDriver(Driver):
         self.writing = asyncio.Lock()
         self._wirings = wirings
         self._replies: dict[Item, Data] = {}
-        self._restarted_by = -math.inf
+        # Polls wait out only a setting's restart, but any set command may cause one.
+        self._after_set = Restart(RESTART)
 
     @override
     async def refresh(self) -> Profile:
         profile = self.profile
         try:
-            code = profile.traits.get("model_code")
-            if code is not None and code != (await self.get(items.MODEL_CODE)).number:
+            code = await self._after_set.retrying(partial(_model_code, self.station))
+            if code != profile.traits.get("model_code", code):
                 raise OtherMeterError
             wiring = self._wirings.get((await self.get(items.setting("wiring"))).number)
             if wiring is None:
@@ -101,7 +110,9 @@ class ChannelDriver(Driver):
         if voltage <= 0 or current <= 0:
             raise OtherMeterError
         self.ratings = Ratings(wiring, voltage, current)
-        return profile
+        # One that was named by hand, or only listened to, is known by its code now.
+        traits = {key: trait for key, trait in profile.traits.items() if key != HEARD}
+        return replace(profile, traits=traits | {"model_code": code})
 
     @override
     async def read(self, keys: frozenset[str]) -> dict[str, Value]:
@@ -140,8 +151,9 @@ class ChannelDriver(Driver):
             shown = before = _set_to(channel, now)
             wanted = _set_to(channel, data)
             if before != wanted:
-                await self.set(item, data)
-                await confirm(applied)
+                with self.restart.following():
+                    await self.set(item, data)
+                await confirm(applied, self.restart.seconds)
         return shown
 
     @override
@@ -174,21 +186,15 @@ class ChannelDriver(Driver):
         }
 
     async def get(self, item: Item) -> Data:
-        """Read an item, and sit out the restart that follows a set command."""
-        while True:
-            try:
-                data = self._replies[item] = await self.station.monitor(item)
-            except BusyError:
-                if asyncio.get_running_loop().time() > self._restarted_by:
-                    raise
-                await asyncio.sleep(_BUSY_PAUSE)
-            else:
-                return data
+        """Read an item, and sit out the restart that may follow a set command."""
+        data = await self._after_set.retrying(partial(self.station.monitor, item))
+        self._replies[item] = data
+        return data
 
     async def set(self, item: Item, data: Data) -> None:
-        """Send a set command, once."""
-        await self.station.set(item, data)
-        self._restarted_by = asyncio.get_running_loop().time() + _RESTART
+        """Send a set command, which is never carried out twice."""
+        with self._after_set.following():
+            await self._after_set.retrying(partial(self.station.set, item, data))
 
     async def _read(self, channel: Channel, shared: dict[Item | None, Data]) -> Value:
         if isinstance(channel, Counted):
@@ -201,6 +207,7 @@ class ChannelDriver(Driver):
                     break
             else:
                 data = await self.get(last)
+            self.decimals = formats.with_decimals(self.decimals, channel.point, data)
             return formats.measured(data, channel.point.quantity)
 
         if isinstance(channel, Bit) and channel.item == items.WORDS["monitor_1"]:

@@ -1,13 +1,13 @@
 """What a reply's index number and 32 bits mean (7.2.3), and the way back."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ...lines.cclink.station import Data
 from ..me96.measurements import POWERS
 from ..me96.settings import Setting
-from ..points import Number
-from ..quantities import Quantity, exact, scaled
+from ..points import Measurement, Number
+from ..quantities import Quantity, decimals, exact, scaled
 
 # From the meter's kW and % to W and a ratio.
 _SHIFT = {**dict.fromkeys(POWERS.values(), 3), Quantity.POWER_FACTOR: -2}
@@ -21,6 +21,14 @@ def measured(data: Data, quantity: Quantity) -> float | None:
     if quantity is Quantity.POWER_FACTOR and abs(value) > 1:
         return None
     return None if value < 0 and quantity in _UNSIGNED else value
+
+
+def with_decimals(
+    known: Mapping[str, int], point: Measurement, data: Data
+) -> Mapping[str, int]:
+    """Return decimals by key, with a reply's. Unless it is news, the same mapping."""
+    own = decimals(data.exponent + _SHIFT.get(point.quantity, 0))
+    return known if known.get(point.key) == own else {**known, point.key: own}
 
 
 def flags(data: Data) -> int:

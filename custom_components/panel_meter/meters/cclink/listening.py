@@ -61,10 +61,7 @@ class ListeningDriver(Driver):
     @override
     async def refresh(self) -> Profile:
         profile = self.profile
-        if HEARD not in profile.traits:
-            # It has been driven so far. Its entities stay until it has been heard.
-            await self.station.hear_out()
-        self._heard = await self.station.listen()
+        self._heard = await self.station.hear_out()
         wiring = heard_wiring(self._heard, self._wirings) or profile.wiring
         heard = self.station.ever_heard
         now = replace(with_heard(profile, heard), wiring=wiring)
@@ -87,7 +84,7 @@ class ListeningDriver(Driver):
             if isinstance(channel, Bit) and channel.in_rx:
                 values[key] = bool(self.station.inputs >> channel.number & 1)
             elif live:
-                values[key] = _value(channel, {item: heard[item] for item in live})
+                values[key] = self._value(channel, {i: heard[i] for i in live})
         return values
 
     @override
@@ -107,7 +104,18 @@ class ListeningDriver(Driver):
             }
         }
 
+    def _value(self, channel: Channel, heard: Mapping[Item, Heard]) -> Value:
+        if isinstance(channel, Counted):
+            return _reading(channel, heard)
+        data = next(iter(heard.values())).data
+        if isinstance(channel, Bit):
+            return bool(formats.flags(data) >> channel.number & 1)
+        assert isinstance(channel, Measured)
+        self.decimals = formats.with_decimals(self.decimals, channel.point, data)
+        return formats.measured(data, channel.point.quantity)
+
     def _offer(self, profile: Profile) -> list[str]:
+        """Return the keys. A meter driven so far keeps all until it has been heard."""
         listed = _listed(profile)
         return [
             key
@@ -153,16 +161,6 @@ def _sources(channel: Channel) -> Iterator[Item]:
         yield from filter(None, (channel.displayed, channel.extended, *channel.fixed))
     elif isinstance(channel, Bit) and isinstance(channel.point, Flag):
         yield channel.item
-
-
-def _value(channel: Channel, heard: Mapping[Item, Heard]) -> Value:
-    if isinstance(channel, Counted):
-        return _reading(channel, heard)
-    data = next(iter(heard.values())).data
-    if isinstance(channel, Bit):
-        return bool(formats.flags(data) >> channel.number & 1)
-    assert isinstance(channel, Measured)
-    return formats.measured(data, channel.point.quantity)
 
 
 def _reading(channel: Counted, heard: Mapping[Item, Heard]) -> Reading | None:

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...lines.cclink.replies import Heard
-from ...lines.cclink.station import Item
-from ..driver import Profile
-from ..me96 import cclink as me96
-from ..me110 import cclink as me110
-from . import items
-from .listening import heard_wiring, items_in, with_heard
+from ..lines.cclink.replies import Heard
+from ..lines.cclink.station import Item
+from .cclink import items
+from .cclink.listening import heard_wiring, items_in, with_heard
+from .driver import Profile
+from .me96 import cclink as me96
+from .me110 import cclink as me110
 
 # Every model has these, though no point is made of them.
 _COMMON = {items.MODEL_CODE, items.setting("wiring")}
