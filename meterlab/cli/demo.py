@@ -136,11 +136,13 @@ async def _furnish(client: Client, factory: Factory) -> None:
 
 async def _add(client: Client, line: Line) -> str:
     progress(f"Adding {line.title}: {', '.join(line.names.values())}")
-    fields = {
+    fields: dict[str, object] = {
         "host": line.port.host,
         "port": line.port.port,
         "addresses": ", ".join(map(str, line.names)),
     }
-    entry = await client.add_line(line.kind, fields, line.names)
+    if line.listen_as:
+        fields["listen_only"] = True
+    entry = await client.add_line(line.kind, fields, line.names, model=line.listen_as)
     await client.command("config_entries/update", entry_id=entry, title=line.title)
     return entry

@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from meterlab.bus import Bus, Device, Wire
-from meterlab.cclink import Me96Station, Me110Station, Plc
+from meterlab.cclink import Me96Station, Me110Station, Plc, Program
 from meterlab.kw2m import Kw2m, Kw2mMewtocol
 from meterlab.load import Load
 from meterlab.me96 import Me96, Me96Modbus
@@ -34,6 +34,8 @@ class Line(NamedTuple):
     kind: str
     port: TcpPort
     names: dict[int, str]
+    # The model to name for a meter that is only listened to.
+    listen_as: str | None = None
 
 
 class Factory:
@@ -62,6 +64,10 @@ class Factory:
             1: Me96Station(Me96("ME96SSRA", load=load(5, 18))),
             2: Me110Station("3P4W", load=load(6, 9)),
         }
+        paint_shop = Plc(
+            {1: Me96Station(Me96("ME96SSRB", load=load(7, 14)), refresh=0.5)}
+        )
+        paint_shop.ladder = Program(paint_shop, 1, pause=10)
         self.lines = [
             Line(
                 "Main switchboard",
@@ -78,6 +84,7 @@ class Factory:
             Line(
                 "Press shop PLC", "cclink", Plc(stations), {1: "Press", 2: "Conveyor"}
             ),
+            Line("Paint shop PLC", "cclink", paint_shop, {1: "Oven"}, "ME96SSRB"),
         ]
         spare: dict[int, Device] = {
             1: Me96Modbus(Me96(seed=7, ahead=ahead)),

@@ -93,11 +93,12 @@ class Client:
         fields: Mapping[str, Any],
         names: Mapping[int, str] | None = None,
         confirmation: Mapping[str, Any] | None = None,
+        model: str | None = None,
     ) -> str:
         """Add a line with all that its scan finds, and return its entry id.
 
         `names`, if given, has a name for each address. `confirmation` has answers for
-        that step.
+        that step. `model` names the meters that the scan cannot recognise.
         """
         step = await self.rest("POST", FLOWS, json={"handler": "panel_meter"})
         flow = f"{FLOWS}/{step['flow_id']}"
@@ -113,10 +114,13 @@ class Client:
             if step["step_id"] == kind:
                 form |= fields
             elif names and step["step_id"] == "confirm":
-                if missed := set(map(str, names)) - set(form.get("meters", ())):
+                found = form.get("unrecognised" if model else "meters", ())
+                if missed := set(map(str, names)) - set(found):
                     await self.rest("DELETE", flow)
                     raise ScanError(f"The scan missed {', '.join(sorted(missed))}")
                 form["review"] = True
+            elif step["step_id"] == "model":
+                form["model"] = model
             elif names and step["step_id"] == "meter":
                 form["name"] = names[int(step["description_placeholders"]["address"])]
             step = await self.rest("POST", flow, json=form)

@@ -15,7 +15,7 @@ from meterlab.hass.process import free_port, home_assistant
 from tests.e2e.watch import complaints, eventually
 
 pytestmark = [pytest.mark.e2e, pytest.mark.timeout(500)]
-METERS = {"Main incomer", "Workshop", "Chiller", "Offices", "Press", "Conveyor"}
+METERS = {"Main incomer", "Workshop", "Chiller", "Offices", "Press", "Conveyor", "Oven"}
 
 
 @pytest.fixture

@@ -20,11 +20,10 @@ from ..lines.cclink.watch import Watch
 from ..lines.errors import LineError
 from ..lines.line import Line, Protocol
 from ..lines.scan import Scan, listed
-from ..meters.cclink.heard_model import as_heard, recognise_heard
-from ..meters.cclink.listening import HEARD
 from ..meters.detect import recognise
+from ..meters.heard import as_heard, recognise_heard
 from ..runtime.kinds.cclink import CONF_LISTEN_ONLY, CONF_STATIONS
-from .confirm import CONF_STRANGERS, ConfirmSteps
+from .confirm import ConfirmSteps
 from .parsing import InputError
 from .readings import async_read_found
 
@@ -118,16 +117,13 @@ class PlcSteps[R: FlowResult[Any, Any]](ConfirmSteps[R]):
             )
             self._heard = dict(zip(addresses, heard, strict=True))
             self.found = {a: recognise_heard(each) for a, each in self._heard.items()}
-            listened = {
-                a: p and as_heard(p, self._heard[a]) for a, p in self.found.items()
-            }
-            self._readings = await async_read_found(self.hass, line, listened)
         elif isinstance(line, CcLinkLine):
             found = await asyncio.gather(*(recognise(line, a) for a in addresses))
             self.found = dict(zip(addresses, found, strict=True))
-            self._readings = await async_read_found(self.hass, line, self.found)
         else:
             await super()._async_recognise(line)
+            return
+        self._readings = await async_read_found(self.hass, line, self.found)
 
     @override
     async def _async_scanned(self) -> R:
@@ -136,19 +132,13 @@ class PlcSteps[R: FlowResult[Any, Any]](ConfirmSteps[R]):
         return await super()._async_scanned()
 
     @override
-    def _confirm_fields(self) -> dict[Any, Any]:
-        fields = super()._confirm_fields()
-        # What a program asks for values is a meter, even if its model is not known.
-        if ticked := [
-            str(at) for at, heard in self._heard.items() if heard and not self.found[at]
-        ]:
-            strangers = probatio.Optional(CONF_STRANGERS, default=ticked)
-            return {strangers if k == strangers else k: v for k, v in fields.items()}
-        return fields
+    def _unnamed_meters(self) -> list[int]:
+        return [at for at, heard in self._heard.items() if heard and not self.found[at]]
 
     @override
     async def _async_next(self) -> R:
-        for address, profile in self._chosen.items():
-            if self._heard and HEARD not in profile.traits:
-                self._chosen[address] = as_heard(profile, self._heard[address])
+        for address in self._chosen.keys() & self._heard.keys():
+            self._chosen[address] = as_heard(
+                self._chosen[address], self._heard[address]
+            )
         return await super()._async_next()

@@ -85,7 +85,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
                 if profile and str(address) in user_input[CONF_METERS]
             }
             self._unnamed = sorted(set(map(int, user_input.get(CONF_STRANGERS, ()))))
-            error = energy_error(user_input, self._chosen)
+            error = energy_error(user_input, [*self._chosen, *self._unnamed])
             if not (self._chosen or self._unnamed):
                 error = InputError("base", "nothing_chosen")
             if not error:
@@ -99,6 +99,10 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
                 return await self._async_next()
         return self._form("confirm", self._confirm_fields(), user_input or {}, error)
 
+    def _unnamed_meters(self) -> list[int]:
+        """Return the addresses that are sure to be meters, of an unknown model."""
+        return []
+
     def _confirm_fields(self) -> dict[Any, Any]:
         families = families_on(self.kind.protocol)
         meters = {address: found for address, found in self.found.items() if found}
@@ -109,13 +113,14 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
             for address, found in meters.items()
         }
         strangers = {str(a): str(a) for a in self.found if a not in meters}
+        unnamed = {str(a): str(a) for a in self._unnamed_meters()}
         fields: dict[Any, Any] = {}
         if labels:
             fields[probatio.Optional(CONF_METERS, default=list(labels))] = _ticks(
                 labels
             )
         if strangers:
-            ticked = [] if labels else list(strangers)
+            ticked = list(unnamed if labels or unnamed else strangers)
             fields[probatio.Optional(CONF_STRANGERS, default=ticked)] = _ticks(
                 strangers
             )
@@ -127,7 +132,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
         fields |= left_out_fields(self.scanned)
         spare = probatio.Optional(CONF_SPARE_RECORDER, default=self._would_spare())
         fields[spare] = BooleanSelector()
-        fields |= energy_fields(self.hass, labels)
+        fields |= energy_fields(self.hass, labels | unnamed)
         fields[probatio.Optional(CONF_REVIEW, default=False)] = BooleanSelector()
         return fields
 
@@ -135,7 +140,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
         """Return the line's earlier choice, or else what suits the site."""
         entries = self.hass.config_entries.async_entries(DOMAIN)
         meters = sum(len(entry.subentries) for entry in entries)
-        meters += sum(map(bool, self.found.values()))
+        meters += sum(map(bool, self.found.values())) + len(self._unnamed_meters())
         return bool(self.line_options.get(CONF_SPARE_RECORDER, meters > _FEW_METERS))
 
     async def _async_next(self) -> R:

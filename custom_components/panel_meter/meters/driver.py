@@ -120,6 +120,8 @@ class Driver(ABC):
     decimals: Mapping[str, int] = {}
     # The most seconds that the meter takes to measure again after a setting.
     restart_time: ClassVar[float] = 0
+    # Whether a reset or preset may take that long too.
+    restarts_after_commands: ClassVar[bool] = False
 
     @cached_property
     def restart(self) -> Restart:

@@ -10,7 +10,7 @@ from homeassistant.helpers import device_registry as dr, entity_registry as er
 from ..const import DOMAIN
 from ..coordinator import MeterCoordinator
 from ..entity import MeterEntity, device_identifier, unique_id
-from ..meters.cclink.listening import HEARD
+from ..lines.cclink import ListeningLine
 from ..meters.points import Alarm
 from .health import HEALTH_POINTS
 
@@ -25,8 +25,8 @@ def async_holds_back(meter: MeterCoordinator) -> bool:
     hass = meter.hass
     # Whoever asks for each harmonic order has asked for disabled entities.
     # A meter that is only listened to has few.
-    traits = meter.driver.profile.traits
-    if traits.get("harmonics") or HEARD in traits:
+    listened = isinstance(meter.line, ListeningLine)
+    if meter.driver.profile.traits.get("harmonics") or listened:
         return False
     if dr.async_get(hass).async_get_device_by_identifier(
         device_identifier(meter, None), meter.config_entry.entry_id

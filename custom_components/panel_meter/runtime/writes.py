@@ -26,7 +26,8 @@ async def writing(meter: MeterCoordinator) -> AsyncIterator[None]:
     They start once the meter is measuring and its scale is known.
     """
     await meter.driver.restart.wait()
-    async with _first_on_line(meter, _DEADLINE):
+    slow = meter.driver.restarts_after_commands
+    async with _first_on_line(meter, _DEADLINE_WITH_RESTART if slow else _DEADLINE):
         await meter.scale.async_ensure()
         yield
 
