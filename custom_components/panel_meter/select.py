@@ -4,9 +4,11 @@ from typing import cast, override
 
 from homeassistant.components.select import SelectEntity
 from homeassistant.const import EntityCategory
-from homeassistant.core import HomeAssistant
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
+from .const import DOMAIN
 from .coordinator import MeterCoordinator
 from .entity import PointEntity, points_of
 from .meters.points import Choice
@@ -15,6 +17,8 @@ from .runtime.writes import async_write
 
 # The line puts writes in order; a limit here would let one meter delay another.
 PARALLEL_UPDATES = 0
+
+_CODES = "codes"
 
 
 async def async_setup_entry(
@@ -26,7 +30,8 @@ async def async_setup_entry(
     entry.runtime_data.async_add_platform(
         async_add_entities,
         lambda meter: (
-            SettingSelect(meter, point) for point in points_of(meter, Choice)
+            (UnverifiedSelect if point.unverified else SettingSelect)(meter, point)
+            for point in points_of(meter, Choice)
         ),
     )
 
@@ -49,3 +54,39 @@ class SettingSelect(PointEntity[Choice], SelectEntity):
     @override
     async def async_select_option(self, option: str) -> None:
         await async_write(self.coordinator, self.point.key, option)
+
+
+class UnverifiedSelect(SettingSelect):
+    """A setting whose codes are a guess.
+
+    Each unknown code that the meter has held stays an option, so that it can be put
+    back. They are kept in the entity's registry options.
+    """
+
+    @property
+    @override
+    def options(self) -> list[str]:
+        return [*self._unknown_codes, *self.point.options]
+
+    @property
+    def _unknown_codes(self) -> list[str]:
+        stored = self.registry_entry.options if self.registry_entry else {}
+        return list(stored[DOMAIN].get(_CODES, ())) if DOMAIN in stored else []
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        await super().async_added_to_hass()
+        self._async_keep_code()
+
+    @callback
+    @override
+    def _async_changed(self) -> None:
+        self._async_keep_code()
+        super()._async_changed()
+
+    @callback
+    def _async_keep_code(self) -> None:
+        if (code := self.current_option) and code not in self.options:
+            self.registry_entry = er.async_get(self.hass).async_update_entity_options(
+                self.entity_id, DOMAIN, {_CODES: [*self._unknown_codes, code]}
+            )

@@ -36,12 +36,12 @@ def shown(seconds: float) -> datetime:
 class Circuit:
     """A load as the meter sees it. Tariffs T1 to T4 are the quarters of the day."""
 
-    def __init__(self, load: Load, wiring: str, since: float) -> None:
-        """Count and log from `since` on."""
+    def __init__(self, load: Load, wiring: str, since: float, loads: int = 1) -> None:
+        """Count and log from `since` on. On 1P2W each element may have a load."""
         self.load = load
         self.wiring = wiring
         self.since = self.logged_since = since
-        self._elements = ELEMENTS[wiring]
+        self._elements = ELEMENTS["3P4W"][:loads] if loads > 1 else ELEMENTS[wiring]
         load.phases = len(self._elements)
         self._peaks = lru_cache(maxsize=32)(self._find_peaks)
         self._present = lru_cache(maxsize=1)(self._measure)
@@ -83,8 +83,11 @@ class Circuit:
         if len(elements) < 3:
             lines = {"l2": lines[:1], "l3": lines[2:]}.get(elements[-1], [])
         neutrals = [] if three_wire else [f"{element}_n" for element in elements]
+        voltages = sample.voltages
+        if self.wiring == "1P2W":
+            neutrals, lines, voltages = neutrals[:1], [], voltages[:1]
         for kind, conductors, mean, levels, distortion in (
-            ("voltage", neutrals, "l_n_average", sample.voltages, voltage_thd),
+            ("voltage", neutrals, "l_n_average", voltages, voltage_thd),
             ("voltage", lines, "l_l_average", sample.line_voltages, voltage_thd),
             ("current", elements, "average", sample.currents, current_thd),
         ):

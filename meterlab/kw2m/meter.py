@@ -38,6 +38,7 @@ class Kw2m:
         *,
         units: Sequence[str] = (),
         ch2: bool = False,
+        loads: int = 1,
         load: Load | None = None,
         clock: Clock = wall_clock,
         seed: int = 0,
@@ -48,7 +49,8 @@ class Kw2m:
         """Make a meter that has been counting for `age` seconds.
 
         `load` is on the main unit's CH1. Its CH2 has voltage, but a load only if `ch2`
-        says so; a power unit has two loads. Its clock is `ahead` of UTC.
+        says so; a power unit has two loads. Its clock is `ahead` of UTC. On 1P2W a
+        circuit's load is split into as many as `loads`.
         """
         if model not in MODELS or len(units) > 3 or not set(units) <= set(UNITS):
             raise ValueError(f"No such KW2M: {model} with {list(units)}")
@@ -58,6 +60,7 @@ class Kw2m:
         self.units = ("main", *units)
         self.load = load or Load(seed, utc_offset=ahead)
         self._since = clock() - age
+        self._loads = loads
         self.circuits: dict[str, Circuit] = {}
         self._unit_values: dict[str, str] = {}
         self._rows: dict[int, list[tuple[int, str, dict[int, Cell]]]] = {}
@@ -73,6 +76,10 @@ class Kw2m:
         """The outputs that were told to be on, such as `unit1_output_3`."""
         self.driven: dict[str, bool] = {}
         """Outputs that are set to pulse or alarm, and so take no orders."""
+        self.pulsing: dict[str, int] = {}
+        """Outputs that are set to pulses: each reads on for one second in so many."""
+        self.unlisted: dict[int, int] = {}
+        """Settings that the manual does not list, and the words that they hold."""
         self.level_outputs_at = 0xC478
         """The main unit's: 50296 as in the Modbus list, or 50294 as in the other."""
         self.latched: set[str] = set()
@@ -106,7 +113,7 @@ class Kw2m:
                 )
             if prefix == "ch2_" and not ch2:
                 load.hold(self._since - 86400, 0)
-            self.circuits[prefix] = Circuit(load, wiring, self._since)
+            self.circuits[prefix] = Circuit(load, wiring, self._since, self._loads)
             rows.append((5000 * (channel - 1), prefix, cells("circuit")))
 
     # Reading
@@ -130,6 +137,10 @@ class Kw2m:
     def cell_at(self, address: int) -> tuple[str, Cell, int] | None:
         """Give the name of the value at an address, its cell, and which word it is."""
         number, rest = divmod(address, 10000)
+        # The list calls the frequencies common, so any unit may give the mains'.
+        shared = cells("circuit").get(rest)
+        if shared and "frequency" in shared.name and self._is_leakage_unit(number):
+            return shared.name, shared, 0
         for start, prefix, row in self._rows.get(number, ()):
             cell = row.get(rest - start)
             if cell and (self.model == "KW2M-X" or not cell.x_only):
@@ -140,6 +151,9 @@ class Kw2m:
         """Carry out the writes whose time has come."""
         while self._pending and self._pending[0][0] <= self.clock():
             self._pending.popleft()[1]()
+
+    def _is_leakage_unit(self, number: int) -> bool:
+        return self.units[number : number + 1] == ("leakage",)
 
     def _own(self, name: str) -> float | datetime | None:
         now = int(self.clock())
@@ -158,6 +172,8 @@ class Kw2m:
         if kind in _SIGNALS:
             level, swing = _SIGNALS[kind]
             return int(number) * level + swing * math.sin(now / 97 + int(number))
+        if name in self.pulsing:
+            return now % self.pulsing[name] == 0
         return {
             "pulse_count": pulses // int(number),
             "input": False,

@@ -35,6 +35,12 @@ def settings(meter: Kw2m) -> Iterator[tuple[int, Setting]]:
     yield 0xC365, _command(partial(meter.reset_pulse_count, "", 1))
     for i in range(2):
         yield meter.level_outputs_at + i, _mode(meter.levels, f"output_{i + 1}")
+    for at in meter.unlisted:
+        words = meter.unlisted
+        yield (
+            at,
+            Setting(partial(words.__getitem__, at), partial(words.__setitem__, at)),
+        )
     for n, kind in enumerate(meter.units):
         unit = f"unit{n}_" if n else ""
         for c, prefix in ((0, unit and f"{unit}ch1_"), (5, f"{unit}ch2_")):

@@ -84,7 +84,7 @@ class Me96:
         self.has_ethernet = False
         self.has_logging_module = False
         self.rounds_limits = False
-        """Round a limit to a whole percent of its scale, as the CC-Link manual says."""
+        """Round a limit to the steps that the CC-Link manual gives."""
         self.test_mode = False
         """Answer with the ME96NSR's fixed values (8.2)."""
         self.in_menu = False
@@ -187,12 +187,17 @@ class Me96:
 
     def set_limit(self, item: str, limit: float) -> None:
         """Move an item's limit, which has no effect unless an alarm watches it."""
-        if self.rounds_limits and ITEMS[item].scale:
-            step = percent(item, self.settings)
-            limit = round(limit / step) * step
         for number, slot in enumerate(self.alarms.slots, 1):
             if slot.item == item:
-                self.set_alarm(number, item, limit)
+                self.set_alarm(number, item, self.rounded(item, limit))
+
+    def rounded(self, item: str, limit: float) -> float:
+        """The limit that the meter keeps when it is given one."""
+        if not self.rounds_limits:
+            return limit
+        step = percent(item, self.settings)
+        step *= 0.05 if "factor" in item else 0.5 if "distortion" in item else 1
+        return round(limit / step) * step
 
     def raise_alarm(self, item: str, phase: int = 1) -> None:
         """Raise an alarm whatever the load does."""
@@ -268,7 +273,9 @@ class Me96:
     def command(self, number: int, word: int) -> None:
         """Act on set/reset word 1 (7.2(12)) or 2 (7.2(13))."""
         if number == 1:
-            if self.has_outputs:
+            # There is one slot, and the SSE has none.
+            taken = self.has_ethernet or self.has_logging_module
+            if self.has_outputs and not taken and self.model.series != "SSE":
                 self.relays[:] = bool(word & 0x10), bool(word & 0x20)
             resets = {"alarms": 0x1, "min_max": 0x6, "inputs": 0x100, "energy": 0x4002}
         else:

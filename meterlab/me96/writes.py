@@ -140,6 +140,7 @@ class Write:
         share = round(limit / percent(item, self._settings), 6)
         _require(ITEMS[item].low <= share <= ITEMS[item].high)
         _require("factor" not in item or abs(number) >= 50)
+        limit = self._meter.rounded(item, limit)
         return partial(self._meter.set_alarm, slot + 1, item, limit)
 
 

@@ -1,6 +1,7 @@
 """The stored records (3.5 to 3.7), worked out when they are asked for."""
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
 import math
 import struct
@@ -86,6 +87,8 @@ class Log:
     bcd: bool = True
     """Times are in BCD, as in the example of 3.5, or else binary."""
     crc_high_first: bool = False
+    check: Callable[[bytes], bytes] = crc
+    """How a record's last word is made, of which the manual says only "CRC16"."""
 
     def __post_init__(self) -> None:
         # By file: the serial number of the first record that has not been erased.
@@ -119,7 +122,12 @@ class Log:
             rows += [(name, 0) for name in _ENERGY_ROWS]
         else:
             state, when = self.data[numbers[index]]
-            rows = [SHORT[state.settings[f"log_parameter_{n}"]] for n in range(1, 29)]
+            codes = [state.settings[f"log_parameter_{n}"] for n in range(1, 29)]
+            # A code of 0 after the first slot, or an unknown one, logs a zero.
+            rows = [
+                SHORT[code] if 0 < code < len(SHORT) or not slot + code else ("io", 0)
+                for slot, code in enumerate(codes)
+            ]
         values, time = state.values(when), state.time(when)
         stamp = [time.day, time.month, time.year % 100, *time.timetuple()[3:6]]
         words = [
@@ -135,7 +143,7 @@ class Log:
             *(int(str(part), 16) if self.bcd else part for part in stamp),
             *(word & 0xFFFF for word in words[:27]),
         )
-        check = crc(body)[:: -1 if self.crc_high_first else 1]
+        check = self.check(body)[:: -1 if self.crc_high_first else 1]
         if (file, index) in self.damaged:
             body = body[:10] + bytes((body[10] ^ 0x04,)) + body[11:]
         return body + check

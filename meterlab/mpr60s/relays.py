@@ -34,6 +34,8 @@ class Relay:
             state.settings[f"{self._name}_{part}_{n}"]
             for part in ("parameter", "hi", "lo", "delay", "hysteresis")
         )
+        if parameter >= len(SHORT):
+            return False
         name, half = SHORT[parameter]
         if ROWS[name].signed:
             high, low = ((word ^ 0x8000) - 0x8000 for word in (high, low))

@@ -10,8 +10,9 @@ FIRST, LAST = 0x0100, 0x016C
 
 _WORD = range(0x10000)
 _EITHER = range(2)
-# The manual lists no parameter codes. Here they are addresses in 3.10.
-_PARAMETER = range(0x55)
+# The manual lists no parameter codes. Here they are addresses in 3.10, and any other
+# code stands for nothing.
+_PARAMETER = _WORD
 
 
 class Setting(NamedTuple):

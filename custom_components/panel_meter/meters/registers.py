@@ -13,7 +13,7 @@ from ..lines.twice import TwiceReader
 from .alike import by_key, one_copy
 from .clock import CLOCK_DRIFT, drift
 from .confirm import confirm, send_once
-from .driver import Clock, Driver, Profile
+from .driver import Clock, Driver, MeterError, Profile
 from .points import Pace, Point, Value, is_output
 from .restart import Restart
 
@@ -34,6 +34,8 @@ class Register[S]:
     keep: int = 0
     # Set where the meter moves a value to a step of its own.
     rounds: bool = False
+    # Tells if the meter may round a first value to a second, at a scale.
+    rounds_to: Callable[[Any, Any, S], bool] | None = None
     # Left out of diagnostics.
     private: bool = False
 
@@ -142,16 +144,29 @@ class RegisterDriver[S](Driver):
                 await self.restart.retrying(partial(self.send, register.address, words))
             self._pending.append(claim)
 
+        rounds_to_present = bool(
+            register.rounds_to and register.rounds_to(wanted, before, self.scale)
+        )
+
         async def applied() -> bool:
             nonlocal shown
+            settled = not restart.under_way
             read = partial(self.station.read, *register.span)
             shown = self._decode(register, await self.restart.retrying(read))
-            return shown == wanted or (register.rounds and shown != before)
+            if shown != before:
+                return shown == wanted or register.rounds
+            # No change is what a value that rounds to the present one looks like.
+            return settled and rounds_to_present
 
         try:
             # A meter that shows the value late may have taken it late.
             with restart.following():
                 await confirm(applied, restart.seconds)
+        except MeterError:
+            # The meter made something else of the value.
+            if shown != before and register.mask is None:
+                await self.send(register.address, now)
+            raise
         finally:
             self._pending.remove(claim)
         return shown

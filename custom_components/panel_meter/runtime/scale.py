@@ -7,8 +7,11 @@ from homeassistant.const import CONF_ADDRESS
 from homeassistant.core import HomeAssistant, callback
 
 from ..accounting.bookkeeper import Bookkeeper
-from ..lines.errors import LineError
-from ..meters.driver import Driver, OtherMeterError, ProfileChangedError
+from ..lines.errors import IllegalFunctionError, LineError
+from ..lines.line import Line
+from ..lines.scan import expect_any_device
+from ..meters.driver import Driver, OtherMeterError, Profile, ProfileChangedError
+from ..meters.hold_off import hold_off
 from .notices import async_raise_notice, async_withdraw_notice
 from .subentry import meter_data
 
@@ -21,6 +24,7 @@ class ScaleTracker:
         hass: HomeAssistant,
         entry: ConfigEntry,
         subentry: ConfigSubentry,
+        line: Line,
         driver: Driver,
         books: Bookkeeper,
         request_poll: Callable[[], None],
@@ -33,6 +37,10 @@ class ScaleTracker:
         self._books = books
         self._request_poll = request_poll
         self._address: int = subentry.data[CONF_ADDRESS]
+        self._line = line
+        self._station = line.station(self._address)
+        self._hold_off = hold_off(line, self._address, driver.profile)
+        line.scheduler.hold_offs[self._address] = self._hold_off
         self.known = False
         self._invalidations = 0
 
@@ -63,17 +71,17 @@ class ScaleTracker:
     async def async_read(self) -> None:
         """Read the scale and the profile, after any restart. Raises `LineError`."""
         owner, old = self._subentry.subentry_id, self._driver.profile
-        seen = None
-        # An answer that was on its way when a setting was written may be out of date.
-        while seen != self._invalidations:
-            await self._driver.restart.wait()
-            seen = self._invalidations
-            profile = await self._driver.refresh()
+        try:
+            profile = await self._async_refresh()
+        except LineError as err:
+            self.async_note_cause(err)
+            raise
+        self.async_note_cause(None)
         await self._books.async_loaded()
         self.known = profile == old
         if self.known:
-            async_withdraw_notice(self._hass, owner, "other_meter")
             return
+        self._station.forget_refusals()
         if (profile.wiring, profile.serial_number) != (old.wiring, old.serial_number):
             self._books.totals.rescaled()
         if profile.wiring != old.wiring:
@@ -94,11 +102,17 @@ class ScaleTracker:
         raise ProfileChangedError
 
     @callback
-    def async_report(self, cause: LineError) -> None:
-        """Raise a notice if an outage's cause is another meter at the address."""
-        if not isinstance(cause, OtherMeterError):
-            return
+    def async_note_cause(self, failure: LineError | None) -> None:
+        """Act on why the meter cannot be read now, if it cannot."""
         owner = self._subentry.subentry_id
+        if failure:
+            self._station.forget_refusals()
+        if not isinstance(failure, OtherMeterError | IllegalFunctionError):
+            self._line.scheduler.hold_offs[self._address] = self._hold_off
+            async_withdraw_notice(self._hass, owner, "other_meter")
+            return
+        self._line.scheduler.hold_offs.pop(self._address, None)
+        expect_any_device(self._line, self._address)
         async_raise_notice(
             self._hass,
             owner,
@@ -110,3 +124,12 @@ class ScaleTracker:
             },
             fix={"entry_id": self._entry.entry_id, "subentry_id": owner},
         )
+
+    async def _async_refresh(self) -> Profile:
+        seen = None
+        # An answer that was on its way when a setting was written may be out of date.
+        while seen != self._invalidations:
+            await self._driver.restart.wait()
+            seen = self._invalidations
+            profile = await self._driver.refresh()
+        return profile

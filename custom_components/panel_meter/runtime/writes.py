@@ -9,7 +9,7 @@ from ..coordinator import MeterCoordinator
 from ..lines.scheduling.scheduler import Priority
 from ..meters.confirm import confirm
 from ..meters.driver import MeterError
-from ..meters.points import Command, Counter, Pace, Reading, Value, is_output
+from ..meters.points import Choice, Command, Counter, Pace, Reading, Value, is_output
 from .errors import translating
 
 # Seconds in which a write is over, and one that restarts the meter's measurement.
@@ -46,7 +46,8 @@ async def _first_on_line(
 
 async def async_write(meter: MeterCoordinator, key: str, value: Value) -> None:
     """Set a switch, number or choice, and show what the meter confirms."""
-    output, restart = is_output(meter.points[key]), meter.driver.restart
+    point, restart = meter.points[key], meter.driver.restart
+    output = is_output(point)
     slow = restart.under_way or (restart.seconds and not output)
     # Any setting may change the scale, and with it what a word means.
     held = {key} | {
@@ -60,6 +61,9 @@ async def async_write(meter: MeterCoordinator, key: str, value: Value) -> None:
                 meter, _DEADLINE_WITH_RESTART if slow else _DEADLINE
             ):
                 await meter.scale.async_ensure_profile()
+                if isinstance(point, Choice) and point.unverified:
+                    # Its entity must have seen the old code, to be able to put it back.
+                    meter.async_take(await meter.driver.read(frozenset({key})))
                 confirmed = await meter.driver.write(key, value)
         finally:
             if not output:

@@ -7,10 +7,10 @@ import pytest
 
 from meterlab.bus import Bus, Wire
 from meterlab.framing import ModbusRtu
-from meterlab.kw2m import Kw2m, Kw2mMewtocol, Kw2mModbus
+from meterlab.kw2m import Kw2m, Kw2mMewtocol, Kw2mModbus, ethernet_port
 from meterlab.mewtocol import Mewtocol
 from meterlab.ports import SerialPort, TcpPort
-from tests.rig import LineView, defaults, form_for, me96
+from tests.rig import DOMAIN, LineView, defaults, form_for, me96
 
 
 def lost(bus):
@@ -51,3 +51,20 @@ async def test_a_line_without_one_pays_nothing_after_the_scan(rig):
     port.bus.log.clear()
     await line[1].poll()
     assert max(b.time - a.time for a, b in pairwise(port.bus.log)) < 0.01
+
+
+async def test_its_own_port_has_no_rs485_but_a_gateway_in_its_place_has(hass, rig):
+    port = await rig.serve(ethernet_port(Kw2m(), any_unit=True))
+    _, line = await scanned(rig, *form_for(port), "1-3")
+    await asyncio.sleep(2)
+    port.bus.log.clear()
+    await line[1].poll()
+    assert max(b.time - a.time for a, b in pairwise(port.bus.log)) < 0.01
+
+    gateway = await rig.serve(TcpPort(Bus({1: Kw2mModbus(Kw2m())}, wire=Wire())))
+    context = {"source": "reconfigure", "entry_id": line.entry.entry_id}
+    flow = await hass.config_entries.flow.async_init(DOMAIN, context=context)
+    await rig.answer(flow, form_for(gateway)[1])
+    await asyncio.sleep(12)
+    assert len(gateway.bus.log) > 10
+    assert lost(gateway.bus) == []

@@ -10,8 +10,6 @@ from homeassistant.util import dt as dt_util
 import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
-from custom_components.panel_meter.meters import confirm
-from custom_components.panel_meter.meters.kw2m import outputs
 from meterlab.clock import ManualClock
 from meterlab.kw2m import Kw2m
 
@@ -22,14 +20,6 @@ RELAYS = ("relay_1", "relay_2", *(f"unit3_relay_{n}" for n in (1, 2, 3, 4)))
 @pytest.fixture
 def simulated():
     return Kw2m(units=("power", "leakage", "digital"), ch2=True, clock=ManualClock())
-
-
-@pytest.fixture
-def impatient(monkeypatch):
-    """Give up at once on a write that a meter with a stopped clock has not applied."""
-    monkeypatch.setattr(confirm, "PATIENCE", 0)
-    for name in ("PATIENCE", "_REFRESH", "_SECOND_TRY"):
-        monkeypatch.setattr(outputs, name, 0)
 
 
 async def failure(call):
@@ -227,7 +217,6 @@ async def test_an_output_that_is_never_switched_fails_in_time(add, simulated):
     assert meter["relay_1"] == "off"
 
 
-@pytest.mark.usefixtures("impatient")
 async def test_what_is_acknowledged_and_not_applied_fails(add, simulated, protocol):
     simulated.write_delay = math.inf
     simulated.levels.add("output_2")
@@ -245,7 +234,6 @@ async def test_what_is_acknowledged_and_not_applied_fails(add, simulated, protoc
         assert await failure(call) == "write_ignored"
 
 
-@pytest.mark.usefixtures("impatient")
 async def test_an_output_that_the_meter_drives_is_named_and_left_as_it_was(
     add, simulated
 ):
@@ -260,7 +248,6 @@ async def test_an_output_that_the_meter_drives_is_named_and_left_as_it_was(
     )
 
 
-@pytest.mark.usefixtures("impatient")
 async def test_a_leak_that_goes_on_fails_the_reset(add, simulated):
     simulated.pin(unit2_alarm_leakage_1=True)
     meter = await add(simulated)
@@ -303,3 +290,49 @@ async def test_a_circuit_is_preset_through_its_own_device(add, simulated):
         "preset_counter", device_id=device_id, counter="energy_export", value=65.536
     )
     assert list(simulated.written) == [(15000 + 0xA0, (0, 1, 0, 0))]
+
+
+@pytest.mark.parametrize("period", [2, 3, 4])
+@pytest.mark.parametrize("wait", [0, 1])
+async def test_a_passing_pulse_confirms_nothing(add, protocol, period, wait):
+    simulated = Kw2m()
+    simulated.pulsing["output_1"], simulated.unlisted[50294] = period, 0
+    meter = await add(simulated, protocol)
+    await asyncio.sleep(period - simulated.clock() % period + wait)
+    assert await failure(meter.call("turn_on", "relay_1")) == "output_not_level"
+    assert (simulated.levels, simulated.unlisted) == (set(), {50294: 0})
+
+
+async def test_nor_does_the_end_of_one(add):
+    simulated = Kw2m()
+    simulated.pulsing["output_1"] = 3
+    meter = await add(simulated)
+    await asyncio.sleep(3 - simulated.clock() % 3)
+    assert await failure(meter.call("turn_off", "relay_1")) == "output_not_level"
+    assert not simulated.written
+
+
+@pytest.mark.parametrize("delay", [0, 2])
+@pytest.mark.parametrize(("level", "other"), [(50294, 50296), (50296, 50294)])
+async def test_the_register_that_is_not_the_output_is_put_back(
+    add, level, other, delay
+):
+    simulated = Kw2m()
+    simulated.level_outputs_at, simulated.unlisted[other] = level, 0
+    simulated.write_delay = delay
+    meter = await add(simulated)
+    await meter.call("turn_on", "relay_1")
+    await asyncio.sleep(delay)
+    simulated.catch_up()
+    assert (simulated.levels, simulated.unlisted) == ({"output_1"}, {other: 0})
+
+
+async def test_a_cancelled_write_is_put_back_unless_it_has_worked(add):
+    simulated = Kw2m()
+    simulated.driven["output_1"] = False
+    meter = await add(simulated)
+    for key in ("relay_1", "relay_2"):
+        with pytest.raises(TimeoutError):
+            async with asyncio.timeout(0.5):
+                await meter.call("turn_on", key)
+    assert simulated.levels == {"output_2"}

@@ -1,6 +1,7 @@
 """Every switch, button, number and select, against the simulated meter's state."""
 
 from datetime import timedelta
+import math
 
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 from homeassistant.util import dt as dt_util
@@ -251,3 +252,27 @@ async def test_the_network_settings_are_shown_and_cannot_be_set(rig):
     assert meter["mac_address"].upper() == "00:26:92:FF:6F:A9"
     assert meter["ip_address"] == "192.168.3.10"
     assert meter.entries["ip_address"].domain == "sensor"
+
+
+@pytest.mark.parametrize(
+    ("item", "key", "present", "near", "far"),
+    [
+        # Steps of 1% of 100 A, 230 V and 69 kW, and of 1 Hz (CC-Link manual, 7.2.2).
+        ("current_upper", "current_upper_limit", 80, 80.3, 80.6),
+        ("voltage_ln_upper", "voltage_l_n_upper_limit", 253, 252.2, 250),
+        ("active_power_upper", "active_power_upper_limit", 55_200, 55_500, 55_900),
+        ("frequency_upper", "frequency_upper_limit", 52, 52.4, 53),
+        ("current_upper", "alarm_1_limit", 80, 80.3, 81),
+    ],
+)
+async def test_a_limit_may_round_to_the_present_one(rig, item, key, present, near, far):
+    face = me96()
+    face.meter.rounds_limits = True
+    face.meter.set_alarm(1, item, present)
+    meter = await rig.meter(face, enable=[key])
+    await meter.call("set_value", key, value=near)
+    assert float(meter[key]) == present
+
+    face.meter.write_delay = math.inf
+    with pytest.raises(HomeAssistantError, match="did not apply"):
+        await meter.call("set_value", key, value=far)

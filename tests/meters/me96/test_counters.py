@@ -1,5 +1,6 @@
 """A poll reads one window on a counter, yet shows all its digits."""
 
+import asyncio
 from decimal import Decimal
 
 import pytest
@@ -55,3 +56,21 @@ async def test_a_carry_between_two_requests_costs_no_digit(rig):
     face.registers.update({0x0580: 0, 0x0581: 0xCF08})
     await meter.poll()
     assert meter[KEY] == "52999.9999"
+
+
+@pytest.mark.parametrize("model", ["ME96SSHB", "ME96NSR"])
+async def test_a_counter_that_rests_on_a_round_number_costs_no_request(rig, model):
+    async def requests(reading):
+        face, meter = await running(rig, model, reading)
+        await asyncio.sleep(0.5)
+        meter.bus.log.clear()
+        await asyncio.sleep(5)
+        return face, meter, len(meter.bus.log)
+
+    *_, usual = await requests("52000.1")
+    face, meter, resting = await requests("52000")
+    assert resting == usual
+    # The finest window reads zero for each of these.
+    for reading in ("53000", "0"):
+        face.meter.pin(energy_import=Decimal(reading))
+        await meter.shows(KEY, reading, 2)

@@ -121,6 +121,11 @@ def marked_meter(model, wiring):
     return face, expected
 
 
+def refused(bus):
+    """Return what drew an exception, but for an NSR's lack of a model code."""
+    return [e for e in bus.exceptions if (e.address, e.quantity) != (0x02FB, 1)]
+
+
 @pytest.fixture
 def driver_for(hass, rig, exclusive):
     """Recognise a meter through the wire, and give its driver with every harmonic."""
@@ -143,7 +148,7 @@ def driver_for(hass, rig, exclusive):
             driver = FAMILY.driver(profile, line.station(1), datetime.now)
             assert await driver.refresh() == profile
             yield driver
-        assert not port.bus.exceptions
+        assert refused(port.bus) == []
         assert not port.bus.writes
 
     return connect
@@ -189,7 +194,7 @@ async def test_with_every_entity_enabled_each_sensor_shows_its_register(
     port.bus.log.clear()
     await line[1].poll()
     assert port.bus.log
-    assert not port.bus.exceptions
+    assert refused(port.bus) == []
     entries = line[1].entries
     for key, (value, unit) in expected.items():
         state = rig.hass.states.get(entries[key].entity_id)

@@ -1,5 +1,6 @@
 """The energy log and the data log, through function 14h."""
 
+import binascii
 from datetime import datetime, timedelta
 from decimal import Decimal
 import struct
@@ -324,3 +325,27 @@ async def test_a_shared_connection_says_what_to_change(rig, name):
     driver = meter.entry.runtime_data.meters[meter.subentry_id].driver
     with pytest.raises(MeterError, match="needs_exclusive"):
         await listed(driver.logs[name].records(*EVER))
+
+
+@pytest.mark.parametrize("taken", [2, 1200])
+async def test_a_crc_that_is_made_otherwise_discards_nothing(logs_of, clock, taken):
+    sim = Mpr60s(clock=clock, age=taken * 900)
+    sim.log.check = lambda body: binascii.crc_hqx(body, 0).to_bytes(2)
+    energy, data, _ = await logs_of(sim)
+    for log in (energy, data):
+        assert await times(log.records(NOON - QUARTER, NOON)) == [NOON - QUARTER, NOON]
+
+
+@pytest.mark.parametrize(
+    ("codes", "values"),
+    [([0, 0x1B], {"voltage_l1_n": 230.5}), ([0x1B], {}), ([0x1B, 0x1B], {})],
+)
+async def test_unused_slots_of_the_data_log_give_nothing(logs_of, clock, codes, values):
+    slots = dict(enumerate(codes, 1))
+    items = {f"log_parameter_{n}": slots.get(n, 0) for n in range(1, 29)}
+    sim = Mpr60s(clock=clock, **items)
+    sim.pin(voltage_l1_n=230.5, frequency=50)
+    clock.advance(900)
+    _, data, _ = await logs_of(sim)
+    (record,) = await listed(data.records(NOON + QUARTER, NOON + DAY))
+    assert record.values == {"frequency": 50} | values

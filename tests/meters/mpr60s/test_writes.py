@@ -9,7 +9,6 @@ from homeassistant.util import dt as dt_util
 import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
-from custom_components.panel_meter.meters import confirm
 from meterlab.faults import Fault
 from meterlab.mpr60s import MODELS, Mpr60s, Mpr60sModbus
 from meterlab.mpr60s.channels import COUNTERS, EXTREMES, ROWS
@@ -74,11 +73,6 @@ OWN = {
 # These rebuild the entities, and have tests of their own.
 REBUILDING = {"wiring", "relay_1_function", "relay_2_function"}
 OUTPUTS = {"relay_1_function": 1, "relay_2_function": 1}
-
-
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(confirm, "PATIENCE", 0.3)
 
 
 async def put(meter, key, value):
@@ -324,7 +318,7 @@ async def test_the_clock_is_set_to_local_time(rig, exclusive, ahead, writes):
     assert int(meter["clock_drift"]) == pytest.approx(0, abs=5)
 
 
-async def test_whatever_is_acknowledged_but_not_applied_fails(rig, impatient):
+async def test_whatever_is_acknowledged_but_not_applied_fails(rig):
     sim = Mpr60s(ahead=86400, **OUTPUTS)
     sim.write_delay = math.inf
     meter = await rig.meter(Mpr60sModbus(sim), enable=ALL)

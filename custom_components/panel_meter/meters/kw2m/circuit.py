@@ -12,7 +12,7 @@ from ..points import Counter, Measurement, Pace, Point
 from ..quantities import Quantity
 from . import formats
 from .formats import Format
-from .models import ELEMENTS
+from .models import ELEMENTS, LOADS
 
 ENERGY = 100
 POWER_FACTOR = 194
@@ -73,6 +73,9 @@ class Columns:
         if wiring == "1p2w":
             only = {0: ""}
             return cls(only, {_TOTAL: ""}, only, only, {}, only)
+        if wiring == LOADS:
+            loads = {0: "_l1", 1: "_l2", 2: "_l3"}
+            return cls(loads, loads | {_TOTAL: ""}, loads, {}, {}, loads)
         phases = {element - 1: f"_l{element}" for element in ELEMENTS[wiring]}
         currents = phases | {_TOTAL: "_average"}
         lines = {
@@ -220,7 +223,7 @@ def demands(wiring: str) -> Iterator[tuple[int, Item, Item]]:
 def power_quality(wiring: str, harmonics: bool) -> Iterator[Item]:
     """Yield unbalance and THD, and each harmonic order if that is asked for."""
     use = Columns.of(wiring)
-    if wiring != "1p2w":
+    if not wiring.startswith("1p2w"):
         for address, name in enumerate(("voltage", "current"), 1000):
             point = Measurement(key=f"{name}_unbalance", quantity=Quantity.PERCENT)
             yield Item(point, address, formats.UNBALANCE)

@@ -16,6 +16,7 @@ from ..points import Value
 from ..preset import preset_counts, set_count
 from ..registers import RegisterDriver
 from . import circuit
+from .changes import SetUpWatch
 from .formats import integer
 from .logs import MonthlyDemandLog, TariffLog
 from .models import MANUFACTURER, MODEL_X, NAME, PROFILES, Place, circuits, questions
@@ -39,6 +40,7 @@ class Kw2mDriver(RegisterDriver[None]):
         """Take the table for the profile."""
         self._table = table(profile)
         super().__init__(profile, station, clock, self._table.registers, LAYOUT)
+        self._watch = SetUpWatch(station, profile)
         # The register in this protocol's own list is tried first.
         order = -1 if isinstance(station, MewtocolStation) else 1
         self._outputs = {
@@ -53,14 +55,18 @@ class Kw2mDriver(RegisterDriver[None]):
         self.logs = logs
 
     async def refresh(self) -> Profile:
-        """Check that this can be a KW2M. It has no factors or settings to follow."""
+        """Check that this can be a KW2M, and follow its set-up. It has no factors."""
         try:
             energies = await self.station.read(circuit.ENERGY, 8)
         except IllegalAddressError as err:
             raise OtherMeterError from err
         if has_short_counters(energies):
             raise OtherMeterError
-        return self.profile
+        try:
+            return await self._watch.present_profile()
+        except IllegalAddressError:
+            # A meter that refuses the registers of a unit that it lacks tells nothing.
+            return self.profile
 
     async def write(self, key: str, value: Value) -> Value:
         """Switch an output, or write a setting."""

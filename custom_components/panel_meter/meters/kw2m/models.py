@@ -20,6 +20,9 @@ ELEMENTS = {
     "1p3w_1n2": (1, 2),
     "1p2w": (1,),
 }
+# The trait of a 1P2W meter whose elements 2 and 3 measure loads of their own, and the
+# wiring under which they are listed.
+LOADS = "1p2w_loads"
 SLOTS = (1, 2, 3)
 # By the kind of expansion unit: its channels that measure power.
 _CHANNELS = {

@@ -1,16 +1,24 @@
-"""Switch a level output, judging by its status alone."""
+"""Switch a level output.
+
+The manual's two lists disagree on its register, and nothing tells whether an output is
+set to level, pulses or an alarm. So a write counts only if the output's status follows
+and stays, and every register that did not switch the output is put back.
+"""
 
 import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
 
+from ...lines.errors import LineError
 from ...lines.line import RegisterStation
+from ...lines.twice import TwiceReader
 from ..confirm import PATIENCE
 from ..driver import MeterError
+from .table import LAYOUT
 
-# Seconds for a status to follow: the meter refreshes its values once a second.
-_REFRESH = 1.2
-_PAUSE = 0.2
-# Seconds more for a second register, which is written later.
-_SECOND_TRY = 0.5
+# The meter refreshes its values once a second, so a pulse may show for that long.
+_REFRESH = 1.1
+_PAUSE = 0.1
 
 
 class LevelOutput:
@@ -21,38 +29,69 @@ class LevelOutput:
     ) -> None:
         """Take the registers in the order in which to try them."""
         self._station = station
+        self._twice = TwiceReader(station, LAYOUT)
         self._status = status
         self._levels = levels
         self._switching = asyncio.Lock()
 
     async def switch(self, on: bool) -> None:
-        """Return once the status is as wanted."""
+        """Return once the status is as wanted, and is no passing pulse."""
         async with self._switching:
+            held = await self._held(self._levels)
             if await self._shows(on, 0):
+                if not on or 1 in held.values():
+                    return
+            elif to_try := [level for level, word in held.items() if word == 1 - on]:
+                await self._try(to_try, on)
                 return
-            loop = asyncio.get_running_loop()
-            deadline = loop.time() + PATIENCE + _SECOND_TRY * (len(self._levels) - 1)
-            others = [at for at, word in (await self._held()).items() if word == 1 - on]
-            for level in others:
+            raise MeterError(reason="output_not_level")
+
+    async def _try(self, levels: list[int], on: bool) -> None:
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + PATIENCE
+        # The registers to put back, in the order in which they were written.
+        written: list[int] = []
+        try:
+            for level in levels:
+                written.append(level)
                 await self._station.write(level, [int(on)], single=True)
-                if level != others[-1] and await self._shows(on, _REFRESH):
+                if level != levels[-1] and await self._follows(level, on):
                     break
-            switched = await self._shows(on, deadline - loop.time())
-            if switched and not (on and len(self._levels) > 1):
-                return
-            ones = tuple(at for at, word in (await self._held()).items() if word == 1)
-            if switched:
-                # A register that does not exist reads 0.
-                self._levels = ones or self._levels
-                return
-            # Or the output would come on whenever it is made a level output.
-            for level in ones if on else ():
-                if level in others:
-                    await self._station.write(level, [0], single=True)
-            taken = bool(ones) == on
-            raise MeterError(reason="output_not_level" if taken else "write_ignored")
+            followed = await self._shows(on, deadline - loop.time())
+            taken = await self._holding(written, on)
+            if followed and taken:
+                working = taken[-1]
+                # One that was written later may take the value yet.
+                late = written[written.index(working) + 1 :]
+                written = []
+                await self._put_back(taken[:-1] + late, on)
+                if not await self._shows(not on, _REFRESH):
+                    # A register that does not exist reads 0, so only a 1 is proof.
+                    self._levels = (working,) if on else self._levels
+                    return
+                written = [working]
+            reason = "output_not_level" if followed or taken else "write_ignored"
+            raise MeterError(reason=reason)
+        finally:
+            if written:
+                with suppress(LineError):
+                    await self._put_back(await self._holding(written, on), on)
+
+    async def _follows(self, level: int, on: bool) -> bool:
+        """Wait for the status; twice as long if the register turns out to exist."""
+        return await self._shows(on, _REFRESH) or bool(
+            await self._holding([level], on) and await self._shows(on, _REFRESH)
+        )
+
+    async def _holding(self, levels: Sequence[int], on: bool) -> list[int]:
+        return [at for at, word in (await self._held(levels)).items() if word == on]
+
+    async def _put_back(self, levels: Sequence[int], on: bool) -> None:
+        for level in levels:
+            await self._station.write(level, [int(not on)], single=True)
 
     async def _shows(self, on: bool, seconds: float) -> bool:
+        """Tell if the status is seen in a state within some seconds."""
         loop = asyncio.get_running_loop()
         deadline = loop.time() + seconds
         while await self._station.read(self._status, 1) != [on]:
@@ -61,7 +100,7 @@ class LevelOutput:
             await asyncio.sleep(_PAUSE)
         return True
 
-    async def _held(self) -> dict[int, int]:
-        first = min(self._levels)
-        words = await self._station.read(first, max(self._levels) - first + 1)
-        return {level: words[level - first] for level in self._levels}
+    async def _held(self, levels: Sequence[int]) -> dict[int, int]:
+        first = min(levels)
+        words = await self._twice.read(first, max(levels) - first + 1)
+        return {level: words[level - first] for level in levels}

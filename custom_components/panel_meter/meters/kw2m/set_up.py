@@ -1,20 +1,30 @@
 """Recognise a KW2M, and propose its set-up. No register tells either."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import batched
+from typing import NamedTuple
 
 from ...lines.line import RegisterStation
 from ..bcd import decode_time
 from ..driver import Profile, Trait
 from . import circuit, formats, table
 from .formats import Format
-from .models import MODEL_A, MODEL_X, NAME, SLOTS, Place
+from .models import LOADS, MODEL_A, MODEL_X, NAME, SLOTS, Place, circuits
 
 _MAINS = range(4000, 7001)
 # Volts. Less than this is what an open input picks up.
 _LIVE = 20
 # The words before the first voltage that are not in the list, and so read 0.
 _GAP = 14
+
+
+class Slot(NamedTuple):
+    """What the registers of an expansion unit show."""
+
+    # None while they show nothing that only one kind of unit has.
+    kind: str | None
+    has_frequency: bool
 
 
 async def recognise(station: RegisterStation) -> Profile | None:
@@ -30,13 +40,55 @@ async def recognise(station: RegisterStation) -> Profile | None:
     if not await _counts_in_64_bits(station):
         return None
 
-    dates = await station.read(circuit.MAXIMUM_DEMAND, 24)
-    dated = any(decode_time(dates[at : at + 3]) for at in range(0, 24, 7))
-    traits: dict[str, Trait] = {"ch2": await _loaded(station, Place(0, 2))}
-    for slot in SLOTS:
-        traits[f"unit{slot}"] = await _unit(station, slot)
+    model = await model_shown(station) or MODEL_A
     wiring = _wiring(volts[:3], volts[4:])
-    return Profile(NAME, MODEL_X if dated else MODEL_A, wiring, traits)
+    traits: dict[str, Trait] = {"ch2": await _loaded(station, Place(0, 2))}
+    detected: dict[str, Trait] = {"model": model, "wiring": wiring}
+    for number in SLOTS:
+        slot = await read_slot(station, number)
+        detected |= {
+            f"unit{number}": slot.kind or "none",
+            f"frequency{number}": slot.has_frequency,
+        }
+        traits[f"unit{number}"] = await proposal(station, number, slot.kind or "none")
+    profile = Profile(NAME, model, wiring, traits, detected=detected)
+    return await with_loads(station, profile)
+
+
+async def model_shown(station: RegisterStation) -> str | None:
+    """Return the model, if it has a maximum demand. Only the X gives that a date."""
+    words = await station.read(circuit.MAXIMUM_DEMAND, 24)
+    if any(decode_time(words[at : at + 3]) for at in range(0, 24, 7)):
+        return MODEL_X
+    return MODEL_A if any(words[3:7]) and not any(words[:3]) else None
+
+
+async def wiring_shown(station: RegisterStation) -> str | None:
+    """Return the wiring, if the voltages are those of one with every phase live."""
+    volts = _numbers(await station.read(circuit.VOLTAGE, 14), formats.VOLTAGE)
+    if not volts:
+        return None
+    to_neutral, between = volts[:3], volts[4:]
+    wiring = _wiring(to_neutral, between)
+    complete = {
+        "3p4w": min(*to_neutral, *between) >= _LIVE,
+        "3p3w": min(between) >= _LIVE,
+        # Where two phases of three are lost, there is still voltage between lines.
+        "1p2w": max(between) < _LIVE,
+    }
+    return wiring if complete.get(wiring, True) else None
+
+
+async def with_loads(station: RegisterStation, profile: Profile) -> Profile:
+    """Return a 1P2W profile with the elements 2 and 3, once either is seen in use."""
+    if profile.wiring != "1p2w" or profile.traits.get(LOADS):
+        return profile
+    for place in circuits(profile):
+        if any(await station.read(place.value(circuit.CURRENT + 2), 4)) or any(
+            await station.read(place.value(circuit.ENERGY + 4), 8)
+        ):
+            return replace(profile, traits={**profile.traits, LOADS: True})
+    return profile
 
 
 def has_short_counters(words: list[int]) -> bool:
@@ -72,12 +124,8 @@ async def _counts_in_64_bits(station: RegisterStation) -> bool:
         or not _numbers(powers[6:], formats.POWER)
     ):
         return False
-    # Zeros are the same in either width: something of a KW2M's own must show.
-    return (
-        any(energies + powers[6:])
-        or any(await station.read(circuit.HOUR_METERS, 8))
-        or any(await station.read(Place(0, 2).value(circuit.VOLTAGE), 24))
-    )
+    # Zeros are the same in either width, but a KW2M with current has power too.
+    return any(energies + powers[6:]) or not any(await station.read(circuit.CURRENT, 6))
 
 
 def _wiring(to_neutral: Sequence[float], between: Sequence[float]) -> str:
@@ -96,16 +144,33 @@ async def _loaded(station: RegisterStation, place: Place) -> bool:
     )
 
 
-async def _unit(station: RegisterStation, slot: int) -> str:
-    """Return the kind of an expansion unit. One that reads all 0 cannot be seen."""
-    at = Place(slot).value
-    if any(await station.read(at(table.LEAKAGE_CURRENT), 9)):
-        return "leakage"
-    if any(await station.read(at(table.ANALOG_INPUT), 14)):
-        return "analog"
-    # Currents and frequencies, and then pulse counts, inputs and outputs.
+async def read_slot(station: RegisterStation, number: int) -> Slot:
+    """Look at the place of an expansion unit."""
+    at = Place(number).value
+    # Currents, frequencies, and then pulse counts, inputs and outputs.
     words = await station.read(at(circuit.CURRENT), 24)
-    measured = table.PULSE_COUNT - circuit.CURRENT
-    if any(words[:measured]) or any(await station.read(at(circuit.ENERGY + 12), 4)):
-        return "power" if await _loaded(station, Place(slot, 2)) else "power_ch1"
-    return "digital" if any(words[measured:]) else "none"
+    frequency = circuit.FREQUENCY - circuit.CURRENT
+    pulses = table.PULSE_COUNT - circuit.CURRENT
+    has_frequency = any(words[frequency:pulses])
+    kind = None
+    if any(await station.read(at(table.LEAKAGE_CURRENT), 9)):
+        kind = "leakage"
+    elif any(await station.read(at(table.ANALOG_INPUT), 14)):
+        kind = "analog"
+    elif (
+        any(words[:frequency])
+        or any(await station.read(at(circuit.ENERGY + 12), 4))
+        # Any unit may give the frequency, so it takes a load to tell.
+        or (has_frequency and await _loaded(station, Place(number, 2)))
+    ):
+        kind = "power"
+    elif any(words[pulses:]):
+        kind = "digital"
+    return Slot(kind, has_frequency)
+
+
+async def proposal(station: RegisterStation, number: int, kind: str) -> str:
+    """Return the answer to propose for a unit: a power unit's CH2 may be unused."""
+    if kind == "power" and not await _loaded(station, Place(number, 2)):
+        return "power_ch1"
+    return kind

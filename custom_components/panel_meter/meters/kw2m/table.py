@@ -26,7 +26,7 @@ from ..registers import Register
 from . import circuit, formats
 from .circuit import Item
 from .formats import Format
-from .models import MODEL_X, NAME, Place, circuits, units
+from .models import LOADS, MODEL_X, NAME, Place, circuits, units
 
 # A register that is not in the list reads 0, so any gap may be bridged.
 LAYOUT = Layout(26, (range(0x10000),))
@@ -103,9 +103,16 @@ def table(profile: Profile) -> Table:
 def _table(model: str, wiring: str, traits: frozenset[tuple[str, Trait]]) -> Table:
     profile = Profile(NAME, model, wiring, dict(traits))
     own = Table()
+    several = wiring == "1p2w" and profile.traits.get(LOADS)
     for place in circuits(profile):
-        _add_circuit(own, place, profile)
-        _add_circuit_settings(own, place, wiring)
+        for columns in (wiring, LOADS) if several else (wiring,):
+            _add_circuit(own, place, profile, columns)
+            _add_circuit_settings(own, place, columns)
+        if several:
+            # It repeats the first load's, for those who have come to use it.
+            current = own.registers[place.key("current")]
+            hidden = replace(current.point, enabled=False)
+            own.registers[hidden.key] = replace(current, point=hidden)
     for place, kind in units(profile):
         _ADD_UNIT[kind](own, place)
     return own
@@ -120,8 +127,8 @@ def _date(words: list[int], _: None) -> datetime | None:
     return decode_time(words[:3] if words[0] else words[-3:])
 
 
-def _add_circuit(own: Table, place: Place, profile: Profile) -> None:
-    wiring, traits = profile.wiring, profile.traits
+def _add_circuit(own: Table, place: Place, profile: Profile, wiring: str) -> None:
+    traits = profile.traits
     own.add_items(place, circuit.counters(wiring))
     own.add_items(place, circuit.instantaneous(wiring))
     own.add_items(place, circuit.power_quality(wiring, bool(traits.get("harmonics"))))

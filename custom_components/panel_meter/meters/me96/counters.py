@@ -64,6 +64,7 @@ class Dial:
             windows = [Window(EXTENDED[key], scale.extended, 6), *coarse]
         self.windows = windows
         self.fine = windows[0]
+        self._displayed = displayed(point, scale)
         self._resolution = exact(1, self.fine.exponent)
         self._wrap = exact(10 ** windows[-1].digits, windows[-1].exponent)
         hours = point.quantity is Quantity.HOURS
@@ -76,6 +77,19 @@ class Dial:
         """Whether the finest window may be enough."""
         return self._last is not None
 
+    @property
+    def spans(self) -> tuple[Span, ...]:
+        """The registers that `follow` needs."""
+        if self._on_round_number:
+            return self.fine.span, self._displayed.span
+        return (self.fine.span,)
+
+    @property
+    def _on_round_number(self) -> bool:
+        """Whether the finest window shows zero, just as it would after a reset."""
+        count = self._last[0] if self._last else 0
+        return bool(count) and not count % 10**self.fine.digits
+
     def follow(self, words: Mapping[int, int], now: float) -> Reading | None:
         """Return the reading if the finest window has just moved on believably."""
         assert self._last
@@ -83,8 +97,9 @@ class Dial:
         size = 10**self.fine.digits
         reach = self._per_second * (now - then + SKEW) + 1
         raw = self.fine.raw(words)
-        # Zero may be a reset as well as a round number.
-        if raw is None or (count and not raw) or reach >= size:
+        if raw is None or reach >= size:
+            return None
+        if self._on_round_number and not self._display_agrees(words, count):
             return None
         step = raw - count % size
         return self._reading(count + step, now) if 0 <= step <= reach else None
@@ -94,6 +109,11 @@ class Dial:
         self._last = None
         reading = joined([w.shown(words) for w in self.windows], self._max_rate)
         return reading and self._reading(int(reading.value / self._resolution), now)
+
+    def _display_agrees(self, words: Mapping[int, int], count: int) -> bool:
+        window = self._displayed
+        digits = exact(count, self.fine.exponent - window.exponent) % 10**window.digits
+        return window.address in words and 0 < digits == window.raw(words)
 
     def _reading(self, count: int, now: float) -> Reading:
         self._last = count, now

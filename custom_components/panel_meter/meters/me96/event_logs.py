@@ -8,7 +8,7 @@ from ..bcd import decode_time
 from ..driver import MeterError, Record
 from ..journal import CLEARED, HELD, RAISED, SETTING_CHANGED, Journal
 from ..points import Value
-from .log_access import logging_time, read_log_words
+from .log_access import logging_time, read_log_words, require_built_in_logging
 from .settings import ALARM_ITEMS
 
 _ALARMS, _SYSTEM = 0xE100, 0xE300
@@ -53,14 +53,19 @@ class _EventLog(Journal):
         station: RegisterStation,
         address: int,
         decode: Callable[[int], dict[str, Value]],
+        logger: bool,
     ) -> None:
+        self._logger = logger
         self._station = station
         self._address = address
         self._decode = decode
 
     async def records(self, start: datetime, end: datetime) -> AsyncIterator[Record]:
         await logging_time(self._station)
-        for record in self._oldest_first(await self._words_until(None)):
+        words = await self._words_until(None)
+        if self._logger and not any(words):
+            await require_built_in_logging(self._station)
+        for record in self._oldest_first(words):
             if start <= record.time <= end:
                 yield record
 
@@ -113,9 +118,9 @@ def _system(code: int) -> dict[str, Value]:
     return {"event": _SYSTEM_EVENTS.get(code, f"code_{code}")} if code else {}
 
 
-def event_logs(station: RegisterStation) -> dict[str, Journal]:
-    """Return both logs by name."""
+def event_logs(station: RegisterStation, *, logger: bool = False) -> dict[str, Journal]:
+    """Return both logs by name, of a meter with or without the logging module."""
     return {
-        "alarm": _EventLog(station, _ALARMS, _alarm),
-        "system": _EventLog(station, _SYSTEM, _system),
+        "alarm": _EventLog(station, _ALARMS, _alarm, logger),
+        "system": _EventLog(station, _SYSTEM, _system, logger),
     }

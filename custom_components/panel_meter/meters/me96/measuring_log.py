@@ -11,12 +11,12 @@ from ..confirm import confirm
 from ..driver import Log, MeterError, Record
 from ..registers import RegisterDriver
 from . import log_columns
-from .log_access import logging_time, read_log_words
+from .log_access import PRESENT, logging_time, read_log_words, require_built_in_logging
 from .log_columns import COLUMNS, WORDS, Item
 from .models import Variant
 from .scale import Scale
 
-_REQUEST, _RECORD, _CHOICE, _PRESENT = 0xE000, 0xE010, 0xE050, 0xE070
+_REQUEST, _RECORD, _CHOICE = 0xE000, 0xE010, 0xE050
 _QUARTER, _HALF, _HOUR = (timedelta(minutes=minutes) for minutes in (15, 30, 60))
 _CAPACITY = 2880
 # A record this near to a time stands for it.
@@ -64,20 +64,35 @@ class MeasuringLog(Log):
         """Set what LP00 logs, unless it is so already: a change erases the log."""
         words = log_columns.choice(self._variant, keys)
 
+        async def chosen() -> list[int]:
+            return await read_log_words(self._station, _CHOICE, COLUMNS)
+
         async def applied() -> bool:
-            return await read_log_words(self._station, _CHOICE, COLUMNS) == words
+            return await chosen() == words
 
         await logging_time(self._station)
-        if not await applied():
-            await self._station.write(_CHOICE, words)
-            await confirm(applied)
-        if words not in await self._fitting():
-            raise MeterError(reason="log_pattern_fixed")
+        old = await chosen()
+        try:
+            if old != words:
+                await self._station.write(_CHOICE, words)
+                await confirm(applied)
+            if words not in await self._fitting():
+                await self._rule_out_logging_off()
+                raise MeterError(reason="log_pattern_fixed")  # noqa: TRY301
+        except MeterError:
+            if await chosen() != old:
+                await self._station.write(_CHOICE, old)
+            raise
+
+    async def _rule_out_logging_off(self) -> None:
+        if self._driver.profile.traits.get("logger"):
+            await require_built_in_logging(self._station)
 
     async def _columns(self) -> dict[int, Item]:
         for _ in range(3):
             if columns := log_columns.agreed(self._variant, await self._fitting()):
                 return columns
+        await self._rule_out_logging_off()
         raise MeterError(reason="logged_items_unknown")
 
     async def _fitting(self) -> list[Sequence[int]]:
@@ -92,7 +107,7 @@ class MeasuringLog(Log):
             if address in items and items[address].telling
         )
         before = await self._driver.gather(spans)
-        present = await read_log_words(self._station, _PRESENT, WORDS)
+        present = await read_log_words(self._station, PRESENT, WORDS)
         around = before, await self._driver.gather(spans)
         return [p for p in patterns if log_columns.fits(variant, p, present, around)]
 

@@ -1,10 +1,11 @@
 """The ME96 on Modbus."""
 
 import asyncio
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
+from functools import cached_property, partial
 
 from modbus_connection.decode import decode_uint32
 from modbus_connection.encode import encode_uint32
@@ -16,6 +17,7 @@ from ..confirm import send_once
 from ..driver import (
     Clock,
     Family,
+    Log,
     MeterError,
     OtherMeterError,
     OutOfRangeError,
@@ -28,6 +30,7 @@ from ..registers import RegisterDriver
 from . import addresses
 from .counters import Dial, displayed
 from .event_logs import event_logs
+from .log_access import EthernetLog, is_ethernet_port
 from .measuring_log import MeasuringLog
 from .models import (
     MANUFACTURER,
@@ -41,7 +44,7 @@ from .models import (
     variant_of,
 )
 from .scale import Scale
-from .set_up import recognise, scale_from
+from .set_up import has_model_code, recognise, scale_from, with_modules
 from .settings import alarm_limit
 from .table import decimals_at, setting_register, table
 
@@ -56,10 +59,10 @@ class Me96Driver(RegisterDriver[Scale]):
     ) -> None:
         """Take the table for the profile."""
         self.variant = variant_of(profile)
-        options = (
+        self._harmonics, ethernet, logger = (
             bool(profile.traits.get(k)) for k in ("harmonics", "ethernet", "logger")
         )
-        own = table(self.variant, *options)
+        own = table(self.variant, self._harmonics, ethernet, logger)
         super().__init__(profile, station, clock, own.registers, own.layout)
         self._set_up = own.set_up
         self._counters = {
@@ -68,31 +71,25 @@ class Me96Driver(RegisterDriver[Scale]):
             if isinstance(point, Counter)
         }
         self._dials: dict[str, Dial] = {}
-        self._measuring_log = MeasuringLog(self, self.variant)
-        if self.variant.full_b:
-            self.logs = {"energy": self._measuring_log, **event_logs(station)}
+
+    @cached_property
+    def logs(self) -> Mapping[str, Log]:  # type: ignore[override]
+        """The built-in logs of an SSHB or SSRB."""
+        if not self.variant.full_b:
+            return {}
+        traits = self.profile.traits
+        logs = {
+            "energy": MeasuringLog(self, self.variant),
+            **event_logs(self.station, logger=bool(traits.get("logger"))),
+        }
+        if traits.get("ethernet") and is_ethernet_port(self.station):
+            return dict.fromkeys(logs, EthernetLog())
+        return logs
 
     async def refresh(self) -> Profile:
-        """Read model, wiring, ratings and factors."""
-        words = await self.gather(self._set_up)
-        model = (
-            NSR
-            if self.variant.nsr
-            else MODEL_CODES.get(words.get(addresses.MODEL_CODE, 0))
-        )
-        wiring = WIRING_CODES.get(words.get(addresses.WIRING, 0))
-        if model != self.profile.model or wiring not in self.variant.wirings:
-            raise OtherMeterError
-        if wiring != self.profile.wiring:
-            return replace(self.profile, wiring=wiring)
-        if (scale := scale_from(self.variant, words)) is None:
-            raise OtherMeterError
-        if scale != getattr(self, "scale", None):
-            harmonics = bool(self.profile.traits.get("harmonics"))
-            self.scale = scale
-            self.decimals = decimals_at(self.variant, harmonics, scale)
-        self._dials = {}
-        return self.profile
+        """Read model, wiring, modules, ratings and factors."""
+        profile = await self._read_scale()
+        return await with_modules(self.station, profile)
 
     async def read(self, keys: frozenset[str]) -> dict[str, Value]:
         """Read counters first: a jump in one may be the first sign of a new scale."""
@@ -104,7 +101,9 @@ class Me96Driver(RegisterDriver[Scale]):
         """Write a setting; an alarm's limit goes by the item that it watches."""
         register = self.registers[key]
         if register.encode is None:
-            (item,) = await self.station.read(register.address, 1)
+            (item,) = await self.restart.retrying(
+                partial(self.twice.read, register.address, 1)
+            )
             if (limit := alarm_limit(key, item)) is None:
                 raise MeterError(reason="alarm_without_item")
             point = limit.point
@@ -150,19 +149,40 @@ class Me96Driver(RegisterDriver[Scale]):
         """Set the items of the pattern LP00."""
         if not self.logs:
             raise MeterError(reason="no_logs")
-        await self._measuring_log.choose(keys)
+        if not isinstance(log := self.logs["energy"], MeasuringLog):
+            raise MeterError(reason="log_over_ethernet")
+        await log.choose(keys)
+
+    async def _read_scale(self) -> Profile:
+        words = await self.gather(self._set_up)
+        model = MODEL_CODES.get(words.get(addresses.MODEL_CODE, 0))
+        if self.variant.nsr and not await has_model_code(self.station):
+            model = NSR
+        wiring = WIRING_CODES.get(words.get(addresses.WIRING, 0))
+        if model != self.profile.model or wiring not in self.variant.wirings:
+            raise OtherMeterError
+        if wiring != self.profile.wiring:
+            return replace(self.profile, wiring=wiring)
+        if (scale := scale_from(self.variant, words)) is None:
+            raise OtherMeterError
+        if scale != getattr(self, "scale", None):
+            self.scale = scale
+            self.decimals = decimals_at(self.variant, self._harmonics, scale)
+        self._dials = {}
+        return self.profile
 
     async def _read_counters(self, keys: Iterable[str]) -> dict[str, Value]:
         values: dict[str, Value] = {}
         dials = {key: self._dial(key) for key in keys}
         if known := {key: dial for key, dial in dials.items() if dial.anchored}:
-            words = await self.gather(frozenset(d.fine.span for d in known.values()))
+            spans = frozenset(span for dial in known.values() for span in dial.spans)
+            words = await self.gather(spans)
             now = asyncio.get_running_loop().time()
             for key, dial in known.items():
                 if dial.fine.address in words and (reading := dial.follow(words, now)):
                     values[key] = reading
             if len(values) < len(known):
-                if await self.refresh() != self.profile:
+                if await self._read_scale() != self.profile:
                     raise ProfileChangedError
                 return await self._read_counters(dials)
         if new := {key: dial for key, dial in dials.items() if key not in known}:

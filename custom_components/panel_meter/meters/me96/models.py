@@ -102,6 +102,18 @@ class Variant:
             if wiring.startswith("3p") or not self.nsr
         )
 
+    def terminals(self, *, ethernet: bool, logger: bool) -> tuple[int, int]:
+        """Return the most digital inputs and outputs that it can have.
+
+        They are on a module, in the one slot that all but the SSE have. Of the modules
+        that Modbus reveals, only the SSHB's ME-0040MT2 has any: four inputs.
+        """
+        if self.economy or logger:
+            return 0, 0
+        if ethernet:
+            return 4 if self.high and self.since_b else 0, 0
+        return 5, 2
+
     @property
     def has_demand(self) -> bool:
         """Whether it measures current demand and total harmonics."""

@@ -11,7 +11,7 @@ from ...lines.line import RegisterStation
 from ..driver import Profile
 from ..quantities import exact
 from . import addresses
-from .models import MODEL_CODES, NAME, NSR, WIRING_CODES, Variant
+from .models import MODEL_CODES, NAME, NSR, WIRING_CODES, Variant, variant_of
 from .scale import Ratings, Scale
 from .table import table
 
@@ -74,7 +74,7 @@ async def recognise(station: RegisterStation) -> Profile | None:
         if variant.nsr and not await _looks_like_nsr(station):
             return None
         profile = Profile(NAME, model, variant.wiring)
-        return await _with_modules(station, profile) if variant.full_a else profile
+        return await with_modules(station, profile)
     except RefusedError:
         return None
 
@@ -88,12 +88,23 @@ async def _looks_like_nsr(station: RegisterStation) -> bool:
     return not await _read_if_legal(station, _ILLEGAL, 1)
 
 
-async def _with_modules(station: RegisterStation, profile: Profile) -> Profile:
+async def has_model_code(station: RegisterStation) -> bool:
+    """Tell an SS model from the NSR, whose registers it has too."""
+    return any(await _read_if_legal(station, addresses.MODEL_CODE, 1))
+
+
+async def with_modules(station: RegisterStation, profile: Profile) -> Profile:
+    """Return a profile with the plug-in module that is fitted now."""
+    if not variant_of(profile).full_a:
+        return profile
     modules = {
         "ethernet": any(await _read_if_legal(station, addresses.MAC, 4)),
         "logger": any(await _read_if_legal(station, addresses.LOGGING_ID, 1)),
     }
-    return replace(profile, traits={name: True for name in modules if modules[name]})
+    others = {key: value for key, value in profile.traits.items() if key not in modules}
+    return replace(
+        profile, traits=others | {key: True for key in modules if modules[key]}
+    )
 
 
 async def _read_if_legal(

@@ -1,7 +1,7 @@
 """What can be set on each variant (7.1(1), (3) and (5)), for every protocol."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from ..driver import OutOfRangeError
@@ -9,8 +9,11 @@ from ..points import Choice, Number
 from ..quantities import Quantity, counts, scaled
 from .measurements import POWERS, key_of
 from .models import WIRING_CODES, Variant
+from .scale import Ratings
 
 _POWER = 1_638_300_000
+# The most by which a full scale, which no register tells, exceeds its rating.
+_FULL_SCALE = 150 / 110
 
 # 7.2(20), by code: what is watched, the range of its limit, and that range's power of
 # ten. A limit is in % of the scale, but for frequency, which is in Hz.
@@ -59,6 +62,30 @@ class Setting:
     codes: Mapping[int, str] | None = None
     # Set where the meter keeps only the leading digits, or a whole % of its scale.
     rounds: bool = False
+    # For one of the four alarms' limits: the item that the alarm watches.
+    watches: str = ""
+
+    def rounds_to(self, new: float, present: float, ratings: Ratings) -> bool:
+        """Tell if the meter, given a new value, may keep the present one."""
+        if not self.rounds:
+            return False
+        if self.point.key.startswith("primary_"):
+            return f"{new:.2e}" == f"{present:.2e}"
+        return abs(new - present) <= self._limit_step(ratings) / 2
+
+    def _limit_step(self, ratings: Ratings) -> float:
+        """Return the step of a limit (CC-Link manual, 7.2.2)."""
+        assert isinstance(self.point, Number)
+        quantity, name = self.point.quantity, self.watches or self.point.key
+        if quantity is Quantity.CURRENT:
+            return float(ratings.current) / 100
+        if quantity is Quantity.VOLTAGE:
+            return _FULL_SCALE * float(ratings.voltage) / 100
+        if quantity in POWERS.values():
+            return _FULL_SCALE * float(ratings.load) * 1000 / 100
+        if "power_factor" in name:
+            return 5 if self.watches else 0.05
+        return 0.5 if "thd" in name else 1
 
     def decode(self, raw: int) -> float | str | None:
         """Return what a raw number means."""
@@ -82,8 +109,9 @@ def alarm_limit(key: str, item: int) -> Setting | None:
     """Return how one of the four alarms' limits reads while it watches an item."""
     if item not in ALARM_ITEMS:
         return None
-    _, low, high, exponent = ALARM_ITEMS[item]
-    return _number(key, Quantity.NUMBER, low, high, exponent, rounds=True)
+    name, low, high, exponent = ALARM_ITEMS[item]
+    limit = _number(key, Quantity.NUMBER, low, high, exponent, rounds=True)
+    return replace(limit, watches=name)
 
 
 @cache
@@ -151,14 +179,16 @@ def _set_up(variant: Variant) -> Iterator[Setting]:
     if variant.has_rolling_demand:
         yield _number("demand_interval", Quantity.MINUTES, 1, 60)
         yield _number("demand_subinterval", Quantity.MINUTES, 1, 60)
-    if variant.full:
+    # Note *8: only the SSEB has it reserved.
+    if not (variant.nsr or (variant.economy and variant.since_b)):
         yield _choice("rated_frequency", {50: "50", 60: "60"})
     if variant.full_b:
         yield _number("co2_rate", Quantity.EMISSION_RATE, 0, 999, -3)
         items = {0: "none"} | {
             code: name
             for code, (name, *_) in ALARM_ITEMS.items()
-            if variant.four_wire or "_n_" not in name
+            if (variant.four_wire or "_n_" not in name)
+            and (variant.has_unbalance or "unbalance" not in name)
         }
         for number in range(1, 5):
             yield _choice(f"alarm_{number}_item", items)
@@ -196,5 +226,5 @@ def _limits(variant: Variant) -> Iterator[tuple[str, Quantity, int, int, int]]:
             yield f"{name}_demand_upper", quantity, 0, _POWER, 0
         for stage in ("present", "predicted") * variant.full_b:
             yield f"{name}_demand_{stage}_upper", quantity, 0, _POWER, 0
-    for name in ("current", "voltage") * variant.full_b:
+    for name in ("current", "voltage") * variant.has_unbalance:
         yield f"{name}_unbalance_upper", Quantity.PERCENT, 0, 9900, -2

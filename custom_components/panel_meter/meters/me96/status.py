@@ -14,19 +14,21 @@ type Bits = Iterator[tuple[int, Point]]
 
 
 @cache
-def status_words(variant: Variant) -> dict[str, dict[int, Point]]:
-    """Return the points in each word, by bit number."""
+def status_words(
+    variant: Variant, inputs: int = 5, outputs: int = 2
+) -> dict[str, dict[int, Point]]:
+    """Return the points in each word by bit number, given the digital terminals."""
     return {
-        "monitor_1": dict(_monitor_1(variant)),
+        "monitor_1": dict(_monitor_1(variant, inputs)),
         "monitor_2": dict(_monitor_2(variant)),
         "monitor_3": dict(_monitor_3(variant)),
-        "control_1": dict(_control_1(variant)),
+        "control_1": dict(_control_1(variant, inputs, outputs)),
         "control_2": dict(_control_2(variant)),
     }
 
 
-def _monitor_1(variant: Variant) -> Bits:
-    for bit in range(5):
+def _monitor_1(variant: Variant, inputs: int) -> Bits:
+    for bit in range(inputs):
         yield bit, Flag(key=f"input_{bit + 1}")
     yield 5, Alarm(key="alarm", enabled=True, summary=True)
     alarms = {
@@ -67,7 +69,7 @@ def _monitor_3(variant: Variant) -> Bits:
         yield 7, Alarm(key="alarm_voltage_unbalance")
 
 
-def _control_1(variant: Variant) -> Bits:
+def _control_1(variant: Variant, inputs: int, outputs: int) -> Bits:
     counters = tuple(
         key
         for key, item in measurements(variant, False).items()
@@ -78,9 +80,10 @@ def _control_1(variant: Variant) -> Bits:
     yield 0, Command(key="reset_alarms", enabled=True)
     yield 1, Command(key="reset_energy_and_min_max", resets=counters)
     yield 2, Command(key="reset_min_max")
-    yield 4, Switch(key="relay_1", enabled=True)
-    yield 5, Switch(key="relay_2", enabled=True)
-    yield 8, Command(key="reset_input_latches")
+    for number in range(1, outputs + 1):
+        yield number + 3, Switch(key=f"relay_{number}", enabled=True)
+    if inputs:
+        yield 8, Command(key="reset_input_latches")
     yield 14, Command(key="reset_energy", resets=counters)
 
 

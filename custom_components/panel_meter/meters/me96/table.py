@@ -45,11 +45,12 @@ class Table:
 @cache
 def table(variant: Variant, harmonics: bool, ethernet: bool, logger: bool) -> Table:
     """Return the table of a variant, with or without each of its options."""
+    terminals = variant.terminals(ethernet=ethernet, logger=logger)
     registers: list[Register[Scale]] = [
         *(_item(*pair) for pair in measurements(variant, harmonics).items()),
         *(
             bit(point, addresses.WORDS[word], number, OUTPUT_BITS.get(word, 0))
-            for word, points in status_words(variant).items()
+            for word, points in status_words(variant, *terminals).items()
             for number, point in points.items()
         ),
         *(_setting(*pair, variant) for pair in settings(variant).items()),
@@ -97,6 +98,7 @@ def setting_register(setting: Setting, address: int, size: int) -> Register[Scal
         lambda words, _: setting.decode(decode_int(words, signed=True)),
         lambda value, _: encode_int(setting.encode(value), count=size),
         rounds=setting.rounds,
+        rounds_to=lambda new, old, scale: setting.rounds_to(new, old, scale.ratings),
     )
 
 

@@ -23,9 +23,8 @@ _BODY = 31
 _HOUR = timedelta(hours=1)
 # Records read beyond each end of a search, for the hour that a clock repeats.
 _MOST_MARGIN = 12
-# Records, spread over a log, that tell their form: the most, and the fewest.
+# The most records, spread over a log, that are read to tell their form.
 _SAMPLES = 16
-_FEWEST = 4
 
 
 class Stored(NamedTuple):
@@ -73,7 +72,7 @@ class Shelf:
         self._step = timedelta(seconds=period) or _HOUR
         self._now = now
         self._known: dict[tuple[int, int], list[int]] = {}
-        self._have_crc = True
+        self.have_crc = True
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -82,9 +81,9 @@ class Shelf:
         """Find the form of the records, or raise `MeterError` if none is sound."""
         if not self._slots or await self._any_sound():
             return
-        # The example in 3.5 has data where its table has a CRC. If a whole data log
-        # is so, it is not damage, and only the frame's CRC is left to go by.
-        self._have_crc = self._slots[0][0] == ENERGY_FILE or len(self) < _FEWEST
+        # How a record's CRC is made is a guess, and the example in 3.5 has none. If no
+        # record fits the guess, only the frame's CRC is left to go by.
+        self.have_crc = False
         if not await self._any_sound():
             raise MeterError(reason="log_damaged")
 
@@ -173,7 +172,7 @@ class Shelf:
 
     async def _record(self, place: int) -> Stored | None:
         words = await self._words(place)
-        body = _checked(words if self._have_crc else words[:_BODY])
+        body = _checked(words if self.have_crc else words[:_BODY])
         if not body or body[0] != self._slots[place][1]:
             return None
         time = record_time(struct.pack(">3H", *body[1:4]), self._now)

@@ -35,7 +35,10 @@ _LOW = 10_000
 class _FileLog(Log):
     """What both logs need of the meter."""
 
-    def __init__(self, station: ModbusStation, wiring: str, clock: Clock) -> None:
+    def __init__(
+        self, station: ModbusStation, wiring: str, clock: Clock, kwh_only: bool = False
+    ) -> None:
+        self._kwh_only = kwh_only
         self._station = station
         self._wiring = wiring
         self._clock = clock
@@ -50,6 +53,10 @@ class _FileLog(Log):
         if count == FILE_SIZE:
             await shelf.unroll()
         return shelf
+
+    def _scale_of(self, words: Sequence[int]) -> Scale | None:
+        """Return the scale of an energy record."""
+        return Scale.of(words[_CT], words[_VT], 0 if self._kwh_only else words[_UNIT])
 
 
 class EnergyLog(_FileLog):
@@ -69,9 +76,11 @@ class EnergyLog(_FileLog):
         (period,) = await self._station.read(addresses.ENERGY_LOG_PERIOD, 1)
         _, counts = await record_counts(self._station)
         shelf = await self._energy_shelf(counts[ENERGY_FILE], period, await self._now())
+        if not shelf.have_crc and not await self._agrees_with_meter(shelf):
+            raise MeterError(reason="log_damaged")
         measured, empty = items(self._wiring), True
         async for _, time, words in shelf.between(start, end, hourly=hourly):
-            if scale := _scale_of(words):
+            if scale := self._scale_of(words):
                 values = _counters(dict(enumerate(words, FIRST_COUNTER)), scale)
                 for key, word in zip(_ENERGY_WORDS, words[8:], strict=False):
                     if item := measured.get(key):
@@ -80,6 +89,13 @@ class EnergyLog(_FileLog):
                 yield Record(time, values)
         if empty and not period:
             raise MeterError(reason="energy_log_off")
+
+    async def _agrees_with_meter(self, shelf: Shelf) -> bool:
+        """Tell if the last record's imported energy is no more than the meter's."""
+        if not (last := await shelf.sound(len(shelf) - 1)):
+            return True
+        low, high = await self._station.read(FIRST_COUNTER, 2)
+        return (last.words[1], last.words[0]) <= (high, low)
 
 
 class DataLog(_FileLog):
@@ -102,12 +118,12 @@ class DataLog(_FileLog):
         shelf = Shelf(station, slots, period, now)
         await shelf.check()
         async for _, time, words in shelf.between(start, end):
-            scaled_since = scaled_since or await _unchanged_since(
+            scaled_since = scaled_since or await self._unchanged_since(
                 await self._energy_shelf(counts[ENERGY_FILE], energy_period, now),
                 scale,
                 time,
             )
-            logged = dict(zip(codes, words, strict=False))
+            logged = _by_code(codes, words)
             trusted = time >= scaled_since
             values = _counters(logged, scale) if trusted else {}
             for code, word in logged.items():
@@ -120,26 +136,32 @@ class DataLog(_FileLog):
         if scaled_since is None and not (period or events):
             raise MeterError(reason="data_log_off")
 
+    async def _unchanged_since(
+        self, shelf: Shelf, scale: Scale, time: datetime
+    ) -> datetime:
+        """Return since when the energy log shows this scale, looking back to `time`."""
+        low = max(await shelf.place_of(time) - 1, 0)
+        first = await shelf.sound(low)
+        if first is None or self._scale_of(first.words) == scale:
+            return datetime.min
+        high, since = len(shelf), datetime.max
+        while low < high:
+            middle = (low + high) // 2
+            found = await shelf.sound(middle, high)
+            if found and self._scale_of(found.words) != scale:
+                low = found.place + 1
+            else:
+                high, since = middle, found.time if found else since
+        return since
 
-async def _unchanged_since(shelf: Shelf, scale: Scale, time: datetime) -> datetime:
-    """Return since when the energy log shows this scale, looking back to `time`."""
-    low = max(await shelf.place_of(time) - 1, 0)
-    first = await shelf.sound(low)
-    if first is None or _scale_of(first.words) == scale:
-        return datetime.min
-    high, since = len(shelf), datetime.max
-    while low < high:
-        middle = (low + high) // 2
-        found = await shelf.sound(middle, high)
-        if found and _scale_of(found.words) != scale:
-            low = found.place + 1
-        else:
-            high, since = middle, found.time if found else since
-    return since
 
-
-def _scale_of(words: Sequence[int]) -> Scale | None:
-    return Scale.of(words[_CT], words[_VT], words[_UNIT])
+def _by_code(codes: Sequence[int], words: Sequence[int]) -> dict[int, int]:
+    """Return a data record's words by item. Slots of code 0 at the end are unused."""
+    last = max((slot for slot, code in enumerate(codes) if code), default=0)
+    logged: dict[int, int] = {}
+    for code, word in zip(codes[: last + 1], words, strict=False):
+        logged.setdefault(code, word)
+    return logged
 
 
 def _counters(words: Mapping[int, int], scale: Scale) -> dict[str, Value]:

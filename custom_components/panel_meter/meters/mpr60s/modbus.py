@@ -29,13 +29,13 @@ from .logs import DataLog, EnergyLog
 from .measurements import COUNTERS, counters, items, long_address
 from .models import MANUFACTURER, NAME, PROFILES, outputs, questions
 from .resets import CLEARED, clear
-from .scale import Scale
+from .scale import UNITS, Scale
 from .set_up import (
     SCALE,
     SERIAL_NUMBER,
     SET_UP,
+    as_replaced,
     as_set_up,
-    identify,
     recognise,
     scale_from,
 )
@@ -58,14 +58,17 @@ class Mpr60sDriver(RegisterDriver[Scale]):
     def __init__(self, profile: Profile, station: ModbusStation, clock: Clock) -> None:
         """Take the table for the profile."""
         registers = table(profile.model, profile.wiring, outputs(profile))
+        self._kwh_only = bool(profile.traits.get("kwh_only"))
+        if self._kwh_only:
+            registers = {k: r for k, r in registers.items() if k != "energy_unit"}
         super().__init__(profile, station, clock, registers, addresses.LAYOUT)
         self.logs = {
-            "energy": EnergyLog(station, profile.wiring, clock),
-            "data": DataLog(station, profile.wiring, clock),
+            "energy": EnergyLog(station, profile.wiring, clock, self._kwh_only),
+            "data": DataLog(station, profile.wiring, clock, self._kwh_only),
         }
         self._items = items(profile.wiring)
         self._powers = {k for k, i in self._items.items() if i.kind.ct and i.kind.vt}
-        # The counters as last read, when the meter was seen to have the same scale.
+        # The counters as last read, when the meter was seen to have the same unit.
         self._vouched: dict[str, Value] = {}
 
     async def refresh(self) -> Profile:
@@ -74,10 +77,13 @@ class Mpr60sDriver(RegisterDriver[Scale]):
         if (profile := as_set_up(self.profile, words)) is None:
             raise OtherMeterError
         self._take_scale(words)
-        if profile.serial_number != self.profile.serial_number:
-            _, firmware = await identify(self.station)
-            profile = replace(profile, firmware=firmware)
-        return profile
+        if profile.serial_number == self.profile.serial_number:
+            return profile
+        found = await as_replaced(self.station, profile)
+        # One that was added by hand has no serial number yet, and keeps its variant.
+        return (
+            found if self.profile.serial_number else replace(found, model=profile.model)
+        )
 
     async def read(self, keys: frozenset[str]) -> dict[str, Value]:
         """Read points from the 32-bit table, to which the meter applies its ratios."""
@@ -90,10 +96,10 @@ class Mpr60sDriver(RegisterDriver[Scale]):
         """Write a setting or a relay; a limit goes by the item that it is for."""
         register = self.registers[key]
         if key in _FUNCTIONS:
-            if await self.station.read(_FUNCTIONS[key], 1) != [1]:
+            if await self.twice.read(_FUNCTIONS[key], 1) != [1]:
                 raise MeterError(reason="relay_is_alarm")
         elif register.encode is None:
-            (code,) = await self.station.read(register.address, 1)
+            (code,) = await self.twice.read(register.address, 1)
             if not (item := watchable(self.profile.wiring).get(code)):
                 raise MeterError(reason="limit_without_item")
             self._take_scale(await self.gather(SCALE))
@@ -151,11 +157,19 @@ class Mpr60sDriver(RegisterDriver[Scale]):
             scale = self.scale
             values = await super().read(keys)
             if any(values.get(key) != self._vouched.get(key) for key in counted):
-                self._take_scale(await self.gather(SCALE))
+                await self._read_unit()
             if self.scale == scale:
                 self._vouched |= {key: values.get(key) for key in counted}
                 return values
         return values | dict.fromkeys(counted)
+
+    async def _read_unit(self) -> None:
+        if self._kwh_only:
+            return
+        words = await self.gather(frozenset({Span(addresses.ENERGY_UNIT, 1)}))
+        if (unit := UNITS.get(words.get(addresses.ENERGY_UNIT, -1))) is None:
+            raise OtherMeterError
+        self.scale = replace(self.scale, unit=unit)
 
     def _take_scale(self, words: Mapping[int, int]) -> None:
         if (scale := scale_from(words)) is None:

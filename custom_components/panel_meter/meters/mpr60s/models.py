@@ -22,20 +22,23 @@ class Model:
     analog: tuple[str, ...] = ()
 
 
-SOLD = {
-    "MPR60S": Model(False),
-    "MPR60S-10": Model(True),
-    "MPR60S-20": Model(True, _VOLTS),
-    "MPR60S-21": Model(False, _VOLTS),
-    "MPR60S-40": Model(True, _MILLIAMPS),
-    "MPR60S-41": Model(False, _MILLIAMPS),
+_VARIANTS = {
+    "": Model(False),
+    "-10": Model(True),
+    "-20": Model(True, _VOLTS),
+    "-21": Model(False, _VOLTS),
+    "-40": Model(True, _MILLIAMPS),
+    "-41": Model(False, _MILLIAMPS),
 }
+SOLD = {f"MPR60S{suffix}": model for suffix, model in _VARIANTS.items()}
+# The MPR63 shares the map, and is taken to number its variants alike.
+NAMED = SOLD | {f"MPR63{suffix}": model for suffix, model in _VARIANTS.items()}
 # No register tells a voltage output from a current output.
-MODELS = SOLD | {
+MODELS = NAMED | {
     "MPR60S-20/40": Model(True, _EITHER),
     "MPR60S-21/41": Model(False, _EITHER),
 }
-PROFILES = {model: Profile(NAME, model, "3p4w") for model in SOLD}
+PROFILES = {model: Profile(NAME, model, "3p4w") for model in (*SOLD, "MPR63")}
 
 
 def model_with(*, inputs: bool, analog: bool) -> str:
@@ -51,4 +54,4 @@ def outputs(profile: Profile) -> tuple[bool, bool]:
 
 def questions(profile: Profile) -> list[Question]:
     """Let the user name the variant."""
-    return [Question("model", tuple(dict.fromkeys((*SOLD, profile.model))))]
+    return [Question("model", tuple(dict.fromkeys((*NAMED, profile.model))))]

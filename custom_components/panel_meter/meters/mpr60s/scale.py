@@ -8,6 +8,8 @@ from ..points import Reading
 
 MOST_CT = 5000
 LEAST_VT, MOST_VT = 10, 40_000
+# The kWh in one count, by the code of the unit.
+UNITS = {0: 1, 1: 1000}
 _DIGITS = 10**8
 # Three phases of 300 V and 5 A at the terminals.
 _RATED_KW = Decimal("4.5")
@@ -25,8 +27,8 @@ class Scale:
     @classmethod
     def of(cls, ct: int, vt: int, mega: int) -> Self | None:
         """Return the scale in three words, if an MPR60S could hold them."""
-        if 1 <= ct <= MOST_CT and LEAST_VT <= vt <= MOST_VT and mega in (0, 1):
-            return cls(ct, Decimal(vt) / 10, 1000 if mega else 1)
+        if 1 <= ct <= MOST_CT and LEAST_VT <= vt <= MOST_VT and mega in UNITS:
+            return cls(ct, Decimal(vt) / 10, UNITS[mega])
         return None
 
     @property

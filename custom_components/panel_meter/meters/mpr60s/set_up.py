@@ -10,7 +10,7 @@ from ...lines.modbus import ModbusStation
 from ..driver import Profile
 from . import addresses
 from .measurements import long_address
-from .models import NAME, SOLD, WIRING_CODES, model_with
+from .models import MODELS, NAME, NAMED, WIRING_CODES, model_with
 from .scale import Scale
 
 SCALE = frozenset({Span(addresses.CT_RATIO, 2), Span(addresses.ENERGY_UNIT, 1)})
@@ -23,20 +23,23 @@ SET_UP = SCALE | {
 _PULSES = range(addresses.PULSES, addresses.PULSES + 4)
 _INPUTS = (addresses.INPUT_FUNCTIONS, addresses.INPUT_FUNCTIONS + 1)
 _ANALOG = (*range(addresses.ANALOG, addresses.ANALOG + 3), addresses.ANALOG_RANGE)
-_OPTIONS = {Span(at, 1) for at in (*_PULSES, *_INPUTS, *_ANALOG, addresses.IO)}
+_OPTIONS = frozenset(Span(at, 1) for at in (*_PULSES, *_INPUTS, *_ANALOG, addresses.IO))
 _INPUT_BITS = 0b1100
 
-_MODEL = re.compile(r"MPR[- ]?60 ?S[- ]?(\d\d)\b", re.IGNORECASE)
+_MODEL = re.compile(r"MPR[- ]?(60 ?S|63)(?:[- ]?(\d\d))?\b", re.IGNORECASE)
 _VERSION = re.compile(r"(?:v(?:er)?[. ]*)?\d+(?:\.\d+)+[a-z]?", re.IGNORECASE)
 
 
 def scale_from(words: Mapping[int, int]) -> Scale | None:
-    """Return the scale that the set-up registers give, if an MPR60S could hold them."""
+    """Return the scale that the set-up registers give, if an MPR60S could hold them.
+
+    Older firmware has no register for the unit, and counts kWh.
+    """
     try:
         ct, vt = words[addresses.CT_RATIO], words[addresses.VT_RATIO]
     except KeyError:
         return None
-    return Scale.of(ct, vt, words.get(addresses.ENERGY_UNIT, -1))
+    return Scale.of(ct, vt, words.get(addresses.ENERGY_UNIT, 0))
 
 
 def as_set_up(profile: Profile, words: Mapping[int, int]) -> Profile | None:
@@ -46,10 +49,13 @@ def as_set_up(profile: Profile, words: Mapping[int, int]) -> Profile | None:
     if wiring is None or not set(functions.values()) <= {0, 1}:
         return None
     serial = b"".join(words.get(at, 0).to_bytes(2) for at in SERIAL_NUMBER)
+    traits = {f"output_{n}": True for n, function in functions.items() if function}
+    if addresses.ENERGY_UNIT not in words:
+        traits["kwh_only"] = True
     return replace(
         profile,
         wiring=wiring,
-        traits={f"output_{n}": True for n, function in functions.items() if function},
+        traits=traits,
         serial_number=_text(serial),
     )
 
@@ -60,9 +66,8 @@ async def identify(station: ModbusStation) -> tuple[str | None, str | None]:
     The manual does not say which object is which, so they go by their looks.
     """
     texts = [_text(text) or "" for text in (await station.identification()).values()]
-    named = (f"MPR60S-{found[1]}" for text in texts if (found := _MODEL.search(text)))
     return (
-        next((model for model in named if model in SOLD), None),
+        next(filter(None, map(_model_named, texts)), None),
         next(filter(_VERSION.fullmatch, texts), None),
     )
 
@@ -87,6 +92,28 @@ async def recognise(station: ModbusStation) -> Profile | None:
         return None
     model, firmware = await identify(station)
     return replace(profile, model=model or profile.model, firmware=firmware)
+
+
+async def as_replaced(station: ModbusStation, profile: Profile) -> Profile:
+    """Return a profile with the variant and firmware of a meter that is new here."""
+    model, firmware = await identify(station)
+    if model is None:
+        model = _likely_model(await station.gather(_OPTIONS, addresses.LAYOUT))
+        old = MODELS[profile.model]
+        if model == model_with(inputs=old.inputs, analog=bool(old.analog)):
+            model = profile.model
+    return replace(profile, model=model, firmware=firmware)
+
+
+def _model_named(text: str) -> str | None:
+    if not (found := _MODEL.search(text)):
+        return None
+    series = "MPR63" if found[1] == "63" else "MPR60S"
+    name = f"{series}-{found[2]}" if found[2] else series
+    if name in NAMED:
+        return name
+    # The registers can tell an MPR60S's variant, but not that a meter is an MPR63.
+    return series if series == "MPR63" else None
 
 
 def _likely_model(words: Mapping[int, int]) -> str:

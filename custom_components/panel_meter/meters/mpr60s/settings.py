@@ -39,13 +39,12 @@ def settings(model: Model, wiring: str) -> _Registers:
     yield _either("energy_unit", addresses.ENERGY_UNIT, "kilo", "mega")
 
     watched = watchable(wiring)
-    keys = {code: item.point.key for code, item in watched.items()}
     for relay, first in addresses.SET_POINTS.items():
         function = addresses.FUNCTIONS[relay]
         yield _either(f"relay_{relay}_function", function, "alarm", "digital_output")
         for number, at in enumerate(range(first, function, 6), 1):
             name = f"relay_{relay}_alarm_{number}"
-            yield _choice(f"{name}_item", at, keys)
+            yield _item(f"{name}_item", at, watched)
             yield _limit(f"{name}_upper_limit", at, 1, watched)
             yield _limit(f"{name}_lower_limit", at, 2, watched)
             yield _number(f"{name}_delay", at + 3, Quantity.SECONDS)
@@ -56,7 +55,9 @@ def settings(model: Model, wiring: str) -> _Registers:
     events = Switch(key="log_events", setting=True, pace=Pace.SLOW)
     yield bit(events, addresses.LOG_EVENTS, 0)
     for number in range(LOG_ITEMS):
-        yield _choice(f"data_log_item_{number + 1}", addresses.LOG_ITEMS + number, keys)
+        yield _item(
+            f"data_log_item_{number + 1}", addresses.LOG_ITEMS + number, watched
+        )
 
     if model.inputs:
         for number in (1, 2):
@@ -70,7 +71,7 @@ def settings(model: Model, wiring: str) -> _Registers:
             yield _number(f"{name}_pulse_energy", at, quantity)
             yield _number(f"{name}_pulse_duration", at + 1, Quantity.MILLISECONDS)
     if model.analog:
-        yield _choice("analog_output_item", addresses.ANALOG, keys)
+        yield _item("analog_output_item", addresses.ANALOG, watched)
         yield _limit("analog_output_low", addresses.ANALOG, 1, watched)
         yield _limit("analog_output_high", addresses.ANALOG, 2, watched)
         yield _either("analog_output_range", addresses.ANALOG_RANGE, *model.analog)
@@ -132,6 +133,20 @@ def _number(
         address,
         decode=lambda words, _: scaled(words[0], exponent),
         encode=lambda value, _: [counts(value, exponent)],
+    )
+
+
+def _item(key: str, address: int, watched: Mapping[int, Item]) -> Register[Scale]:
+    """Declare a choice of item. Code 0 has no name: it may as well mean none."""
+    codes = {item.point.key: code for code, item in watched.items()}
+    names = {code: name for name, code in codes.items() if code}
+    return Register(
+        Choice(key=key, options=("code_0", *codes), unverified=True),
+        address,
+        decode=lambda words, _: names.get(words[0], f"code_{words[0]}"),
+        encode=lambda name, _: [
+            codes[name] if name in codes else int(name.removeprefix("code_"))
+        ],
     )
 
 
