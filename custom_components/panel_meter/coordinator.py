@@ -75,13 +75,13 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self.driver = self.family.driver(
             profile, line.station(self.address), local_time
         )
-        line.scheduler.hold_offs[self.address] = self.family.hold_off
         self.points = by_key(*self.driver.points.values(), *HEALTH_POINTS.values())
         self.books = Bookkeeper(hass, entry, subentry)
         self.scale = ScaleTracker(
             hass,
             entry,
             subentry,
+            line,
             self.driver,
             self.books,
             partial(self.async_poll_soon, Pace.SLOW),
@@ -248,7 +248,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         if not (self._missed or isinstance(err, ProfileChangedError)):
             LOGGER.warning("%s is unavailable: %s", self.name, err)
             self._missed = True
-        self.scale.async_report(err)
+        self.scale.async_note_cause(err)
         self.async_update_listeners()
 
     def _forget(self) -> None:

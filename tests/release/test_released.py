@@ -24,7 +24,10 @@ from tests.rig import DOMAIN, MeterView
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offers.txt"))
 # By model: the keys of entities that could never work, and so were removed.
-REMOVED = {}
+REMOVED = dict.fromkeys(
+    ("ME96SSE", "ME96SSEA", "ME96SSEB"),
+    ("relay_1", "relay_2", "reset_input_latches", *(f"input_{n}" for n in range(1, 6))),
+)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)

@@ -16,6 +16,7 @@ from ..lines.line import Line
 from ..lines.scan import Scan, scan
 from ..meters.detect import answers_everywhere, recognise_all
 from ..meters.driver import Profile
+from ..meters.hold_off import on_own_port
 from ..runtime.connection import timing_in
 from ..runtime.kinds.base import LineKind
 from ..runtime.markdown import as_text
@@ -79,9 +80,11 @@ class ScanSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
 
     async def _async_recognise(self, line: Line) -> None:
         present = list(self.found)
-        if await answers_everywhere(line, self.addresses, present):
+        if own_port := await answers_everywhere(line, self.addresses, present):
             present = self._one_of(present)
         self.found = await recognise_all(line, present, self.async_update_progress)
+        if own_port and (profile := self.found[present[0]]):
+            self.found[present[0]] = on_own_port(line, profile)
         # Two devices at one address may answer a probe alike, and then collide.
         for address in present:
             errors = line.scheduler.stats(address).errors

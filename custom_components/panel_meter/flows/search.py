@@ -11,7 +11,7 @@ from homeassistant.core import HomeAssistant
 from ..const import CONF_EXCLUSIVE
 from ..lines.errors import EchoError, LineError, LinkError, NoAnswerError
 from ..lines.line import Line, NetworkLink, Protocol
-from ..lines.scan import Progress, Scan, scan
+from ..lines.scan import Progress, Scan, expect_any_device, scan
 from ..runtime.connection import line_for_flow, timing_in
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.modbus import as_udp, in_use_as, other_framing
@@ -134,6 +134,7 @@ class Search:
         for _ in range(_SHARED_ATTEMPTS):
             try:
                 with suppress(EchoError):
+                    expect_any_device(line, station.address)
                     if await station.answers(timing_in(self.options).timeout):
                         return True
             except LinkError:

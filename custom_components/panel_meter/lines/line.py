@@ -87,9 +87,15 @@ class Station(ABC):
         A refusal is an answer. Raises `LinkError` and `EchoError`.
         """
 
+    def forget_refusals(self) -> None:  # noqa: B027
+        """Ask again for what was refused, as another device may be here now."""
+
 
 class RegisterStation(Station):
     """A station that holds 16-bit registers. Every method raises `LineError`."""
+
+    # Whether its frames are Modbus RTU, which no meter's own Ethernet port serves.
+    rtu = False
 
     @abstractmethod
     async def read(self, address: int, count: int) -> list[int]:

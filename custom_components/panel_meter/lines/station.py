@@ -163,10 +163,7 @@ class PlannedStation(RegisterStation):
     def plan(self, spans: frozenset[Span], layout: Layout) -> tuple[Block, ...]:
         """Return the requests for these spans, less what the meter has refused."""
         if self._forget_at and asyncio.get_running_loop().time() > self._forget_at:
-            self._forget_at = None
-            self._missing.clear()
-            self._cuts.clear()
-            self._plans.clear()
+            self.forget_refusals()
         if 0 < (limit := int(self._owner.quirks.get("longest_read"))) < layout.limit:
             layout = replace(layout, limit=limit)
         known = self._plans.get(spans)
@@ -178,6 +175,14 @@ class PlannedStation(RegisterStation):
             del self._plans[next(iter(self._plans))]
         self._plans[spans] = layout, blocks
         return blocks
+
+    def forget_refusals(self) -> None:
+        """Ask again for the registers that were refused."""
+        if self._forget_at:
+            self._forget_at = None
+            self._missing.clear()
+            self._cuts.clear()
+            self._plans.clear()
 
     def plans(self) -> list[list[Span]]:
         """Return the requests that `gather` has settled on."""

@@ -58,6 +58,8 @@ class Profile:
     traits: Mapping[str, Trait] = field(default_factory=dict)
     serial_number: str | None = None
     firmware: str | None = None
+    # What the meter's readings showed, where the user may answer otherwise.
+    detected: Mapping[str, Trait] = field(default_factory=dict)
 
     def answer(self, key: str) -> Trait | None:
         """Return the present answer to a `Question`."""

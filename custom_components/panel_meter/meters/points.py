@@ -130,6 +130,9 @@ class Choice(Point):
     """A setting with named values; the names are lower-case keys."""
 
     options: tuple[str, ...]
+    # Set where the codes are a guess. The value may then also be `code_N`, for a code
+    # that has no name, and that can be written back.
+    unverified: bool = False
 
 
 def is_output(point: Point) -> bool:

@@ -15,7 +15,10 @@ def meter_data(
     stored: Mapping[str, Any], address: int, profile: Profile
 ) -> dict[str, Any]:
     """Return a subentry's data. All but the address and the profile stay as stored."""
-    return {**stored, CONF_ADDRESS: address, **asdict(profile)}
+    data = {**stored, CONF_ADDRESS: address, **asdict(profile)}
+    if not profile.detected:
+        del data["detected"]
+    return data
 
 
 def new_meter(address: int, profile: Profile, name: str) -> ConfigSubentryData:
@@ -30,7 +33,7 @@ def new_meter(address: int, profile: Profile, name: str) -> ConfigSubentryData:
 
 def profile_in(data: Mapping[str, Any]) -> Profile:
     """Return the profile in a subentry's data."""
-    return Profile(**{field.name: data[field.name] for field in fields(Profile)})
+    return Profile(**{f.name: data[f.name] for f in fields(Profile) if f.name in data})
 
 
 def default_name(address: int, profile: Profile) -> str:

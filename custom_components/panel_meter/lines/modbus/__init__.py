@@ -63,6 +63,7 @@ class ModbusStation(PlannedStation):
         character = character_time(line.link)
         idle = (_USUAL_TURNAROUND + line.timing.gap) / character
         super().__init__(line, address, (_OVERHEAD_CHARACTERS + idle) / 2)
+        self.rtu = line.rtu
         self._line = line
         self._port = line.port
         self._register_time = 2 * character if isinstance(line.link, SerialLink) else 0
