@@ -4,10 +4,10 @@ from datetime import timedelta
 from itertools import pairwise
 
 from homeassistant.components.recorder import get_instance, history, statistics
+from homeassistant.components.recorder.tasks import StatisticsTask
 from homeassistant.util import dt as dt_util
 from pytest_homeassistant_custom_component.components.recorder.common import (
     async_wait_recording_done,
-    do_adhoc_statistics,
     get_start_time,
 )
 
@@ -29,7 +29,7 @@ async def compile_statistics(hass, start, end=None):
     await async_wait_recording_done(hass)
     period, end = get_start_time(start), end or dt_util.utcnow()
     while period <= end:
-        do_adhoc_statistics(hass, start=period)
+        get_instance(hass).queue_task(StatisticsTask(period, period + PERIOD > end))
         period += PERIOD
     await async_wait_recording_done(hass)
 

@@ -407,14 +407,19 @@ async def test_a_new_jump_shows_though_the_last_notice_was_ignored(circuit, hass
     assert [notice.dismissed_version for notice in circuit.notices] == [None]
 
 
-async def test_a_meter_that_is_added_again_starts_at_its_own_reading(circuit, hass):
+@pytest.mark.parametrize("preset", [5000, 500, 0])
+async def test_a_meter_that_is_added_again_carries_its_total_on(circuit, hass, preset):
     await circuit.start(870.1)
-    await circuit.read(0, 0.1, 0.2)
+    await circuit.meter.act("preset_counter", counter=KEY, value=preset)
+    await circuit.read(preset + 0.1, preset + 0.2)
     entity_id = circuit.entity_id
     await hass.config_entries.async_remove(circuit.line.entry.entry_id)
     await async_wait_recording_done(hass)
-    await circuit.start(0.3)
-    assert (circuit.entity_id, circuit.total) == (entity_id, 0.3)
+    await circuit.start(preset + 0.2)
+    await circuit.read(preset + 0.3, preset + 0.4)
+    assert (circuit.entity_id, circuit.total) == (entity_id, 870.5)
+    assert await circuit.booked() == 0.4
+    assert circuit.notices == []
 
 
 async def test_a_change_of_wiring_books_no_jump(circuit):

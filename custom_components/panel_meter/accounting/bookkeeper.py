@@ -32,6 +32,7 @@ class Bookkeeper:
     async def async_loaded(self) -> None:
         """Wait until readings can be booked."""
         await asyncio.shield(self._loading)
+        await self.totals.async_adopt()
 
     async def async_close(self) -> None:
         """Save the totals."""

@@ -1,61 +1,42 @@
 """Turn a counter's readings into a total that never falls and never jumps.
 
-A track is a run of readings that can follow from each other, with the offset that
-turns them into the total. The ledger follows one track. A reading that does not
-fit it opens a doubtful track, which takes over only if later readings bear it out.
+The ledger follows one track of readings. Each reading goes through three stages:
+
+1. Explain it, in the way that books the least. It continues the track, one that is
+   held back or one that was left; it is what we set the counter to; or it is a jump.
+2. Hold it back, unless it is beyond suspicion, until later readings bear it out.
+3. Book it. If the circuit is unlikely to have used that much, the total goes on
+   without it, and the amount is kept as a doubt until someone answers.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
-from enum import StrEnum, auto
-from itertools import pairwise
-from typing import Any, Self
+from typing import Any
 
+from .doubt import ABSENCE, Doubt, Evidence, Judge
+from .limits import DAY, ENERGIES, HOUR, LAG, MOST_LAG, Habit, Ratings, burst
 from .points import Reading
 from .quantities import Quantity
+from .tracks import (
+    OVERRUN_STEPS,
+    Kind as Kind,  # noqa: PLC0414
+    Track,
+    holds_no_count,
+    steady_rate,
+    stored_number,
+)
 
-# The most that a counter rises in an hour, where the meter's ratings do not tell.
-_GENEROUS = {
-    Quantity.HOURS: 1.1,
-    Quantity.MINUTES: 66.0,
-    Quantity.SECONDS: 3960.0,
-    Quantity.COUNT: 1e7,
-    Quantity.NUMBER: 1e7,
-}
-_GENEROUS_ENERGY = 5000.0
-# Seconds by which a reading may lag its time stamp: commonly, and at the very most.
-_LAG = 20.0
-_SLACK = 300.0
-# A rise that is always believed, for counters that move in bursts.
-_BURST = 0.5
-_DAY = 86400.0
-# Readings that bear out a track which the ledger expected, and one that stands still.
-_FEW = 3
-_MANY = 10
+# Readings that bear out a count which stands still: one that use explains, or a jump.
+_READINGS_FOR_USE = 3
+_READINGS_FOR_JUMP = 10
 # Readings for which our own command may still take effect.
-_AWAITED = 30
+_READINGS_FOR_COMMAND = 30
 # Rises of a new track after which the one before it is not expected back.
-_REMEMBERED = 360
-# Even steps, each too large, that prove the ratings wrong.
-_CLIMB = 6
-_ALL_ONES = frozenset(2**bits - 1 for bits in (31, 32, 63, 64))
-
-
-class Kind(StrEnum):
-    """What the ledger took a reading for."""
-
-    START = auto()
-    ORDINARY = auto()
-    GLITCH = auto()
-    ROLLOVER = auto()
-    RESET = auto()
-    PRESET = auto()
-    COMMANDED = auto()
-    RESCALED = auto()
-    RETURN = auto()
-    RECOVERED = auto()
-    OVERRUN = auto()
+_RISES_REMEMBERED = 360
+# A stored ledger that is this far behind what was shown is from a backup.
+_STALE = 2 * HOUR
+_USE = (Kind.ORDINARY, Kind.ROLLOVER, Kind.RETURN)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,86 +48,8 @@ class Decision:
     before: Decimal | None
     after: Decimal
     booked: Decimal
-
-
-@dataclass(slots=True)
-class _Track:
-    reading: Reading
-    time: float
-    offset: Decimal
-    kind: Kind
-    first: Decimal
-    # In doubt: the readings seen. Left behind: the rises until it is forgotten.
-    count: int = 1
-    # Why the next reading may be on another scale, if it may.
-    unsure: Kind | None = None
-
-    @property
-    def total(self) -> Decimal:
-        return self.reading.value + self.offset
-
-    def as_dict(self) -> dict[str, Any]:
-        reading = self.reading
-        return {
-            "value": str(reading.value),
-            "resolution": str(reading.resolution),
-            "wrap": str(reading.wrap),
-            "max_rate": None if reading.max_rate is None else str(reading.max_rate),
-            "time": self.time,
-            "offset": str(self.offset),
-            "kind": self.kind,
-            "first": str(self.first),
-            "count": self.count,
-            "unsure": self.unsure,
-        }
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        return cls(
-            Reading(
-                _number(data["value"]),
-                _number(data["resolution"]),
-                _number(data["wrap"]),
-                None if data["max_rate"] is None else _number(data["max_rate"]),
-            ),
-            float(_number(data["time"])),
-            _number(data["offset"]),
-            Kind(data["kind"]),
-            _number(data["first"]),
-            int(data["count"]),
-            None if data["unsure"] is None else Kind(data["unsure"]),
-        )
-
-
-def _number(stored: object) -> Decimal:
-    number = Decimal(str(stored))
-    if not number.is_finite():
-        raise ValueError(stored)
-    return number
-
-
-def _same_scale(one: Reading, other: Reading) -> bool:
-    return one.resolution == other.resolution and one.wrap == other.wrap
-
-
-def _rescaled(track: _Track, reading: Reading) -> bool:
-    return (
-        track.unsure is not None
-        or track.reading.max_rate != reading.max_rate
-        or not _same_scale(track.reading, reading)
-    )
-
-
-def _since(then: float, now: float) -> float:
-    return max(now - then, 0)
-
-
-def _impossible(reading: Reading) -> bool:
-    """Tell whether a reading looks like a register that holds no count."""
-    return (
-        not 0 <= reading.value < reading.wrap
-        or reading.value / reading.resolution in _ALL_ONES
-    )
+    # The doubt that it raises or settles.
+    doubt: Doubt | None = None
 
 
 class Ledger:
@@ -154,74 +57,125 @@ class Ledger:
 
     def __init__(self, report: Callable[[Decision], None]) -> None:
         """Start with no total. `report` hears of each decision, once."""
-        self._generous = _GENEROUS_ENERGY
+        self.doubts: list[Doubt] = []
+        self.habit = Habit()
         self._report = report
+        self._ratings = Ratings()
+        self._judge: Judge | None = None
         self._total = Decimal(0)
-        self._track: _Track | None = None
-        self._doubts: list[_Track] = []
-        self._former: list[_Track] = []
-        self._expected: Decimal | None = None
+        self._track: Track | None = None
+        self._held: list[Track] = []
+        self._former: list[Track] = []
+        self._jumps_in_a_row: list[Track] = []
+        self._expected = Decimal(0)
         self._awaited = 0
-        # A rate above the ratings that the counter has been seen to keep up.
-        self._pace = 0.0
-        self._climb: list[_Track] = []
         self._read_at = 0.0
         # A stored total may be behind what was shown: it waits for a good reading.
-        self._withheld = _MANY
+        self._withheld = _READINGS_FOR_JUMP
+        self._restarted = self._stale = False
+        self._doubt_at_start: Doubt | None = None
 
     @property
     def offset(self) -> Decimal | None:
-        """Return the total less the meter's reading, unless that is in doubt."""
-        if self._track is None or self._doubts or self._withheld:
+        """Return the total less the meter's reading, unless a reading is held back."""
+        if self._track is None or self._held or self._withheld:
             return None
         return self._track.offset
 
-    def book(self, quantity: Quantity, reading: Reading, now: float) -> Decimal | None:
-        """Take a reading, and return the total to show if there is one."""
-        self._generous = _GENEROUS.get(quantity, _GENEROUS_ENERGY)
-        track = self._track
-        if track is None:
+    def book(
+        self,
+        quantity: Quantity,
+        reading: Reading,
+        now: float,
+        evidence: Evidence | None = None,
+    ) -> Decimal | None:
+        """Take a reading, and return the total to show if there is one.
+
+        Without evidence, the ratings alone decide and no doubt is raised.
+        """
+        self._ratings.quantity = quantity
+        self._judge = (
+            Judge(self.habit, evidence, self.habit.power) if evidence else None
+        )
+        if evidence and quantity in ENERGIES:
+            self.habit.measure(evidence.power or 0)
+        if (track := self._track) is None:
             self._begin(reading, now)
-        elif not (self._doubts or self._former or self._awaited) and self._plain(
-            track, reading, now
-        ):
+        elif self._is_routine(track, reading, now):
             self._follow(track, reading, now)
         else:
             self._weigh(track, reading, now)
         self._read_at = now
-        if self._withheld:
-            self._withheld -= 1
+        self._withheld = max(self._withheld - 1, 0)
         return None if self._withheld or self._track is None else self._total
 
     def expect(self, value: Decimal) -> None:
         """Note that we are about to set the counter, which may yet fail."""
         if self._track is not None:
-            self._expected, self._awaited = value, _AWAITED
+            self._expected, self._awaited = value, _READINGS_FOR_COMMAND
 
     def rescaled(self) -> None:
         """Note that the counter may go on in another scale."""
         if self._track is not None:
             for track in (self._track, *self._former):
                 track.unsure = Kind.RESCALED
-        for doubt in self._doubts:
-            if doubt.kind in (Kind.PRESET, Kind.RESET):
-                doubt.kind, doubt.offset = Kind.RESCALED, self._total - doubt.first
+        for held in self._held:
+            if held.kind in (Kind.PRESET, Kind.RESET):
+                held.kind, held.offset = Kind.RESCALED, self._total - held.first
+
+    def replaced(self) -> None:
+        """Note that the next reading is from another meter."""
+        if self._track is not None:
+            self._track.unsure, self._held = Kind.REPLACED, []
+
+    def answer(self, doubt: Doubt, now: float, *, used: bool) -> None:
+        """Settle a doubt. What was used is in the total from the next reading on."""
+        self.doubts.remove(doubt)
+        if used and self._track:
+            self._total += doubt.amount
+            for track in (self._track, *self._held):
+                track.offset += doubt.amount
+            if self._ratings.quantity in ENERGIES:
+                self.habit.learn(float(doubt.amount), 0, doubt.end - doubt.start)
+            ends = doubt.before, doubt.after
+            self._report(Decision(Kind.CONFIRMED, now, *ends, doubt.amount, doubt))
+
+    def jumps_to(self, reading: Reading, now: float) -> bool:
+        """Tell whether a reading ends an absence, and no likely use leads to it."""
+        track = self._track
+        if track is None or track.age(now) < ABSENCE or track.rescaled(reading):
+            return False
+        rise = track.rise_to(reading, track.age(now), self._ratings)
+        if rise is None:
+            rise = self._jump(track, reading, now).gain or None
+        likely = self.habit.likely(reading, track.age(now))
+        return bool(reading.value) and (rise is None or float(rise) > likely)
+
+    def left_for(self, reading: Reading, since: float, now: float) -> bool:
+        """Tell whether a reading continues a count that was last seen here by then."""
+        return any(
+            track.time < since + ABSENCE
+            and track.reading.resolution == reading.resolution
+            and 0 <= (rise := reading.value - track.reading.value) < track.reading.value
+            and float(rise) <= self.habit.usual(reading, track.age(now))
+            for track in (self._track, *self._former)
+            if track
+        )
 
     def resume(self, shown: Decimal, time: float, like: Reading) -> None:
         """Go on from a total that is known to have been shown at `time`."""
         track = self._track
         if track is not None and shown <= self._total:
             return
-        self._total, self._doubts = shown, []
+        self._total, self._held = shown, []
         if track is not None and shown - track.offset < track.reading.wrap:
+            self._stale = time - self._read_at > _STALE
             track.reading = replace(track.reading, value=shown - track.offset)
             track.time = max(track.time, time)
         else:
             # The best guess is that the total had never left the meter's reading.
-            value = shown % like.wrap
-            self._track = _Track(
-                replace(like, value=value), time, shown - value, Kind.RECOVERED, value
-            )
+            guess = replace(like, value=shown % like.wrap)
+            self._track = self._step(guess, time, Kind.RECOVERED, Decimal(0))
             self._track.unsure = Kind.RECOVERED
         self._read_at = max(self._read_at, time)
 
@@ -232,241 +186,278 @@ class Ledger:
         return {
             "total": str(self._total),
             "track": self._track.as_dict(),
-            "doubts": [doubt.as_dict() for doubt in self._doubts],
+            "held": [held.as_dict() for held in self._held],
             "former": [former.as_dict() for former in self._former],
+            "doubts": [doubt.as_dict() for doubt in self.doubts],
+            "habit": asdict(self.habit),
             "expected": str(self._expected) if self._awaited else None,
-            "pace": self._pace,
+            "pace": self._ratings.overrun,
             "read_at": self._read_at,
         }
 
     def restore(self, data: Mapping[str, Any]) -> None:
         """Take up what `as_dict` gave, or raise `ValueError` and change nothing."""
         try:
-            total = _number(data["total"])
-            track = _Track.from_dict(data["track"])
-            doubts = [_Track.from_dict(doubt) for doubt in data["doubts"]]
-            former = [_Track.from_dict(former) for former in data["former"]]
-            expected = None if data["expected"] is None else _number(data["expected"])
-            pace, read_at = _number(data["pace"]), _number(data["read_at"])
+            if "held" not in data:
+                # The first version called the readings that it held back doubts.
+                data = {**data, "held": data["doubts"], "doubts": [], "habit": {}}
+            total = stored_number(data["total"])
+            track = Track.from_dict(data["track"])
+            held = [Track.from_dict(each) for each in data["held"]]
+            former = [Track.from_dict(each) for each in data["former"]]
+            doubts = [Doubt.from_dict(each) for each in data["doubts"]]
+            habit = Habit(
+                **{k: float(stored_number(v)) for k, v in dict(data["habit"]).items()}
+            )
+            expected = data["expected"] and stored_number(data["expected"])
+            pace, read_at = stored_number(data["pace"]), stored_number(data["read_at"])
         except (ArithmeticError, LookupError, TypeError) as err:
             raise ValueError(repr(err)) from err
         if total < 0 or total < track.total:
             raise ValueError("The total contradicts the reading")
-        self._total, self._track = total, track
-        self._doubts, self._former = doubts, former
-        self._pace, self._read_at = float(pace), float(read_at)
-        if expected is not None:
+        self._total, self._track, self._held, self._former = total, track, held, former
+        self.doubts, self.habit = doubts, habit
+        self._ratings.overrun, self._read_at = float(pace), float(read_at)
+        self._restarted = True
+        if isinstance(expected, Decimal):
             self.expect(expected)
-
-    def _most(self, reading: Reading, seconds: float) -> float:
-        """Return the most that the counter can rise in a time."""
-        rate = max(float(reading.max_rate or self._generous), self._pace)
-        return rate * seconds / 3600 + max(2 * float(reading.resolution), _BURST)
-
-    def _plain(self, track: _Track, reading: Reading, now: float) -> bool:
-        """Tell cheaply whether a reading is like nearly every other."""
-        rise = reading.value - track.reading.value
-        return (
-            not _rescaled(track, reading)
-            and 0 <= float(rise) <= self._most(reading, _since(track.time, now) + _LAG)
-            and not (rise and _impossible(reading))
-        )
-
-    def _rise(self, track: _Track, reading: Reading, now: float) -> Decimal | None:
-        """Return what was counted if the reading can continue a track, else None."""
-        last = track.reading
-        rise = reading.value - last.value
-        # While the meter shows something else, the benefit of the doubt ends at a day.
-        seconds = min(_since(track.time, now), _since(self._read_at, now) + _DAY)
-        most = self._most(reading, seconds + _SLACK)
-        same_scale = _same_scale(last, reading)
-        if _rescaled(track, reading):
-            # A new factor multiplies the count; use adds only a little to it.
-            little = self._most(reading, _LAG) if same_scale else reading.resolution
-            most = min(most, float(last.value) / 10 + float(little))
-        if rise < 0 and same_scale:
-            rise += self._turn(last)
-        if not 0 <= float(rise) <= most:
-            return None
-        return None if rise and _impossible(reading) and not _impossible(last) else rise
-
-    def _turn(self, last: Reading) -> Decimal:
-        """Return the value at which the counter may just have rolled over, or 0."""
-        if 0 < last.wrap - last.value <= last.wrap / 10:
-            return last.wrap
-        # A register may have more digits than the counter behind it.
-        nines = Decimal(10 ** max(last.value.adjusted() + 1, 4))
-        near = min(self._most(last, _LAG), float(nines) / 1000)
-        return nines if float(nines - last.value) <= near else Decimal(0)
 
     def _begin(self, reading: Reading, now: float) -> None:
         """Take a first reading at once, unless it is what a glitch looks like."""
-        start = _Track(reading, now, Decimal(0), Kind.START, reading.value)
-        if reading.value == 0 or _impossible(reading):
-            held = self._doubts[0] if self._doubts else None
+        start = Track(reading, now, Decimal(0), Kind.START, reading.value, now)
+        if reading.value == 0 or holds_no_count(reading):
+            held = self._held[0] if self._held else None
             if held and self._rise(held, reading, now) is not None:
                 start.first, start.count = held.first, held.count + 1
-            self._doubts = [start]
-            if start.count < _FEW or (reading.value and reading.value == start.first):
+            self._held = [start]
+            stuck = reading.value and reading.value == start.first
+            if start.count < _READINGS_FOR_USE or stuck:
                 return
-        self._doubts = []
-        self._settle(start, now)
+        self._switch(start)
 
-    def _follow(self, track: _Track, reading: Reading, now: float) -> None:
-        """Book a reading of the track that is being followed."""
-        if reading.max_rate != track.reading.max_rate:
-            self._pace = 0.0
-        track.reading, track.time, track.unsure = reading, now, None
-        self._total = max(self._total, reading.value + track.offset)
-        self._withheld = 0
+    def _is_routine(self, track: Track, reading: Reading, now: float) -> bool:
+        """Tell cheaply whether a reading is like nearly every other."""
+        rise = reading.value - track.reading.value
+        return (
+            not (self._held or self._former or self._awaited or track.rescaled(reading))
+            and 0 <= float(rise) <= burst(reading)
+            and not (rise and holds_no_count(reading))
+        )
 
-    def _weigh(self, track: _Track, reading: Reading, now: float) -> None:
-        """Take the explanation of a reading that books the least."""
-        fits = min(self._fits(track, reading, now), key=lambda f: f[0], default=None)
+    def _weigh(self, track: Track, reading: Reading, now: float) -> None:
+        fits = self._explanations(track, reading, now)
+        _, source, step = min(fits, key=lambda fit: fit[0], default=(0, track, None))
         self._awaited = max(self._awaited - 1, 0)
-        if fits is None:
-            self._doubt(self._jump(track, reading, now), now)
-            return
-        _, source, step = fits
-        # After odd readings, the time that they took is no excuse for a large rise.
-        calm = step.kind is Kind.ORDINARY and not self._doubts
-        seconds = _since(track.time, now) if calm else 0
-        sure = float(step.total - self._total) <= self._most(reading, seconds + _LAG)
-        if any(source is doubt for doubt in self._doubts):
-            self._bear_out(track, source, step, now)
-        elif step.kind is Kind.COMMANDED:
-            self._settle(step, now)
-        elif not sure or (step.kind is not Kind.ORDINARY and not reading.value):
-            self._doubt(step, now)
-        elif step.kind is Kind.ORDINARY:
-            self._carry_on(track, reading, now)
+        if step is None:
+            self._hold(track, self._jump(track, reading, now))
+        elif any(source is held for held in self._held):
+            if self._bears_out(source, step):
+                self._accept(track, source)
+        elif self._is_sure(track, source, step):
+            self._accept(track, step)
         else:
-            self._settle(step, now)
+            self._hold(track, step)
 
-    def _fits(
-        self, track: _Track, reading: Reading, now: float
-    ) -> Iterator[tuple[Decimal, _Track, _Track]]:
-        """Yield each way to explain a reading: its cost, whence, and whither."""
-        value = reading.value
+    # 1. Explain.
 
-        def step(total: Decimal, kind: Kind) -> _Track:
-            return _Track(reading, now, total - value, kind, value)
+    def _step(self, reading: Reading, now: float, kind: Kind, gain: Decimal) -> Track:
+        """Return a track that begins with a reading, and adds `gain` to the total."""
+        offset = self._total + gain - reading.value
+        return Track(reading, now, offset, kind, reading.value, now, gain)
 
-        if (rise := self._rise(track, reading, now)) is not None:
-            kind = Kind.ROLLOVER if value < track.reading.value else Kind.ORDINARY
-            yield rise, track, step(track.total + rise, kind)
-        for doubt in self._doubts:
-            rise = self._rise(doubt, reading, now)
-            if rise is not None and doubt.kind is not Kind.GLITCH:
-                yield rise, doubt, step(doubt.total + rise, doubt.kind)
-        for former in self._former:
-            rise = self._rise(former, reading, now)
+    def _rise(self, track: Track, reading: Reading, now: float) -> Decimal | None:
+        seconds = track.age(now)
+        if not self.doubts:
+            # While the meter shows something else, its time counts for a day at most.
+            seconds = min(seconds, max(now - self._read_at, 0) + DAY)
+        return track.rise_to(reading, seconds, self._ratings)
+
+    def _since_last_reading(self, reading: Reading, now: float, lag: float) -> float:
+        return self._ratings.possible(reading, max(now - self._read_at, 0) + lag)
+
+    def _explanations(
+        self, track: Track, reading: Reading, now: float
+    ) -> Iterator[tuple[Decimal, Track, Track]]:
+        """Yield what each explanation counts, the track it continues, and the step."""
+        for source in (track, *self._held, *self._former):
+            rise = self._rise(source, reading, now)
+            if rise is None or source.kind is Kind.GLITCH:
+                continue
+            gain = source.total + rise - self._total
+            if not any(source is former for former in self._former):
+                fell = reading.value < source.reading.value
+                kind = Kind.ROLLOVER if fell else Kind.ORDINARY
+                yield rise, source, self._step(reading, now, kind, gain)
             # Rolling over once more from before a rollover leads to this very track.
-            if rise is not None and former.total + rise - value != track.offset:
-                gain = former.total + rise - self._total
-                # A little too much, booked meanwhile, is made up for by waiting.
-                owed = gain if float(-gain) <= self._most(reading, _LAG) else 0
-                yield abs(gain), former, step(self._total + owed, Kind.RETURN)
-        if self._awaited and self._expected is not None:
-            # The meter may have dropped digits of a preset that it cannot hold.
-            rise = value - self._expected
-            most = self._most(reading, _since(self._read_at, now) + _SLACK)
-            if rise > -reading.resolution and float(rise) <= most:
-                total = self._total + rise.max(0)
-                yield abs(rise), track, step(total, Kind.COMMANDED)
+            elif source.total + rise - reading.value != track.offset:
+                # If a little too much was booked meanwhile, the total waits it out.
+                little = self._ratings.possible(reading, LAG)
+                if self.doubts:
+                    little = max(little, self.habit.usual(reading, DAY))
+                owed = gain if float(-gain) <= little else Decimal(0)
+                yield abs(gain), source, self._step(reading, now, Kind.RETURN, owed)
+        # The meter may have dropped digits of a preset that it cannot hold.
+        rise = reading.value - self._expected
+        most = self._since_last_reading(reading, now, MOST_LAG)
+        if self._awaited and -reading.resolution < rise <= most:
+            step = self._step(reading, now, Kind.COMMANDED, rise.max(0))
+            yield abs(rise), track, step
 
-    def _jump(self, track: _Track, reading: Reading, now: float) -> _Track:
+    def _jump(self, track: Track, reading: Reading, now: float) -> Track:
         """Say what a reading that follows from nothing means, should it last."""
         value, last = reading.value, track.reading.value
-        kind, offset = Kind.PRESET, self._total - value
+        kind = Kind.PRESET
         if last / 2 < value < last <= value + 2 * track.reading.resolution:
             # The last digit wavers: it has to catch up.
             kind = Kind.GLITCH
-        elif _rescaled(track, reading):
+        elif track.rescaled(reading):
             kind = track.unsure or Kind.RESCALED
-        elif 0 <= value <= last / 2 and float(value) <= self._most(
-            reading, _since(self._read_at, now) + _LAG
+        elif self._stale and value < last:
+            # The total that was shown may already hold what was counted since a reset.
+            kind = Kind.RECOVERED
+        elif 0 <= value <= last / 2 and value <= self._since_last_reading(
+            reading, now, LAG
         ):
-            kind, offset = Kind.RESET, self._total
-        return _Track(reading, now, offset, kind, value)
+            return self._step(reading, now, Kind.RESET, value)
+        return self._step(reading, now, kind, Decimal(0))
 
-    def _doubt(self, doubt: _Track, now: float) -> None:
-        """Hold a reading back, unless it ends a climb that the ratings rule out."""
-        steady = self._climb and self._climb[-1].time == self._read_at
-        self._climb = [*self._climb[-_CLIMB:], doubt] if steady else [doubt]
-        # The oldest stays: it knows best how long the jump had to happen in.
-        self._doubts = [*self._doubts[:1], *self._doubts[1:][-2:], doubt]
-        rates = [
-            float(after.first - before.first) * 3600 / max(after.time - before.time, 1)
-            for before, after in pairwise(self._climb)
-        ]
-        if len(rates) < _CLIMB or not 0 < max(rates) <= 4 * min(rates):
-            return
-        self._pace = 4 * max(rates)
-        first, track = self._climb[0], self._track
-        self._read_at = first.time
-        if track and self._rise(track, first.reading, first.time) is not None:
-            doubt.offset = track.offset
-        else:
-            doubt.offset = first.offset
-        doubt.kind, doubt.first = Kind.OVERRUN, first.first
-        self._settle(doubt, now)
+    # 2. Hold back.
 
-    def _bear_out(self, track: _Track, doubt: _Track, step: _Track, now: float) -> None:
-        """Add a reading to a doubtful track, and follow that once it is proved."""
-        counted = doubt.reading.value != doubt.first
-        doubt.reading, doubt.time, doubt.offset = step.reading, now, step.offset
-        doubt.count += 1
-        likely = doubt.kind in (Kind.ORDINARY, Kind.RETURN, Kind.ROLLOVER)
-        # Zeros that stand still book nothing either way, so they can wait for ever.
-        lasted = (
-            doubt.count >= (_FEW if likely else _MANY)
-            and step.reading.value
-            and not _impossible(step.reading)
+    def _is_sure(self, track: Track, source: Track, step: Track) -> bool:
+        """Tell whether a step needs no second reading."""
+        if step.kind is Kind.COMMANDED:
+            return True
+        if step.kind is not Kind.ORDINARY and not step.reading.value:
+            return False
+        # After odd readings, the time that they took is no excuse for a large rise.
+        calm = step.kind is Kind.ORDINARY and not self._held
+        gain, seconds = float(step.gain), track.age(step.time) if calm else 0
+        judge = self._judge
+        return gain <= self._ratings.possible(step.reading, seconds + LAG) and (
+            not judge
+            or (judge.measured(gain, seconds) and judge.believes(source, step))
         )
-        if not (counted or lasted):
-            return
-        if doubt.offset == track.offset and doubt.kind is Kind.ORDINARY:
-            self._doubts = [d for d in self._doubts if d.kind is not Kind.ORDINARY]
-            self._carry_on(track, step.reading, now)
-            return
-        if doubt.kind is Kind.ORDINARY:
-            doubt.kind = Kind.ROLLOVER
-        self._settle(doubt, now)
 
-    def _carry_on(self, track: _Track, reading: Reading, now: float) -> None:
-        """Stay on the track, which shows that what was held back was a glitch."""
-        if self._doubts:
-            before, after = track.reading.value, self._doubts[0].first
-            self._report(Decision(Kind.GLITCH, now, before, after, Decimal(0)))
-            self._doubts = []
-        if reading.value > track.reading.value:
+    def _hold(self, track: Track, step: Track) -> None:
+        """Hold a step back, unless it is one of many that prove the ratings wrong."""
+        # The oldest stays: it knows best how long the jump had to happen in.
+        self._held = [*self._held[:1], *self._held[1:][-2:], step]
+        jumps = self._jumps_in_a_row
+        in_a_row = jumps and jumps[-1].time == self._read_at
+        jumps = self._jumps_in_a_row = [
+            *(jumps[-OVERRUN_STEPS:] if in_a_row else ()),
+            step,
+        ]
+        if (rate := steady_rate(jumps)) is None:
+            return
+        self._ratings.overrun, first = 4 * rate, jumps[0]
+        self._read_at = first.time
+        joins = self._rise(track, first.reading, first.time) is not None
+        step.offset = track.offset if joins else first.offset
+        step.kind, step.first = Kind.OVERRUN, first.first
+        self.habit.measure(rate)
+        self._switch(step)
+
+    def _bears_out(self, held: Track, step: Track) -> bool:
+        """Add a reading to a track that is held back, and tell if that proves it."""
+        had_moved = held.reading.value != held.first
+        held.reading, held.time, held.offset = step.reading, step.time, step.offset
+        held.count += 1
+        needed = _READINGS_FOR_USE if held.kind in _USE else _READINGS_FOR_JUMP
+        # Zeros that stand still book nothing either way, so they can wait for ever.
+        real = bool(step.reading.value) and not holds_no_count(step.reading)
+        return had_moved or (held.count >= needed and real)
+
+    # 3. Book.
+
+    def _accept(self, track: Track, new: Track) -> None:
+        old = track
+        if new.kind is Kind.RETURN:
+            old = min(self._former, key=lambda former: abs(former.offset - new.offset))
+        judge = self._judge
+        if judge and new.count > 1:
+            if doubt := judge.doubt(old, new, restarted=self._restarted):
+                self.doubts.append(doubt)
+                self._doubt_at_start = doubt if self._restarted else None
+                new.kind, new.offset = Kind.DOUBT, new.offset - new.gain
+                self._switch(new, doubt)
+                return
+            if new.kind is Kind.RESET and not judge.believes(old, new):
+                new.kind, new.offset = Kind.RECOVERED, new.offset - new.gain
+        if new.kind is Kind.RETURN:
+            settled = [doubt for doubt in self.doubts if doubt.start >= old.time]
+            self.doubts = [doubt for doubt in self.doubts if doubt not in settled]
+            self._switch(new, settled[0] if settled else None)
+        elif new.kind is not Kind.ORDINARY:
+            self._switch(new)
+        elif new.offset != track.offset:
+            self._switch(replace(new, kind=Kind.ROLLOVER))
+        else:
+            self._carry_on(track, new)
+
+    def _carry_on(self, track: Track, step: Track) -> None:
+        """Stay on the track, which shows that any other held back was a glitch."""
+        borne_out = step.count > 1
+        if glitches := [
+            held for held in self._held if not borne_out or held.kind != Kind.ORDINARY
+        ]:
+            ends = track.reading.value, glitches[0].first
+            self._report(Decision(Kind.GLITCH, step.time, *ends, Decimal(0)))
+        self._held, self._jumps_in_a_row = [], []
+        if step.reading.value > track.reading.value and not self.doubts:
             for former in self._former:
                 former.count -= 1
             self._former = [former for former in self._former if former.count > 0]
-        self._follow(track, reading, now)
+        self._follow(track, step.reading, step.time)
 
-    def _settle(self, new: _Track, now: float) -> None:
+    def _switch(self, new: Track, doubt: Doubt | None = None) -> None:
         """Follow another track from now on."""
         old, before = self._track, self._total
         if new.kind is Kind.RETURN:
             self._former = []
         elif old is not None and new.kind is not Kind.OVERRUN:
-            # Our own command leaves no doubt once the counter has moved on from it.
-            old.count = 1 if new.kind is Kind.COMMANDED else _REMEMBERED
+            # After our own command, the old count cannot return once the new has moved.
+            old.count = 1 if new.kind is Kind.COMMANDED else _RISES_REMEMBERED
+            old.unsure = None if old.unsure is Kind.REPLACED else old.unsure
             self._former = [*self._former[-2:], old]
         if new.kind is Kind.COMMANDED:
             self._awaited = 0
         if new.kind is Kind.RESCALED:
-            self._pace = 0.0
-        self._track, self._doubts, self._climb = new, [], []
-        self._follow(new, new.reading, now)
-        self._report(
-            Decision(
-                new.kind,
-                now,
-                old.reading.value if old else None,
-                new.first,
-                self._total - before if old else Decimal(0),
-            )
-        )
+            self._ratings.overrun, self.habit = 0, Habit()
+        self._track, self._held, self._jumps_in_a_row = new, [], []
+        self._follow(new, new.reading, new.time)
+        booked = self._total - before if old else Decimal(0)
+        last = old.reading.value if old else None
+        self._report(Decision(new.kind, new.time, last, new.first, booked, doubt))
+
+    def _follow(self, track: Track, reading: Reading, now: float) -> None:
+        """Book a reading of the track that is being followed."""
+        rise, seconds = float(reading.value - track.reading.value), track.age(now)
+        if reading.max_rate != track.reading.max_rate:
+            self._ratings.overrun = 0
+        track.reading, track.time, track.unsure = reading, now, None
+        self._total = max(self._total, track.total)
+        self._withheld, self._restarted, self._stale = 0, False, False
+        if self._doubt_at_start and seconds >= ABSENCE:
+            self._check_clock(self._doubt_at_start, track, rise, seconds)
+        elif self._ratings.quantity in ENERGIES:
+            self.habit.learn(rise, float(reading.resolution), seconds)
+
+    def _check_clock(
+        self, doubt: Doubt, track: Track, rise: float, step: float
+    ) -> None:
+        """Book a doubt if the clock was behind at the start, and has now been set."""
+        self._doubt_at_start, reading = None, track.reading
+        seconds = doubt.end - doubt.start + step
+        limit = self.habit.usual if self.habit.known else self._ratings.possible
+        if (
+            doubt in self.doubts
+            and not doubt.from_neighbour
+            and track.time - step - doubt.end < HOUR
+            and rise <= limit(reading, MOST_LAG)
+            and step > 3 * (doubt.end - doubt.start)
+            and float(doubt.amount) <= limit(reading, seconds)
+        ):
+            self.doubts.remove(doubt)
+            self.doubts.append(doubt := replace(doubt, end=doubt.end + step))
+            self.answer(doubt, track.time, used=True)

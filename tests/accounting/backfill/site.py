@@ -89,7 +89,11 @@ class Site:
             await self.settle()
             self.clock.move_to(now + timedelta(seconds=10))
             await self.compile()
-        await self.settle()
+            await self.settle()
+
+    async def recorder_catches_up(self):
+        """Run to the end of the five minutes in progress."""
+        await self.run_until(dt_util.utcnow() + PERIOD)
 
     async def stop(self):
         assert await self.hass.config_entries.async_unload(self.line.entry.entry_id)
@@ -99,7 +103,7 @@ class Site:
         await until(lambda: self.meter[IMPORT] not in ("unavailable", "unknown"))
         await self.settle()
 
-    async def away_until(self, end, *, repeats=False):
+    async def away_until(self, end, *, repeats=False, catch_up=True):
         """Stop, and start again. The recorder `repeats` a state that was left."""
         last = [self.meter.state(key) for key in COUNTERS]
         await self.stop()
@@ -113,6 +117,8 @@ class Site:
         else:
             await self.skip_to(end)
         await self.start()
+        if catch_up:
+            await self.recorder_catches_up()
 
     async def retry(self):
         """Let the timer for work that was put off run out."""

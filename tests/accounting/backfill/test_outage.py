@@ -80,7 +80,7 @@ async def test_an_outage_of_the_line_is_filled(site):
     await site.skip_to(at(12, 40))
     await site.port.start()
     await site.meter.poll()
-    await site.settle()
+    await site.recorder_catches_up()
     await site.check(at(8), at(12))
 
 
@@ -88,7 +88,7 @@ async def test_a_host_that_slept_is_an_outage_too(site):
     await watched(site)
     await site.skip_to(at(12, 40))
     await site.meter.poll()
-    await site.settle()
+    await site.recorder_catches_up()
     await site.check(at(8), at(12))
 
 
@@ -122,12 +122,12 @@ async def test_an_hour_that_the_recorder_is_about_to_compile_is_left_to_it(
     site, caplog
 ):
     await watched(site)
-    await site.away_until(at(11, 58))
+    await site.away_until(at(11, 58), catch_up=False)
     site.clock.move_to(at(12) - timedelta(seconds=3))
     await site.meter.poll()
     site.clock.move_to(at(12) + timedelta(seconds=2))
     await site.backfill(days=1)
-    assert max(await site.bars()) == at(10)
+    assert max(await site.bars()) == at(8)
 
     await site.run_until(at(12, 5))
     await site.retry()
@@ -174,20 +174,19 @@ async def test_missing_and_blank_records_share_their_hours_evenly(site):
 
 async def test_a_log_that_is_being_rewritten_is_tried_again(site):
     await watched(site)
-    site.sim.log.filling_until = at(12, 12).timestamp()
+    site.sim.log.filling_until = at(12, 17).timestamp()
     await site.away_until(at(12, 10))
     assert list(await site.bars()) == [at(8)]
-    await site.run_until(at(12, 15))
+    await site.run_until(at(12, 20))
     await site.retry()
     await site.check(at(8), at(12))
 
 
 async def test_what_was_put_off_is_done_after_a_short_restart(site):
     await watched(site)
-    site.sim.log.filling_until = at(12, 12).timestamp()
+    site.sim.log.filling_until = at(12, 22).timestamp()
     await site.away_until(at(12, 10))
-    await site.run_until(at(12, 25))
-    await site.away_until(at(12, 26))
+    await site.away_until(at(12, 23), catch_up=False)
     await site.check(at(8), at(12))
 
 

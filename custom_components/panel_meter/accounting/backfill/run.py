@@ -1,7 +1,8 @@
-"""One pass over a meter's statistics: see what they lack, read it, and write it."""
+"""One pass over a meter's statistics: its absences, and what the action asks for."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from copy import deepcopy
+from functools import partial
 import math
 import time
 
@@ -9,205 +10,277 @@ from homeassistant.util import dt as dt_util
 
 from ...const import LOGGER
 from ...coordinator import MeterCoordinator
-from ...logs.meter_time import MeterTime
-from ...logs.reader import ENERGY, SYSTEM, async_meter_time, log_of, timed
+from ...lines.errors import LineError
+from ...logs.reader import ENERGY
 from ...meters.driver import MeterError
-from ...meters.journal import SETTING_CHANGED
-from ...meters.points import Reading, Value
-from . import hours
-from .hours import GENEROUS_RATE, HOUR, NEAR, NOISE, Sample, Statistics, hour_of
-from .progress import Progress
-from .tables import Tables
+from .. import recorder
+from ..attendance import Absence, Attendance, Stage
+from ..rows import DAY, HOUR, NOISE, Change, Statistic, hour_of
+from ..seams import live_entity_id
+from . import absences, unrecorded
+from .energy_log import KEYS, EnergyLog
+from .history import Join, history
+from .pricing import Pricing
+from .samples import Course
+from .writer import NotShiftedError, Writer
 
-KEYS = ("energy_import", "energy_export")
-LONGEST = 120 * 24 * HOUR
-# What has been read is written this often, so that a restart loses little of it.
-_BATCH = 7 * 24 * HOUR
+# History is written this much at a time, so that a restart loses little of it.
+_BATCH = 7 * DAY
+# Seconds after the hour by which the recorder has had its turn to compile it.
+_COMPILED = 120
+# What may pass by itself, besides any trouble on the line or in the recorder.
+_PASSING = frozenset({"log_busy", "other_meter", "profile_changed"})
+
+
+def may_pass(err: LineError) -> bool:
+    """Tell whether it is worth trying again after an error."""
+    return not isinstance(err, MeterError) or err.reason in _PASSING
 
 
 class Run:
-    """Its methods are for use inside `reading`, and raise `LineError`."""
+    """Its methods raise `LineError`."""
 
-    def __init__(self, meter: MeterCoordinator, back: float) -> None:
-        """Prepare for a meter that has been watched since it came `back`."""
+    def __init__(
+        self, meter: MeterCoordinator, asked: float | None, *, preview: bool = False
+    ) -> None:
+        """Prepare to fill what is pending, and all that can be since a time `asked`."""
         self._meter = meter
-        self._log = log_of(meter, ENERGY)
-        tables = (Tables(meter, key, back) for key in KEYS)
-        self.tables = [table for table in tables if table.entity_id]
-        self._progress = Progress(meter)
-        self._samples: defaultdict[str, dict[float, Sample]] = defaultdict(dict)
-        self._clock: MeterTime | None = None
-        self._earliest = hour_of(time.time() - LONGEST)
-        # The starts of the hours written, by key.
-        self.written: dict[str, set[float]] = {t.key: set() for t in self.tables}
-        # Work is left: because a total is not known, or the recorder not far enough.
-        self.in_doubt = self.early = False
-        self._logged = False
+        self._asked = asked
+        self._totals = totals = meter.books.totals
+        self._records = deepcopy(totals.attendance) if preview else totals.attendance
+        self._logged = KEYS if ENERGY in meter.driver.logs else ()
+        since = min(
+            [asked or time.time(), *(a.start for _, a in self._absences())]
+            + [r.history[0] for r in self._records.values() if r.history and r.unpriced]
+        )
+        self.log = EnergyLog(meter, since)
+        self.writer = Writer(meter, since - HOUR, preview=preview)
+        self.pricing = Pricing(meter, self.writer)
+        self._preview = preview
+        # Whether the history that was asked for has to wait for a later pass.
+        self.unfinished = False
 
-    async def async_fill(self, since: float, *, history: bool) -> None:
-        """Fill the gaps that end after a time, and the `history` back to it."""
-        known = await self._async_known(lift=history)
-        ranges = _merged(
-            (max(hour_of(a.end) - HOUR, self._earliest), hour_of(b.end) + 2 * HOUR)
-            for a, b in hours.outages(list(known.values()), since)
+    def _absences(self) -> list[tuple[str, Absence]]:
+        """Return those to work on: late bookings last, and totals that rose first."""
+        found = [
+            (key, absence)
+            for key, record in self._records.items()
+            for absence in record.absences
+            if absence.pending
+            or (
+                absence.stage is Stage.LEFT and absence.end >= (self._asked or math.inf)
+            )
+        ]
+        return sorted(
+            found, key=lambda pair: (pair[1].booked_at or 0, pair[1].rise <= NOISE)
         )
-        firsts = [hours.first_hour(each).start for each in known.values() if each.whole]
-        until = max([since, *firsts]) if history else since
-        self._earliest = max(
-            self._earliest, min([since, *(start for start, _ in ranges)])
+
+    def _live(self, key: str) -> str | None:
+        return live_entity_id(self._meter.hass, self._totals, key)
+
+    async def async_fill(self, *, with_history: bool, anew: bool) -> None:
+        """Do all that can be done now. `anew` begins a fill that is undone alone."""
+        work, writer, asked = self._absences(), self.writer, self._asked
+        await writer.async_open()
+        # A request that had to wait is still the same fill.
+        writer.anew = anew or (
+            asked is None and any(a.stage is Stage.OPEN for _, a in work)
         )
-        self._progress.hours = (sum(b - a for a, b in ranges) + until - since) / HOUR
+        self.log.progress.hours = sum(
+            (a.end - a.start) / HOUR for key, a in work if key == KEYS[0]
+        ) + ((time.time() - asked) / HOUR if asked and with_history else 0)
         try:
-            unwritten = 0.0
-            for start, end in reversed(ranges):
-                await self._async_read(start, end)
-                if (unwritten := unwritten + end - start) >= _BATCH:
-                    unwritten = 0
-                    await self._async_write_gaps(since)
-            if any(any(each.gaps(since)) for each in known.values()):
-                await self._async_write_gaps(since)
-            if history and any(first >= since for first in firsts):
-                await self._async_write_history(since, until)
+            for key, absence in work:
+                if self._live(key):
+                    await self._async_fill_absence(key, absence)
+                elif not self._totals.entity_id(key):
+                    absence.stage = Stage.LEFT
+            if asked:
+                await self._async_fill_unrecorded(asked)
+            if asked and with_history:
+                await self._async_fill_history(asked)
+            for key, record in self._records.items():
+                if record.unpriced and self._live(key):
+                    await self.pricing.async_price_history(key, record)
+        except NotShiftedError:
+            self.unfinished = True
         finally:
-            self._progress.async_end()
-        for key, written in self.written.items():
-            if written:
+            self.log.progress.async_end()
+            self._totals.save()
+        if writer.written:
+            await writer.async_save()
+        for (key, cost), written in writer.written.items():
+            if written and not (cost or self._preview):
                 LOGGER.info(
                     "%s: %s hours of %s were filled in, from %s on",
                     *(self._meter.name, len(written), key),
                     dt_util.utc_from_timestamp(min(written)),
                 )
 
+    async def _async_fill_absence(self, key: str, absence: Absence) -> None:
+        record, late = self._records[key], absence.booked_at is not None
+        if absence.stage is not Stage.BEGUN:
+            if not (
+                late or key in self._logged or await self.pricing.async_applies(key)
+            ):
+                record.close(absence)
+                return
+            known = await self.writer.async_read((key, False), absence.start - HOUR)
+            if known is None or not absences.is_compiled(known, absence, time.time()):
+                absence.stage = absence.stage if known else Stage.LEFT
+                return
+            absence.start = absences.last_seen_moving(known, absence)
+            logged = await self._async_course(key, absence)
+            moved = Change()
+            if course := logged or (absences.even_course(absence) if late else None):
+                moved = await self.writer.async_change(
+                    (key, False), partial(_filled, absence, course)
+                )
+            if moved:
+                self.writer.fill.absences.setdefault(key, []).append(absence.start)
+                record.moved(absence, from_log=logged is not None)
+            elif absence.stage is Stage.LEFT or late or absence.rise <= NOISE:
+                record.close(absence)
+                return
+            absence.stage = Stage.BEGUN
+        await self.pricing.async_price_absence(key, absence)
+        record.close(absence)
+
+    async def _async_course(self, key: str, absence: Absence) -> Course | None:
+        """Return how the log says that a total rose, if it says."""
+        if key not in self._logged:
+            return None
+        if absence.rise <= NOISE:
+            # Short of a restart, only another total's log shows that it was no mere
+            # jump of the clock.
+            proved = absence.start < self._totals.opened <= absence.end or any(
+                other.from_log
+                and other.start < absence.end
+                and other.end > absence.start
+                for record in self._records.values()
+                for other in record.absences
+            )
+            return absences.even_course(absence) if proved else None
+        try:
+            await self.log.async_read(absence.start, absence.end)
+        except LineError as err:
+            if may_pass(err) or self._asked:
+                raise
+            LOGGER.info("%s: the log cannot be used: %s", self._meter.name, err)
+            self._logged = ()
+        return absences.logged_course(absence, self.log.samples(key))
+
+    async def _async_fill_unrecorded(self, since: float) -> None:
+        found = {
+            key: known
+            for key in self._logged
+            if self._live(key) and (known := await self.writer.async_read((key, False)))
+        }
+        watched = set().union(*map(unrecorded.moving_hours, found.values()))
+        for key, known in found.items():
+            record, offset = self._records[key], float(self._totals.offset(key) or 0)
+            for before, after in list(unrecorded.gaps(known, record, since, watched)):
+                await self.log.async_read(before.start - HOUR, after.end)
+                samples = self.log.samples(key)
+                if absence := unrecorded.proved(known, before, after, samples, offset):
+                    record.add(absence)
+                    await self._async_fill_absence(key, absence)
+
+    async def _async_fill_history(self, since: float) -> None:
+        """Go back a batch at a time for each total, until the log has no more."""
+        rescaled: list[float] | None = None
+        firsts: dict[str, float] = defaultdict(lambda: math.inf)
+        keys = [key for key in self._logged if self._totals.entity_id(key)]
+        while keys:
+            for key in list(keys):
+                known = await self.writer.async_read((key, False))
+                join = known and await self._async_join(key, known)
+                # A batch that the log did not half cover was the last.
+                if not join or not since <= join.hour <= firsts[key] - _BATCH / 2:
+                    keys.remove(key)
+                    continue
+                firsts[key], start = join.hour, max(join.hour - _BATCH, since)
+                await self.log.async_read(start - HOUR, join.time + HOUR)
+                if rescaled is None:
+                    rescaled = await self.log.async_setting_changes()
+                change = history(join, self.log.samples(key), rescaled, start)
+                await self._async_prepend(key, join, change)
+                if start == since:
+                    keys.remove(key)
+
+    async def _async_join(self, key: str, known: Statistic) -> Join | None:
+        """Return where a total's statistics begin, if hours can be put before them."""
+        offset, now = self._totals.offset(key), time.time()
+        if not self._live(key) or offset is None:
+            # A counter at zero has no history.
+            latest = self._totals.latest.get(key)
+            self.unfinished |= latest is None or bool(latest[1].value)
+            return None
+        record = self._records[key]
+        if first := _first_hour(known, record):
+            hour, time_, total = first
+        else:
+            hour, time_, total = hour_of(now), now, record.total
+            if not await self._async_is_past(hour):
+                self.unfinished = True
+                return None
+        if not known.whole or math.isnan(total):
+            return None
+        if record.first and hour_of(record.since) == hour:
+            return Join(hour, record.since, *record.first, record.history is None)
+        return Join(hour, time_, total, float(offset), False)
+
+    async def _async_is_past(self, time_: float) -> bool:
+        """Tell whether the recorder will compile nothing from before a time."""
+        if time_ <= await recorder.async_compiled_until(self._meter.hass):
+            return True
+        # It is behind. That is safe only if the meter agrees on what time it is.
+        now, clock = time.time(), await self.log.async_clock()
+        zone = dt_util.get_default_time_zone()
+        # Its clock may have been left on the time of the other season.
+        agrees = any(clock.follows(zone, now - days * DAY) for days in (0, 120, 240))
+        return agrees and now - time_ >= _COMPILED
+
+    async def _async_prepend(self, key: str, join: Join, change: Change) -> None:
+        record = self._records[key]
+
+        def if_still_first(known: Statistic) -> Change:
+            first = _first_hour(known, record)
+            stands = first[0] == join.hour if first else bool(change.hours)
+            return change if stands else Change()
+
+        if not change:
+            return
+        earlier = record.history
+        # Noted first, so that a kill cannot have the first hour completed twice.
+        end = earlier[1] if earlier else join.time if join.partial else join.hour
+        record.history, record.unpriced = (change.shift_from, end), True
+        self._totals.save()
+        if await self.writer.async_change((key, False), if_still_first):
+            self.writer.fill.histories.setdefault(key, earlier and earlier[0])
+        else:
+            record.history = earlier
+
     async def async_check_log(self) -> None:
         """Raise the reason why the log is of no use, if there is one."""
-        if self._logged:
-            return
-        now = time.time()
-        if await self._async_read(hour_of(now) - 2 * HOUR, now) and not self._logged:
-            raise MeterError(reason="energy_not_logged")
-
-    async def _async_known(self, *, lift: bool) -> dict[Tables, Statistics]:
-        found = {}
-        for table in self.tables:
-            reading = self._meter.data.get(table.key)
-            if known := await table.async_mend(lift=lift):
-                found[table] = known
-            # A counter at zero has nothing to share out.
-            elif not isinstance(reading, Reading) or reading.value:
-                self.in_doubt = True
-        return found
-
-    async def _async_write_gaps(self, since: float) -> None:
-        for table, known in (await self._async_known(lift=False)).items():
-            hourly, periods = hours.fill(known, self._sorted(table.key), since)
-            table.write(hourly, periods)
-            self.written[table.key].update(row.start for row in hourly)
-            self.early |= any(
-                gap.after.start >= known.horizon + HOUR
-                or (gap.after.start == known.now and gap.rise > NOISE)
-                for gap in known.gaps(since)
-            )
-
-    async def _async_write_history(self, since: float, until: float) -> None:
-        """Go back a batch at a time, until the log has no more."""
-        rescaled: list[float] | None = None
-        read_from = math.inf
-        while True:
-            start = max(until - _BATCH, since)
-            await self._async_read(start - HOUR, min(until + 2 * HOUR, read_from))
-            read_from = start - HOUR
-            if rescaled is None:
-                rescaled = await self._async_setting_changes()
-            firsts = [
-                await self._async_prepend(table, rescaled, start)
-                for table in self.tables
-            ]
-            # A total whose statistics begin earlier has its turn in a later batch.
-            ahead = [first for first in firsts if since < first <= start + _BATCH // 2]
-            if not ahead or start == since:
-                return
-            until = min(max(ahead), start)
-
-    async def _async_prepend(
-        self, table: Tables, rescaled: list[float], start: float
-    ) -> float:
-        """Write the hours before the first, and return where they now begin."""
-        if not (known := await table.async_mend(lift=True)) or not known.whole:
-            return math.inf
-        first = hours.first_hour(known)
-        samples = self._sorted(table.key)
-        present = _sample(known.now, self._meter.data.get(table.key))
-        if samples and present and samples[-1].time < first.end:
-            last = samples[-1]
-            samples.append(
-                last._replace(time=known.now, value=present.value % last.wrap)
-            )
-        rows, lift = hours.history(known, samples, rescaled, start)
-        if not rows and not (lift and (known.hours or known.periods)):
-            return first.start
-        begin = rows[0].start if rows else first.start
-        table.write(rows, [])
-        # The lift is another transaction, which must not come without the rows.
-        known = await table.async_mend(lift=False)
-        if not known or hours.first_hour(known).start != begin:
-            self.in_doubt = True
-            return math.inf
-        table.shift(begin, lift)
-        self.written[table.key].update(row.start for row in rows)
-        return begin
-
-    async def _async_read(self, start: float, end: float) -> int:
-        """Take in the records around each hour, and tell how many there were."""
-        if self._clock is None:
-            self._clock = await async_meter_time(self._meter, self._earliest)
-        progress, count = self._progress, 0
-        await progress.async_show(0)
-        async for when, record in timed(
-            self._log, self._clock, start, end, hourly=True
-        ):
-            count += 1
-            for key in self.written:
-                if sample := _sample(when, record.values.get(key)):
-                    self._samples[key][when] = sample
-                    self._logged = True
-            await progress.async_show((when - start) / HOUR)
-        progress.done += (end - start) / HOUR
-        return count
-
-    async def _async_setting_changes(self) -> list[float]:
-        if (log := self._meter.driver.logs.get(SYSTEM)) is None:
-            return []
-        assert self._clock
-        return [
-            when
-            async for when, record in timed(
-                log, self._clock, self._earliest - HOUR, time.time() + NEAR
-            )
-            if record.values.get("event") == SETTING_CHANGED
-        ]
-
-    def _sorted(self, key: str) -> list[Sample]:
-        return sorted(self._samples[key].values())
+        if not self.log.has_energy:
+            await self.log.async_read(time.time() - 2 * HOUR, time.time())
+            if self.log.records and not self.log.has_energy:
+                raise MeterError(reason="energy_not_logged")
 
 
-def _sample(when: float, value: Value) -> Sample | None:
-    if not isinstance(value, Reading):
-        return None
-    figures = (
-        value.value,
-        value.resolution,
-        value.wrap,
-        value.max_rate or GENEROUS_RATE,
-    )
-    return Sample(when, *map(float, figures))
+def _filled(absence: Absence, course: Course, known: Statistic) -> Change:
+    return absences.fill(known, absence, course)
 
 
-def _merged(ranges: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-    merged: list[tuple[float, float]] = []
-    for start, end in sorted(ranges):
-        if merged and start <= merged[-1][1]:
-            start, last = merged.pop()
-            end = max(end, last)
-        if start < end:
-            merged.append((start, end))
-    return merged
+def _first_hour(
+    known: Statistic, record: Attendance
+) -> tuple[float, float, float] | None:
+    """Return the first hour that has statistics, a time in it and the total then."""
+    blank = record.blank or (0, 0)
+    rows = [
+        row
+        for row in known.hours
+        if not (blank[0] <= row.start < blank[1] and abs(row.sum) <= NOISE)
+    ] or [row for row in known.periods if row.start >= blank[1]]
+    return (hour_of(rows[0].start), rows[0].end, rows[0].state) if rows else None
