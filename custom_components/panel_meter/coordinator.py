@@ -183,6 +183,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
     ) -> None:
         """Book and show values that were just read."""
         changed = {key for key in gone if self.data.pop(key, self) is not self}
+        self.books.totals.look(self.points, values)
         for key, value in values.items():
             point = self.points[key]
             if isinstance(point, Counter) and not self.books.book(

@@ -12,6 +12,7 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers import issue_registry as ir
 import probatio
 
+from .accounting.questions import NOTICE, AnswerFlow
 from .const import DOMAIN
 from .lines.errors import LineError
 from .meters.detect import recognise
@@ -24,6 +25,8 @@ async def async_create_fix_flow(
     """Return the fix for a notice; most need only be read."""
     if data and issue_id.startswith("other_meter_"):
         return AdoptMeterFlow(data["entry_id"], data["subentry_id"])
+    if data and issue_id.startswith(NOTICE):
+        return AnswerFlow(data["entry_id"], data["subentry_id"])
     return ConfirmRepairFlow()
 
 

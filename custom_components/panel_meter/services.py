@@ -25,8 +25,8 @@ from homeassistant.util import dt as dt_util
 from homeassistant.util.json import JsonValueType
 import probatio
 
-from .accounting.backfill import async_backfill
-from .accounting.backfill.run import LONGEST
+from .accounting.backfill import async_backfill, async_undo_backfill
+from .accounting.backfill.energy_log import LONGEST
 from .accounting.dashboard import ADD_TO_DASHBOARD_SCHEMA, async_handle_add_to_dashboard
 from .accounting.statement.action import async_register_statement
 from .const import DOMAIN
@@ -61,7 +61,10 @@ def _whole(most: int) -> probatio.All[int]:
     return probatio.All(probatio.Coerce(int), probatio.Range(min=1, max=most))
 
 
-_BACKFILL = {probatio.Optional("days", default=_MOST_DAYS): _whole(_MOST_DAYS)}
+_BACKFILL = {
+    probatio.Optional("days", default=_MOST_DAYS): _whole(_MOST_DAYS),
+    probatio.Optional("preview", default=False): cv.boolean,
+}
 _READ_LOG = {
     probatio.Optional("log"): cv.string,
     probatio.Optional("start"): cv.datetime,
@@ -101,6 +104,7 @@ def async_setup_services(hass: HomeAssistant) -> None:
     )
     register = partial(async_register_admin_service, hass, DOMAIN)
     register("backfill", _async_backfill, schema(_BACKFILL), SupportsResponse.OPTIONAL)
+    register("undo_backfill", _async_undo, schema({}), SupportsResponse.OPTIONAL)
     register("set_logged_items", _async_set_logged_items, schema(_SET_LOGGED_ITEMS))
     register("preset_counter", _async_preset_counter, schema(_PRESET_COUNTER))
     register(
@@ -148,7 +152,14 @@ async def _async_preset_counter(call: ServiceCall) -> None:
 async def _async_backfill(call: ServiceCall) -> ServiceResponse:
     meter, _ = _target(call)
     with translating(meter.name), _refusing(meter):
-        return {"hours": {**await async_backfill(meter, call.data["days"])}}
+        days, preview = call.data["days"], call.data["preview"]
+        return await async_backfill(meter, days, preview=preview)
+
+
+async def _async_undo(call: ServiceCall) -> ServiceResponse:
+    meter, _ = _target(call)
+    with translating(meter.name):
+        return await async_undo_backfill(meter)
 
 
 async def _async_read_log(call: ServiceCall) -> ServiceResponse:

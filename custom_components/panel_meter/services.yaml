@@ -30,6 +30,15 @@ backfill:
           min: 1
           max: 120
           mode: box
+    preview:
+      default: false
+      selector:
+        boolean:
+undo_backfill:
+  fields:
+    device_id:
+      required: true
+      selector: *device
 add_to_energy_dashboard:
   fields:
     device_id:
