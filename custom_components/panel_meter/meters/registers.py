@@ -98,7 +98,7 @@ class RegisterDriver[S](Driver):
         return words
 
     async def read(self, keys: frozenset[str]) -> dict[str, Value]:
-        """Read these points in as few requests as pay."""
+        """Read these points in the least time on the wire."""
         if (spans := self._spans.get(keys)) is None:
             spans = one_copy(frozenset(self.registers[key].span for key in keys))
             self._spans[one_copy(keys)] = spans

@@ -16,8 +16,13 @@ from .notices import async_raise_notice, async_withdraw_notice
 from .subentry import meter_data
 
 
+def _counts_by(profile: Profile) -> tuple[str | None, ...]:
+    """Return what must stay the same for two readings of a counter to compare."""
+    return profile.model, profile.wiring, profile.serial_number
+
+
 class ScaleTracker:
-    """Has the scale read before any value, and acts when the meter has changed."""
+    """Reads the scale before any value, and acts when the meter has changed."""
 
     def __init__(
         self,
@@ -82,7 +87,7 @@ class ScaleTracker:
         if self.known:
             return
         self._station.forget_refusals()
-        if (profile.wiring, profile.serial_number) != (old.wiring, old.serial_number):
+        if _counts_by(profile) != _counts_by(old):
             self._books.totals.rescaled()
         if profile.wiring != old.wiring:
             wirings = {"old": old.wiring.upper(), "new": profile.wiring.upper()}
@@ -103,7 +108,10 @@ class ScaleTracker:
 
     @callback
     def async_note_cause(self, failure: LineError | None) -> None:
-        """Act on why the meter cannot be read now, if it cannot."""
+        """Take the present reason why the meter cannot be read, or None if it can.
+
+        While another device answers, a notice stands, and its hold-off is not known.
+        """
         owner = self._subentry.subentry_id
         if failure:
             self._station.forget_refusals()

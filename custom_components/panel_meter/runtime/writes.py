@@ -76,7 +76,7 @@ async def async_press(meter: MeterCoordinator, command: Command) -> None:
     keys = frozenset(command.resets)
     with meter.holds.holding(keys):
         async with writing(meter):
-            # One that is not shown is enough to confirm by: on CC-Link each is dear.
+            # If none is shown, one is enough to confirm by: CC-Link reads are slow.
             shown = keys.intersection(meter.async_contexts())
             before = await _async_book(meter, shown or command.resets[:1], Decimal(0))
             await _async_book_sums(meter, keys, Decimal(0))
@@ -117,7 +117,7 @@ async def _async_book(
 async def _async_book_sums(
     meter: MeterCoordinator, keys: Collection[str], coming: Decimal
 ) -> None:
-    """Do the same for the counters that these are only a part of."""
+    """Like `_async_book`, for the totals that include these counters."""
     others = set(meter.async_contexts()).difference(keys)
     for key in keys:
         point = meter.points[key]

@@ -52,11 +52,12 @@ class SetUpWatch:
         for number in SLOTS:
             unit, frequency = f"unit{number}", f"frequency{number}"
             kind, has_frequency = await read_slot(self._station, number)
-            # Zeros alone are no proof that a unit has gone: it may just be idle.
-            if wiring:
-                if now.get(frequency) and not has_frequency:
-                    now[unit] = "none"
-                now[frequency] = has_frequency
+            # A unit that reads zeros may just be idle. It has gone if it used to give
+            # the frequency, and the main unit has voltage before and after.
+            if has_frequency:
+                now[frequency] = True
+            elif now.get(frequency) and wiring and await wiring_shown(self._station):
+                now |= {unit: "none", frequency: False}
             if kind:
                 now[unit] = kind
             # Units are fitted in a row. The first look finds those behind an idle one.

@@ -76,7 +76,7 @@ class Kw2mDriver(RegisterDriver[None]):
         return await super().write(key, value)
 
     async def press(self, key: str) -> None:
-        """Run a command, and see that it took. The caller checks reset counters."""
+        """Run a command, and confirm it. The caller checks reset counters."""
         if key == "sync_clock":
             await set_clock(
                 self.read_clock,

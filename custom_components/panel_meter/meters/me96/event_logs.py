@@ -14,7 +14,7 @@ from .settings import ALARM_ITEMS
 _ALARMS, _SYSTEM = 0xE100, 0xE300
 # In words. An entry is a code and a time, and the latest comes first.
 _ENTRY, _PAGE, _SIZE = 4, 100, 400
-# Three phases make three equal entries, so it takes four to know a place again.
+# Three phases make three equal entries, so a bookmark needs four to be unique.
 _MARK = 4 * _ENTRY
 
 _ALARM_EVENTS = {1: RAISED, 2: CLEARED, 3: HELD}

@@ -19,7 +19,7 @@ from .scale import Scale
 _REQUEST, _RECORD, _CHOICE = 0xE000, 0xE010, 0xE050
 _QUARTER, _HALF, _HOUR = (timedelta(minutes=minutes) for minutes in (15, 30, 60))
 _CAPACITY = 2880
-# A record this near to a time stands for it.
+# A record within this of a time counts as taken at that time.
 _NEAR = timedelta(minutes=1)
 
 

@@ -80,7 +80,7 @@ async def recognise(station: RegisterStation) -> Profile | None:
 
 
 async def _looks_like_nsr(station: RegisterStation) -> bool:
-    """Without a model code, the shape of its map has to vouch for it."""
+    """Tell an NSR, which has no model code, by the addresses that it serves."""
     await station.read(addresses.WORDS["monitor_2"], 1)
     (frequency,) = await station.read(_FREQUENCY, 1)
     if frequency and not 445 <= frequency <= 999:

@@ -69,7 +69,7 @@ class Mpr60sDriver(RegisterDriver[Scale]):
         self._items = items(profile.wiring)
         self._powers = {k for k, i in self._items.items() if i.kind.ct and i.kind.vt}
         # The counters as last read, when the meter was seen to have the same unit.
-        self._vouched: dict[str, Value] = {}
+        self._checked: dict[str, Value] = {}
 
     async def refresh(self) -> Profile:
         """Read ratios, unit, wiring, the relays' functions and the serial number."""
@@ -151,15 +151,15 @@ class Mpr60sDriver(RegisterDriver[Scale]):
             await self.send(addresses.SET_DATE, date)
 
     async def _read_at_one_scale(self, keys: frozenset[str]) -> dict[str, Value]:
-        """A counter that has moved may be the first sign of a new unit."""
+        """Read points, and check the unit whenever a counter has moved."""
         counted = keys.intersection(COUNTERS)
         for _ in range(2):
             scale = self.scale
             values = await super().read(keys)
-            if any(values.get(key) != self._vouched.get(key) for key in counted):
+            if any(values.get(key) != self._checked.get(key) for key in counted):
                 await self._read_unit()
             if self.scale == scale:
-                self._vouched |= {key: values.get(key) for key in counted}
+                self._checked |= {key: values.get(key) for key in counted}
                 return values
         return values | dict.fromkeys(counted)
 

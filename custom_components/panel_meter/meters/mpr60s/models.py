@@ -42,7 +42,7 @@ PROFILES = {model: Profile(NAME, model, "3p4w") for model in (*SOLD, "MPR63")}
 
 
 def model_with(*, inputs: bool, analog: bool) -> str:
-    """Return the name that claims no more than is known."""
+    """Return the variant with these parts, whose analog output is of either kind."""
     wanted = Model(inputs, _EITHER if analog else ())
     return next(name for name, model in MODELS.items() if model == wanted)
 

@@ -9,7 +9,7 @@ from ..confirm import confirm, send_once
 from . import addresses
 from .measurements import items
 
-# Whatever the wiring: what it hides would come back stale with another.
+# All of 3P4W's, or a later change of wiring would show extremes from before the reset.
 _ITEMS = items("3p4w")
 CLEARED = {
     "reset_min_max": [key for key in _ITEMS if key.endswith(("_max", "_min"))],
