@@ -191,7 +191,7 @@ async def test_only_harmless_controls_start_enabled(rig):
         for key, entry in meter.entries.items()
         if entry.domain in ("button", "number", "select", "switch")
         and not entry.disabled
-    } == {"relay_1", "relay_2", "reset_alarms"}
+    } == {"relay_1", "relay_2", "reset_alarms", "check_installation"}
 
 
 async def test_no_value_is_shown_at_the_old_scale_after_a_ratio_is_written(hass, rig):

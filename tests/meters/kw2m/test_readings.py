@@ -98,7 +98,7 @@ async def test_each_wiring_has_its_defaults_and_they_are_live(
         live |= {f"{name}_{phase}" for phase in phases.split()} or {name}
     live |= {"active_power", "reactive_power", "apparent_power"}
     shown = {key for key, entry in meter.entries.items() if not entry.disabled}
-    assert shown == live | {"energy_export", "relay_1", "relay_2"}
+    assert shown == live | {"energy_export", "relay_1", "relay_2", "check_installation"}
     assert all(float(meter[key]) > 0 for key in live)
 
 
@@ -166,6 +166,7 @@ async def test_both_protocols_show_the_same_states(add):
             {
                 key: meter.hass.states.get(entries[key].entity_id).state
                 for key in entries.keys() - timed
+                if entries[key].domain != "image"
             }
         )
     assert states[0] == states[1]

@@ -147,7 +147,9 @@ async def test_a_mewtocol_line_is_added(hass, rig, kind):
     result = await rig.submit(kind, fields | {"addresses": "100"})
     assert result["errors"] == {"addresses": "address_out_of_range"}
     result = await rig.answer(result, fields | {"addresses": "1-2"})
-    assert defaults(result) == {"meters": ["2"], "unrecognised": [], "review": False}
+    expected = {"meters": ["2"], "unrecognised": [], "review": False}
+    assert expected.items() <= defaults(result).items()
+    assert "exclusive" not in defaults(result)
     assert {exchange.pdu[1:3] for exchange in bus.log} == {b"RT", b"RD"}
 
     meter = LineView(hass, (await rig.answer(result, {}))["result"])[2]

@@ -65,6 +65,7 @@ async def test_every_reset(add, simulated, protocol):
         ):
             resets[prefix + key] = prefix + cleared
     buttons = {*resets, "unit2_reset_alarms", "sync_clock"}
+    buttons |= {f"{prefix}check_installation" for prefix in CIRCUITS}
     meter = await add(simulated, protocol, enable=buttons)
     assert {k for k, e in meter.entries.items() if e.domain == "button"} == buttons
     assert not simulated.written

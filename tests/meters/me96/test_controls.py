@@ -74,7 +74,7 @@ async def test_buttons(rig, exclusive):
         "restart_demand": ["rolling_demand"],
     }
     buttons = {key for key, entry in meter.entries.items() if entry.domain == "button"}
-    assert buttons == {*done, "sync_clock"}
+    assert buttons == {*done, "sync_clock", "check_installation"}
     for key, commands in done.items():
         face.meter.commands.clear()
         await meter.call("press", key)

@@ -122,7 +122,7 @@ async def test_what_starts_enabled(rig, wiring, own):
         *("current_l1", "current_l2", "current_l3", "frequency", "power_factor"),
         *("active_power", "reactive_power", "apparent_power"),
         *("energy_import", "energy_export"),
-        *("relay_1", "relay_2", "alarm", "alarm_event"),
+        *("relay_1", "relay_2", "alarm", "alarm_event", "check_installation"),
     }
 
 

@@ -323,6 +323,7 @@ async def test_whatever_is_acknowledged_but_not_applied_fails(rig):
     sim.write_delay = math.inf
     meter = await rig.meter(Mpr60sModbus(sim), enable=ALL)
     buttons = [key for key, entry in meter.entries.items() if entry.domain == "button"]
+    buttons.remove("check_installation")
     assert len(buttons) == 6
     for key in buttons:
         assert await failure(meter.call("press", key)) == "write_ignored", key
