@@ -243,6 +243,7 @@ async def test_a_limit_is_rounded_as_in_note_8():
     async with drivers(meter) as (driver,):
         assert await driver.write("active_power_upper_limit", 55_500) == 56_000
         assert await driver.write("active_power_upper_limit", 70_001) == 70_000
+        assert await driver.write("active_power_upper_limit", 70_300) == 70_000
         refusal = driver.write("active_power_upper_limit", 121_000)
         assert await reason_of(refusal) == "illegal_value"
 

@@ -138,8 +138,17 @@ class ChannelDriver(Driver):
 
         async def applied() -> bool:
             nonlocal shown
+            settled = not self.restart.under_way
             shown = _set_to(channel, await self.get(item))
-            return shown == wanted or (setting.rounds and shown != before)
+            if shown != before:
+                return shown == wanted or setting.rounds
+            # No change is what a value that rounds to the present one looks like.
+            return (
+                settled
+                and isinstance(wanted, int | float)
+                and isinstance(shown, int | float)
+                and setting.rounds_to(wanted, shown, self.ratings)
+            )
 
         # Held to the end: the next write to the four alarms builds on this one.
         async with self.writing:
