@@ -44,7 +44,11 @@ async def test_meters_are_found_by_reading_only_and_added(hass, rig, kind):
 
     result = await scan(rig, port, "1-3")
     assert result["step_id"] == "confirm"
-    assert defaults(result) == {"meters": ["1", "3"], "review": False}
+    assert defaults(result) == {
+        "meters": ["1", "3"],
+        "review": False,
+        "spare_recorder": False,
+    }
     assert progress[-1].data["progress"] == 1
     result = await rig.answer(result, {})
 
@@ -176,7 +180,12 @@ async def test_a_stranger_is_named_and_its_model_can_be_given_by_hand(rig):
 
 async def test_a_stranger_beside_a_meter_is_listed_but_not_ticked(rig):
     result = await scan(rig, await rig.serve({1: me96(), 2: all_zeros()}), "1-2")
-    assert defaults(result) == {"meters": ["1"], "unrecognised": [], "review": False}
+    assert defaults(result) == {
+        "meters": ["1"],
+        "unrecognised": [],
+        "review": False,
+        "spare_recorder": False,
+    }
 
 
 async def test_a_fixed_transaction_id_turns_exclusive_on(rig):

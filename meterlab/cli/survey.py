@@ -10,7 +10,11 @@ import logging
 import sys
 from typing import Any, cast
 
-from custom_components.panel_meter.flows.parsing import InputError, parse_addresses
+from custom_components.panel_meter.flows.parsing import (
+    InputError,
+    parse_addresses,
+    parse_scheme,
+)
 from custom_components.panel_meter.lines.errors import IllegalAddressError, LineError
 from custom_components.panel_meter.lines.line import Line, RegisterStation, Timing
 from custom_components.panel_meter.lines.scan import listed, scan
@@ -23,6 +27,7 @@ from custom_components.panel_meter.meters.points import Command, Reading, Value
 from custom_components.panel_meter.meters.registers import RegisterDriver
 from custom_components.panel_meter.runtime.kinds import KINDS
 from custom_components.panel_meter.runtime.kinds.base import NetworkKind, SerialKind
+from custom_components.panel_meter.runtime.kinds.modbus import MODBUS_TCP, MODBUS_UDP
 
 from .command import MISUSED, CommandError, progress
 from .dump import Seen
@@ -34,6 +39,8 @@ async def survey(args: Namespace) -> dict[int, Seen]:
     # What the libraries would log is told here in plain words.
     logging.getLogger().addHandler(logging.NullHandler())
     kind = KINDS[args.line]
+    if kind is MODBUS_TCP and parse_scheme(args.place) == "udp":
+        kind = MODBUS_UDP
     typed = {}
     if isinstance(kind, NetworkKind):
         typed = {"host": args.place, "port": kind.port}

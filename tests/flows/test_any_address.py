@@ -7,7 +7,11 @@ from tests.rig import defaults
 async def test_a_meter_that_answers_everywhere_is_one_meter(hass, rig):
     port = await rig.serve(ethernet_port(Kw2m(), any_unit=True))
     result = await rig.submit("modbus_tcp", {"host": port.host, "port": port.port})
-    assert defaults(result) == {"meters": ["1"], "review": False}
+    assert defaults(result) == {
+        "meters": ["1"],
+        "review": False,
+        "spare_recorder": False,
+    }
     entry = (await rig.answer(result, {}))["result"]
 
     result = await hass.config_entries.subentries.async_init(

@@ -134,6 +134,20 @@ async def test_replugged_adapter_is_found_behind_its_link(provider, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("device", "name"),
+    [
+        ("/dev/serial/by-id/usb-FTDI-if00", "usb-FTDI-if00"),
+        ("esphome://node.local:6053/?key=c2Vj/cmV0", "node.local:6053"),
+        ("esphome://node.local?port_name=RS485&password=secret", "node.local RS485"),
+        ("rfc2217://user:secret@server:4000", "server:4000"),
+        ("esphome://[node?key=secret", "esphome"),
+    ],
+)
+def test_device_name_holds_no_secret(device, name):
+    assert links.device_name(device) == name
+
+
+@pytest.mark.parametrize(
     ("link", "bits"),
     [
         (SerialLink("", 9600, "n", 1), 10),

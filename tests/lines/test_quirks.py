@@ -3,14 +3,15 @@
 import asyncio
 from contextlib import suppress
 import logging
+import socket
 
 import pytest
 
 from custom_components.panel_meter.lines.errors import LineError, LinkError
-from custom_components.panel_meter.lines.line import Layout, Span
+from custom_components.panel_meter.lines.line import Layout, NetworkLink, Span
 from meterlab.gateways import GATEWAYS
 from tests.hurry import hurried, now
-from tests.lines.modbus.bench import bench, words
+from tests.lines.modbus.bench import bench, line_on, words
 
 HALF_AN_HOUR = 1801
 
@@ -111,7 +112,6 @@ async def test_gateway_slower_than_the_timeout_is_outwaited(provider):
         assert b.line.quirks.get("absent_time") == pytest.approx(2.1, abs=0.1)
 
 
-@pytest.mark.parametrize("kind", ["rtu", "tcp"])
 @hurried
 async def test_idle_link_is_released_and_taken_back_in_turn(provider, kind):
     async with bench(provider, kind, max_connections=1) as b:
@@ -141,6 +141,21 @@ async def test_padding_is_logged_once_at_most(provider, caplog):
     warnings = [r.msg for r in caplog.records if r.levelno >= logging.WARNING]
     assert len(warnings) == (provider == "shared")
     assert not logging.getLogger("tmodbus.transport.async_rtu").filters
+
+
+@hurried
+async def test_udp_by_a_name_prefers_ipv4(socket_enabled, monkeypatch):
+    async with bench("exclusive", "udp") as b:
+        resolve = socket.getaddrinfo
+
+        def both(host, port, *rest):
+            six = (socket.AF_INET6, socket.SOCK_DGRAM, 17, "", ("::1", port, 0, 0))
+            return [six, *resolve(b.port.host, port, *rest)]
+
+        monkeypatch.setattr(socket, "getaddrinfo", both)
+        link = NetworkLink("gateway", b.port.port, udp=True)
+        async with line_on(link, "exclusive", rtu=False) as (line, _):
+            assert await line.station(1).answers(1)
 
 
 @hurried

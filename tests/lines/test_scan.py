@@ -4,6 +4,7 @@ import pytest
 
 from custom_components.panel_meter.lines.errors import LineError
 from custom_components.panel_meter.lines.scan import scan
+from meterlab.faults import Fault
 from meterlab.gateways import GATEWAYS, second_master
 from tests.hurry import hurried, now
 from tests.lines.modbus.bench import bench
@@ -91,6 +92,15 @@ async def test_shared_address_is_listed_as_garbled(provider):
         with pytest.raises(LineError) as caught:
             (await found(b, [2])).require_meters()
         assert caught.value.placeholders == {"addresses": "2"}
+
+
+@hurried
+async def test_line_that_is_seen_to_lose_replies_is_asked_twice(provider):
+    async with bench(provider, units=(1, 5, 9)) as b:
+        b.bus.faults.script(Fault.BAD_CRC, unit=5)
+        b.bus.faults.script(Fault.LOST, unit=9)
+        result = await found(b)
+        assert (result.present, result.garbled) == ([1, 5, 9], [])
 
 
 @hurried

@@ -151,9 +151,10 @@ class ScanSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
         fields: dict[Any, Any],
         values: Mapping[str, Any],
         error: InputError | None,
+        texts: Mapping[str, str] = {},
     ) -> R:
         self._error = error
-        placeholders = error.placeholders if error else {}
+        placeholders = {**texts, **(error.placeholders if error else {})}
         return self.async_show_form(
             step_id=step_id,
             data_schema=self.add_suggested_values_to_schema(

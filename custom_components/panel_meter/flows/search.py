@@ -117,7 +117,8 @@ class Search:
                     timing_in(options).timeout,
                     self._progress,
                     ours=self._ours,
-                    patient=patient,
+                    # Another integration's own flow holds no unit that can be seen.
+                    patient=patient or bool(self._in_use),
                 )
             if self.found.may_be_queued:
                 self._inconclusive.append(data)

@@ -8,7 +8,8 @@ from ipaddress import ip_address
 from pathlib import PurePath
 import socket
 import termios
-from urllib.parse import urlsplit
+from typing import Any
+from urllib.parse import parse_qs, urlsplit
 
 import serialx
 
@@ -49,7 +50,8 @@ def device_name(device: str) -> str:
         return PurePath(device).name
     with suppress(ValueError):
         url = urlsplit(device)
-        return url.netloc.rpartition("@")[2] + url.path.rstrip("/")
+        place = url.netloc.rpartition("@")[2] + url.path.rstrip("/")
+        return " ".join([place, *parse_qs(url.query).get("port_name", ())])
     return device.partition("://")[0]
 
 
@@ -88,17 +90,21 @@ async def open_link(
     return transport
 
 
-async def reachable_address(link: NetworkLink) -> str | None:
-    """Return the address at which a host name takes a connection. Raises `LinkError`.
+async def later_address(link: NetworkLink) -> str | None:
+    """Return the address at which a name takes a connection, unless it is its first.
 
-    A link that is given by its address, or has no connections, has no other: None.
+    Raises `LinkError` if none does.
     """
     if link.udp or _is_address(link.host):
         return None
+    try:
+        first, *_ = await _resolve(link)
+    except OSError as err:
+        raise link_error(link, err) from err
     transport = await open_link(link, asyncio.Protocol())
     transport.abort()
-    peer = transport.get_extra_info("peername")
-    return peer[0] if peer else None
+    peer = transport.get_extra_info("peername") or first
+    return None if peer == first else str(peer[0])
 
 
 def dropped(link: Link, detail: str) -> DroppedError:
@@ -136,15 +142,19 @@ def _is_address(host: str) -> bool:
     return True
 
 
+async def _resolve(link: NetworkLink) -> list[tuple[Any, ...]]:
+    found = await asyncio.get_running_loop().getaddrinfo(
+        link.host, link.port, type=socket.SOCK_DGRAM if link.udp else socket.SOCK_STREAM
+    )
+    return [info[4] for info in found]
+
+
 async def _udp_address(link: NetworkLink) -> tuple[str, int]:
     """Prefer IPv4, which is all that most gateways have: UDP cannot try each."""
     if _is_address(link.host):
         return link.host, link.port
-    found = await asyncio.get_running_loop().getaddrinfo(
-        link.host, link.port, type=socket.SOCK_DGRAM
-    )
-    first = min(found, key=lambda info: info[0] != socket.AF_INET)
-    return str(first[4][0]), link.port
+    hosts = [address[0] for address in await _resolve(link)]
+    return min(hosts, key=lambda host: ":" in host), link.port
 
 
 def _reason(link: Link, error: BaseException) -> str | None:

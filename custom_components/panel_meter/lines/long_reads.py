@@ -1,8 +1,9 @@
 """Reads through a gateway that loses, or cuts short, replies above some length."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .errors import BadReplyError, DroppedError, EchoError, NoAnswerError, RefusedError
 from .line import Line
@@ -18,6 +19,9 @@ class Proven:
     """The longest read that has come through on a line."""
 
     length: int = _SHORT
+    # Once a limit has been met, one station at a time may try a greater length.
+    limited: bool = False
+    trial: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 class LongReads:
@@ -44,8 +48,19 @@ class LongReads:
         """Read exactly `count` registers. Raises `LineError`."""
         if count <= _SHORT:
             return await self._read(address, count)
-        if 0 < (limit := int(self._line.quirks.get("longest_read"))) < count:
-            return await self._in_parts(self.read, address, count, limit)
+        proven = self._proven
+        if limit := int(self._line.quirks.get("longest_read")):
+            proven.length, proven.limited = limit, True
+            if count > limit:
+                return await self._in_parts(self.read, address, count, limit)
+        if not proven.limited or count <= proven.length:
+            return await self._read_whole(address, count)
+        if proven.trial.locked():
+            return await self._in_parts(self.read, address, count, proven.length)
+        async with proven.trial:
+            return await self._read_whole(address, count)
+
+    async def _read_whole(self, address: int, count: int) -> list[int]:
         failed_before = self._failed_at is not None
         if self._failed_at is not None:
             await self._ask_for_little(self._failed_at)
@@ -85,7 +100,7 @@ class LongReads:
             return words
         # Some devices are silent on a register that they lack. Then a part fails too.
         words = await self._in_parts(self._read, address, count, limit)
-        self._proven.length = limit
+        self._proven.length, self._proven.limited = limit, True
         self._line.quirks.learn("longest_read", limit)
         return words
 

@@ -21,6 +21,8 @@ LEAST_PATIENCE = 0.35
 _HASTE = 0.85
 # Seconds by which a reply may vary without showing that the gateway was busy.
 _JITTER = 0.05
+# Attempts to time a gateway, which a lost reply or a neighbour may spoil.
+_MOST_TIMINGS = 6
 # Seconds at the start of a connection that a gateway may ignore.
 _DEAF_FOR = 1.5
 # The most seconds for which a device goes on driving RS-485 after its reply.
@@ -84,29 +86,20 @@ async def scan(
     `ours` are the line's present meters. A `patient` scan gives every address the
     whole timeout. Raises `LineError`.
     """
-    neighbours = {at: name for at, name in line.neighbours().items() if at not in ours}
-    wanted = [address for address in addresses if address not in neighbours]
     patience = max(_SCAN_TIME / len(addresses), LEAST_PATIENCE)
-    if isinstance(line, RegisterLine) and line.hears_late:
-        patience *= _HASTE
-    patience = min(patience, timeout)
-    # A reply that we gave up on could reach a neighbour.
-    if patient or line.neighbours():
-        patience = timeout
-    if isinstance(line, RegisterLine):
-        sweep = _Sweep(line, patience, timeout, ours)
-        # The requests of an earlier, hurried scan may still be in the queue.
-        found = await sweep.run(
-            wanted, progress, linger=LEAST_PATIENCE * len(wanted) * patient
-        )
-        found.neighbours, found.skipped_all = neighbours, not wanted
+    if not isinstance(line, RegisterLine):
+        found = Scan()
+        for done, address in enumerate(addresses, 1):
+            if await line.station(address).answers(min(patience, timeout)):
+                found.present.append(address)
+            progress(done / len(addresses))
         return found
-    found = Scan()
-    for done, address in enumerate(wanted, 1):
-        if await line.station(address).answers(patience):
-            found.present.append(address)
-        progress(done / len(wanted))
-    return found
+    if line.hears_late:
+        patience *= _HASTE
+    sweep = _Sweep(line, timeout if patient else min(patience, timeout), timeout, ours)
+    # The requests of an earlier, hurried scan may still be in the queue.
+    linger = LEAST_PATIENCE * len(addresses) if patient else 0
+    return await sweep.run(addresses, progress, linger=linger)
 
 
 class _Sweep:
@@ -129,9 +122,12 @@ class _Sweep:
         self._ours = ours
         self._outcomes: dict[int, Outcome] = {}
         self._failed_witnesses: set[int] = set()
-        self._timed = False
+        self._timings_left = _MOST_TIMINGS
+        self._delays: list[float] = []
         self._now = asyncio.get_running_loop().time
         self._replies_due = 0.0
+        # The addresses that answered after they had failed to.
+        self._recovered: set[int] = set()
 
     async def run(
         self, addresses: Sequence[int], progress: Progress, *, linger: float
@@ -144,20 +140,32 @@ class _Sweep:
             early = self._now() < deaf_until and not self._with(*_REPLIES)
             if await self._ask(address, self._patience) is Outcome.SILENT and early:
                 unheard.append(address)
-            # The first at once: it is the likeliest witness, and queues grow.
-            if done == 1 and unheard:
-                await self._ask(address, self._patience)
+                # The first at once: it is the likeliest witness, and queues grow.
+                if done == 1:
+                    await self._ask(address, self._patience)
             await self._time_gateway()
             progress(done / len(addresses))
         replies_due = self._replies_due
         for address in unheard:
-            if self._outcomes[address] is Outcome.SILENT:
+            if self._outcomes.get(address) is Outcome.SILENT:
                 await self._ask(address, self._patience)
         if not (late or self._with(*_REPLIES)):
             replies_due += linger
         await asyncio.sleep(max(0, replies_due - self._now()))
         await self._time_gateway()
 
+        await self._look_again(unheard)
+        return Scan(
+            self._with(Outcome.ANSWERED),
+            self._with(Outcome.GARBLED),
+            self._neighbours(),
+            replied=bool(self._with(*_REPLIES)),
+            hurried=self._patience < self._timeout,
+            skipped_all=not self._outcomes,
+        )
+
+    async def _look_again(self, unheard: Collection[int]) -> None:
+        late = self._line.unasked.senders
         patience = max(self._timeout, self._patience)
         for address in sorted(late.intersection(self._with(Outcome.SILENT))):
             await self._ask(address, patience)
@@ -165,17 +173,28 @@ class _Sweep:
             # Replies that collide may also leave nothing at all.
             if await self._ask(address, patience) is Outcome.SILENT:
                 await self._ask(address, patience)
-        return Scan(
-            self._with(Outcome.ANSWERED),
-            self._with(Outcome.GARBLED),
-            replied=bool(self._with(*_REPLIES)),
-            hurried=self._patience < self._timeout,
-        )
+        # A line that has lost one reply may have lost others.
+        if self._recovered.difference(late, unheard):
+            for address in self._with(Outcome.SILENT):
+                await self._ask(address, self._patience)
+
+    def _neighbours(self) -> dict[int, str]:
+        held = self._line.neighbours().items()
+        return {unit: name for unit, name in held if unit not in self._ours}
+
+    def _at_least(self, patience: float) -> float:
+        # A reply that we gave up on could reach a neighbour.
+        return max(patience, self._timeout) if self._line.has_neighbours else patience
 
     def _with(self, *outcomes: Outcome) -> list[int]:
         return [at for at, outcome in self._outcomes.items() if outcome in outcomes]
 
-    async def _ask(self, address: int, patience: float) -> Outcome:
+    async def _ask(self, address: int, patience: float) -> Outcome | None:
+        """Probe an address and note the outcome, unless a neighbour holds it."""
+        if address in self._neighbours():
+            self._outcomes.pop(address, None)
+            return None
+        patience = self._at_least(patience)
         expect_any_device(self._line, address)
         station = self._line.station(address)
         outcome, seconds = await station.probe(patience)
@@ -184,12 +203,14 @@ class _Sweep:
             outcome, seconds = await station.probe(patience)
         if outcome not in _REPLIES:
             self._replies_due = self._now() + self._timeout - seconds
+        if outcome is Outcome.ANSWERED and address in self._outcomes:
+            self._recovered.add(address)
         self._outcomes[address] = outcome
         return outcome
 
     async def _time_gateway(self) -> None:
         """Once it can be done, find what an absent unit costs, and allow for that."""
-        if self._timed or not self._with(Outcome.SILENT):
+        if not (self._timings_left and self._with(Outcome.SILENT)):
             return
         stats = self._line.scheduler.stats
         witnesses = [
@@ -204,8 +225,9 @@ class _Sweep:
         with self._line.scheduler.priority(Priority.WRITE):
             cost = await self._absent_time(witness)
         if cost is None:
+            self._timings_left -= 1
             return
-        self._timed = True
+        self._timings_left = 0
         self._line.quirks.learn("absent_time", cost)
         if cost and cost + ABSENT_MARGIN > self._patience:
             self._patience = cost + ABSENT_MARGIN
@@ -218,24 +240,22 @@ class _Sweep:
         if drained and drained.outcome is Outcome.ABSENT:
             probe = await self._line.station(witness).probe(MOST["absent_time"])
             return probe.seconds if probe.outcome is Outcome.ABSENT else None
-        delays: list[float] = []
-        # Giving up early shows more, but a neighbour could get the reply.
-        wait = (
-            self._patience
-            if self._line.neighbours()
-            else min(self._patience, LEAST_PATIENCE)
-        )
+        delays = self._delays
+        wait = self._at_least(min(self._patience, LEAST_PATIENCE))
         # Twice, since one slow reply may be chance.
         while drained and len(delays) < 2:
             usual = await self._await_reply(witness)
             if not usual or not await self._ask_an_absent_unit(wait):
                 return None
+            asked = self._now()
             if not (delayed := await self._await_reply(witness)):
                 return None
             if (delay := delayed.seconds - usual.seconds) < _JITTER:
-                return 0
+                # A neighbour's request may have come between, and taken the delay.
+                queued = self._now() - asked - delayed.seconds
+                return 0 if queued < 2 * _JITTER + 3 * self._line.timing.gap else None
             delays.append(delay)
-        return wait + min(delays) if delays else None
+        return wait + min(delays) if drained else None
 
     async def _ask_an_absent_unit(self, patience: float) -> bool:
         silent = self._with(Outcome.SILENT)

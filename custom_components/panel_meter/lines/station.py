@@ -60,10 +60,15 @@ class RegisterLine[S: PlannedStation](BaseLine[S]):
         gateway = self.quirks.get("absent_time")
         return max(self.timing.timeout, gateway and gateway + ABSENT_MARGIN)
 
+    @property
+    def has_neighbours(self) -> bool:
+        """Whether another integration uses the same link."""
+        return self._port.has_neighbours
+
     def read_timeout(self, address: int) -> float:
         """Return `timeout`, or less, for a read that has the wire."""
         # A neighbour's request would be sent into a reply that we gave up too soon.
-        if not self.quirks.get("absent_time") and not self._port.has_neighbours:
+        if not self.quirks.get("absent_time") and not self.has_neighbours:
             return self.scheduler.timeout(address, self.timeout)
         return self.timeout
 

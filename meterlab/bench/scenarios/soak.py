@@ -82,11 +82,20 @@ async def run(trial: Trial) -> list[Figure]:
     )
     await site.add_all_entities()
     truth = await _enable(site, wanted)
+    gateways = [_fit_gateway(number, line) for number, line in enumerate(lines)]
     for entry, (_, options) in zip(entries, kinds, strict=True):
         advanced = {"timeout": _TIMEOUT, **options}
         await site.set_options(entry, scan_interval=1, advanced=advanced)
-
-    await _misbehave(trial, site, lines, [options for _, options in kinds])
+    for number, (line, gateway) in enumerate(zip(lines, gateways, strict=True)):
+        if gateway == "broadcasting":
+            assert isinstance(line.port, TcpPort)
+            neighbours.fit_device(line)
+            master = second_master(line.port, neighbours.UNIT, 0)
+            await trial.enter_async_context(master)
+        elif (
+            kinds[number][1] == {"exclusive": False} and number // len(_KINDS) % 2 == 0
+        ):
+            await neighbours.add(site, line)
 
     async with site.follow(truth) as feed:
         shown, wrong = _check(feed, truth)
@@ -119,25 +128,15 @@ async def run(trial: Trial) -> list[Figure]:
     ]
 
 
-async def _misbehave(
-    trial: Trial, site: Site, lines: list[Line], options: list[dict[str, bool]]
-) -> None:
-    """Give the lines of each kind its gateways in turn, and some a neighbour."""
-    for number, (line, own) in enumerate(zip(lines, options, strict=True)):
-        lap, place = divmod(number, len(_KINDS))
-        fitting = [name for name in _GATEWAYS if line.kind in GATEWAYS[name].lines]
-        # So that the two providers of a kind, between them, meet every gateway.
-        name = fitting[(lap + place % 2 * 3) % len(fitting)] if fitting else None
-        if name:
-            GATEWAYS[name].fit(line.port)
-        if name == "broadcasting":
-            assert isinstance(line.port, TcpPort)
-            neighbours.fit_device(line)
-            await trial.enter_async_context(
-                second_master(line.port, neighbours.UNIT, 0)
-            )
-        elif own == {"exclusive": False} and lap % 2 == 0:
-            await neighbours.add(site, line)
+def _fit_gateway(number: int, line: Line) -> str | None:
+    """Give the lines of each kind the gateways that it can have, in turn."""
+    lap, place = divmod(number, len(_KINDS))
+    if not (fitting := [n for n in _GATEWAYS if line.kind in GATEWAYS[n].lines]):
+        return None
+    # So that the two providers of a kind, between them, meet every gateway.
+    name = fitting[(lap + place % 2 * 3) % len(fitting)]
+    GATEWAYS[name].fit(line.port)
+    return name
 
 
 def _meter(kind: str, unit: int) -> tuple[Device, Truth]:

@@ -9,6 +9,7 @@ import pytest
 
 from custom_components.panel_meter.lines.errors import LineError, NoAnswerError
 from custom_components.panel_meter.lines.line import Timing
+from custom_components.panel_meter.lines.links import RECONNECT_PAUSE
 from custom_components.panel_meter.lines.scan import scan
 from meterlab.gateways import GATEWAYS
 from tests.cancelling import cancelled_at
@@ -40,6 +41,28 @@ async def test_scan_leaves_a_slow_neighbour_and_its_unit_alone(kind):
 
 
 @hurried
+async def test_scan_slows_down_for_a_neighbour_that_comes_meanwhile():
+    async with bench("shared", units=(1,)) as b:
+        b.bus.slow[20] = 0.6
+        scanning = asyncio.create_task(scan(b.line, range(1, 32), 1.5, lambda _: None))
+        await asyncio.sleep(2)
+        async with b.polling_neighbour(20) as theirs:
+            found = await scanning
+        assert (found.present, found.neighbours) == ([1], {20: "Inverter"})
+        assert theirs.keys() == {"right"}
+
+
+@pytest.mark.parametrize("pause", [0.5, 3, 5, 10])
+@hurried
+async def test_neighbours_requests_do_not_hide_that_a_gateway_queues(pause):
+    async with bench("shared", "tcp", units=(1, 10, 20)) as b:
+        b.bus.absent_time = 2.1
+        async with b.polling_neighbour(3, pause) as theirs:
+            found = await scan(b.line, range(1, 21), 1.5, lambda _: None)
+        assert (found.present, theirs.keys()) == ([1, 10, 20], {"right"})
+
+
+@hurried
 async def test_neighbours_timeout_for_a_unit_that_we_read_too_is_kept(kind):
     async with bench("shared", kind, Timing(gap=0.01)) as b, b.neighbour(1) as other:
         other.require_timeout(30)
@@ -67,6 +90,19 @@ async def test_reply_that_is_cut_short_spoils_none_of_the_neighbours(kind):
         GATEWAYS["cutting"].fit(b.port)
         await b.reads_right(1, 0, 26)
         assert theirs.keys() == {"right"}
+
+
+@pytest.mark.parametrize("count", [26, 39, 100])
+@hurried
+async def test_gateway_that_begins_to_cut_replies_is_adapted_to(kind, count):
+    async with bench("shared", kind) as b, b.polling_neighbour(9, 0.5) as theirs:
+        await b.reads_right(1, 0, count)
+        GATEWAYS["cutting"].fit(b.port)
+        for _ in range(15):
+            with suppress(LineError):
+                await b.reads_right(1, 0, count)
+        assert b.line.quirks.get("longest_read") == 16
+        assert not theirs["wrong"]
 
 
 @hurried
@@ -163,13 +199,16 @@ async def test_cancelling_at_any_step_leaves_the_port_usable(provider, kind):
             async with line_on(b.line.link, provider, rtu=b.line.rtu) as (line, _):
                 await line.station(1).read(0, 1)
                 await line.port.disconnect()
+                await asyncio.sleep(RECONNECT_PAUSE)
                 await line.station(1).read(0, 1)
 
         for steps in count(1):
-            if not await cancelled_at(steps, life()):
+            reached = await cancelled_at(steps, life())
+            # The older library closes a serial port in the background.
+            await asyncio.sleep(RECONNECT_PAUSE)
+            if not reached:
                 break
-            await asyncio.sleep(0.2)
             async with line_on(b.line.link, provider, rtu=b.line.rtu) as (line, _):
                 assert await line.station(2).read(1, 1) == words(2, 1)
-            await asyncio.sleep(0.2)
+            await asyncio.sleep(RECONNECT_PAUSE)
         assert steps > 5

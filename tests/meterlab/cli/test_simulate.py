@@ -55,6 +55,11 @@ async def test_meters_are_found_behind_each_gateway(terminal, line, words):
         assert await found(terminal, line, at, "1-31") == {30: ("ME96SSEA", "3p4w")}
 
 
+async def test_a_udp_url_is_probed_over_udp(terminal):
+    async with terminal.simulating("ME96SSEA", "--line", "modbus_udp") as at:
+        assert await found(terminal, "modbus_tcp", f"udp://{at}", "1")
+
+
 async def test_an_address_that_two_meters_share_is_reported(terminal):
     line = "modbus_rtu_over_tcp"
     async with terminal.simulating("1-2=ME96SSEA", "--line", line, "--twin", 2) as at:

@@ -33,9 +33,10 @@ from ..links import (
     RECONNECT_PAUSE,
     causes,
     dropped,
+    later_address,
     link_error,
-    reachable_address,
 )
+from .cut_replies import CutReplies
 from .library_log import LibraryLog
 from .port import ModbusPort, refusal
 from .shared_call import ends_within, start, stop, take_turn
@@ -50,8 +51,6 @@ LONGEST_QUEUE = 12.0
 _QUEUE_REMEMBERED = 60.0
 # Seconds by which the connection's timeout must exceed ours, so that ours ends first.
 _TIMEOUT_MARGIN = 0.2
-# Seconds after a unit's reply in which its silence is more likely the gateway's doing.
-_ALIVE_FOR = 10.0
 # What Home Assistant gives RTU over TCP. Any other speed would clash with it.
 _SOCKET_BAUDRATE = 115200
 
@@ -99,9 +98,7 @@ class SharedPort(ModbusPort):
         self._units = SharedUnits(modbus_params(link, rtu=rtu), provider, line)
         self._log = LibraryLog(self._discarded)
         self._garbled = False
-        # When each unit last answered a read, and the longest read that any answered.
-        self._answered_at: dict[int, float] = {}
-        self._longest = 0
+        self._cuts = CutReplies()
         self._echo_heard_at = self._queued_at = self._stalled_at = -math.inf
         # Calls that end by themselves, though nobody may be waiting for them.
         self._abandoned: set[asyncio.Task[None]] = set()
@@ -128,17 +125,18 @@ class SharedPort(ModbusPort):
         try:
             await self._open(address)
         except LinkError as err:
-            link = self._link
-            if (
-                err.reason != LinkError.default_reason
-                or not isinstance(link, NetworkLink)
-                or not (host := await reachable_address(link))
-                or self._line.neighbours()
+            link, named = self._link, modbus_params(self._link, rtu=self._rtu)
+            if not isinstance(link, NetworkLink) or (
+                err.reason != LinkError.default_reason and self._units.params == named
             ):
                 raise
             # The library waits on a name's first address, and never tries the others.
+            host = await later_address(link) or link.host
+            params = modbus_params(replace(link, host=host), rtu=self._rtu)
+            if params == self._units.params or self._line.neighbours():
+                raise
             await self.release_except(())
-            self._units.params = modbus_params(replace(link, host=host), rtu=self._rtu)
+            self._units.params = params
             await asyncio.sleep(RECONNECT_PAUSE)
             await self._open(address)
 
@@ -146,15 +144,14 @@ class SharedPort(ModbusPort):
     async def read(
         self, unit: int, address: int, count: int, seconds: float
     ) -> list[int]:
-        answered_at = self._answered_at.get(unit, -math.inf)
         words = await self._ask(
             unit,
             lambda held: held.read_holding_registers(address, count),
             seconds,
             struct.pack(">BHH", 0x03, address, count),
-            may_be_cut=count > self._longest and _now() - answered_at < _ALIVE_FOR,
+            count,
         )
-        self._answered_at[unit], self._longest = _now(), max(self._longest, count)
+        self._cuts.answered(unit, count)
         return words
 
     @override
@@ -219,9 +216,13 @@ class SharedPort(ModbusPort):
     async def _queue_up(self, unit: ModbusUnit, seconds: float) -> asyncio.Task[None]:
         """Wait for a turn on the link, for a limited time."""
         turn = start(take_turn(unit), self._log.context())
-        # Never cancelled while connecting, or asyncio would log the attempt's failure.
         self._abandon(turn)
-        await ends_within(turn, seconds)
+        try:
+            await ends_within(turn, seconds)
+        finally:
+            # Not while connecting, or asyncio would log the attempt's failure.
+            if unit.connected:
+                turn.cancel()
         return turn
 
     def _abandon(self, task: asyncio.Task[None]) -> None:
@@ -234,8 +235,7 @@ class SharedPort(ModbusPort):
         call: _Call[T],
         seconds: float,
         sent: bytes = b"",
-        *,
-        may_be_cut: bool = False,
+        count: int = 0,
     ) -> T:
         unit = await self._units.get(address)
         # The scheduler keeps the gap among our own requests.
@@ -263,7 +263,8 @@ class SharedPort(ModbusPort):
         finally:
             self._log.waiting = False
         if not ended:
-            if may_be_cut and self.keeps_leftovers and self.has_neighbours:
+            cut = self._cuts.missed(address, count, self._stalled_at)
+            if cut and self.keeps_leftovers and self.has_neighbours:
                 await finish(_drop_link_under(request, unit))
             await stop(request)
             raise self._blame(self._silence(seconds))
@@ -324,8 +325,10 @@ class SharedPort(ModbusPort):
 
 
 async def _see_out(request: asyncio.Task[Any], due: float) -> None:
-    await ends_within(request, due - _now())
-    await stop(request)
+    try:
+        await ends_within(request, due - _now())
+    finally:
+        await stop(request)
 
 
 async def _drop_link_under(request: asyncio.Task[Any], unit: ModbusUnit) -> None:
