@@ -23,7 +23,7 @@ from ..meters.families import families_on
 from ..runtime.kinds.base import Dropdown
 from ..runtime.subentry import default_name, new_meter
 from .energy import async_add_with_answers, energy_error, energy_fields
-from .left_out import left_out_fields
+from .left_out import left_out, left_out_fields
 from .meter_form import answered, meter_fields
 from .parsing import InputError
 from .readings import async_read_found
@@ -97,7 +97,8 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
                 if (spare := user_input[CONF_SPARE_RECORDER]) or self._would_spare():
                     self.line_options[CONF_SPARE_RECORDER] = spare
                 return await self._async_next()
-        return self._form("confirm", self._confirm_fields(), user_input or {}, error)
+        fields, texts = self._confirm_fields(), left_out(self.scanned)
+        return self._form("confirm", fields, user_input or {}, error, texts)
 
     def _unnamed_meters(self) -> list[int]:
         """Return the addresses that are sure to be meters, of an unknown model."""
