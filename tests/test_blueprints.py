@@ -76,6 +76,28 @@ async def test_an_update_replaces_only_copies_that_were_not_edited(
     assert len(reloads) == 1
 
 
+async def test_the_options_install_them_too_and_store_nothing_of_it(
+    hass, rig, tmp_path
+):
+    entry, flows = (await rig.meter(me96())).entry, hass.config_entries.options
+    hass.config.config_dir = str(tmp_path)
+
+    async def submit():
+        form = await flows.async_init(entry.entry_id)
+        return await flows.async_configure(
+            form["flow_id"], {"install_blueprints": True}
+        )
+
+    (tmp_path / "blueprints").write_text("")
+    assert (
+        "could not be written" in (await submit())["description_placeholders"]["error"]
+    )
+    (tmp_path / "blueprints").unlink()
+    assert "install_blueprints" not in (await submit())["data"]
+    assert texts(tmp_path / FOLDER) == texts(SHIPPED)
+    await hass.async_block_till_done()
+
+
 async def test_a_folder_that_cannot_be_written_is_named(install, tmp_path):
     (tmp_path / "blueprints").write_text("")
     with pytest.raises(HomeAssistantError, match=f"could not be written to .*{FOLDER}"):

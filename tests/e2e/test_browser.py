@@ -4,12 +4,14 @@ from playwright.async_api import expect
 import pytest
 
 from meterlab.bus import Bus
+from meterlab.hass.client import HassError
 from meterlab.hass.process import USERNAME
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.ports import TcpPort
 from meterlab.strangers import FloatMeter
 from tests.e2e.browser import CHROMIUM, logged_in
 from tests.e2e.watch import complaints
+from tests.miswired import wire
 from tests.rig import until
 
 pytestmark = [
@@ -25,11 +27,14 @@ def shown(value):
 
 
 @pytest.mark.parametrize("python", ["newest"], indirect=True)
-async def test_a_user_adds_a_line_flips_a_relay_and_sees_energy(real, tmp_path):
+async def test_a_user_goes_from_the_scan_to_a_filled_dashboard(real, tmp_path):
     client = real.client
     meter = Me96("ME96SSHB", "3P4W")
     meter.pin(voltage_l1_n=229.7, current_l1=82.2, active_power=41250)
-    bus = Bus({2: Me96Modbus(meter), 9: FloatMeter()})
+    feeder = wire(Me96("ME96SSRA"), cts=(0, 2, 1))
+    bus = Bus({2: Me96Modbus(meter), 3: Me96Modbus(feeder), 9: FloatMeter()})
+    with pytest.raises(HassError, match="No prefs"):
+        await client.command("energy/get_prefs")
     start = f"{client.url}/config/integrations/dashboard/add?domain=panel_meter"
     async with TcpPort(bus) as port, logged_in(start, USERNAME, real.password) as page:
 
@@ -46,7 +51,7 @@ async def test_a_user_adds_a_line_flips_a_relay_and_sees_energy(real, tmp_path):
         await look("1-menu")
         await page.get_by_text("Modbus TCP", exact=True).click()
         await page.locator("input[name=host]").fill(port.host)
-        await page.locator("input[type=number]").fill(str(port.port))
+        await page.locator("input[type=number]").first.fill(str(port.port))
         await look("2-form")
         await press("Submit")
 
@@ -56,11 +61,17 @@ async def test_a_user_adds_a_line_flips_a_relay_and_sees_energy(real, tmp_path):
         await expect(found).to_be_checked()
         stranger = page.get_by_role("checkbox", name=re.compile(r"\b9$"))
         await expect(stranger).not_to_be_checked()
+        await expect(page.get_by_text("229.7 V · 41.25 kW").first).to_be_visible()
+        await page.locator("ha-selector-select", has_text="Main meter").click()
+        await page.get_by_role("menuitem", name="2: Mitsubishi").click()
+        await page.get_by_text("Add the other meters").click()
         await look("4-confirm")
         await press("Submit")
         await press("finish")
 
-        await page.wait_for_url("**/config/devices/device/*")
+        devices = await client.command("config/device_registry/list")
+        ids = {device["name"]: device["id"] for device in devices}
+        await page.goto(f"{client.url}/config/devices/device/{ids['ME96SSHB 2']}")
         for value in (r"229\.7 V", r"82\.20? A", r"41,250 W|41\.25 kW"):
             await expect(page.get_by_text(shown(value)).first).to_be_visible()
         await look("5-device")
@@ -69,16 +80,22 @@ async def test_a_user_adds_a_line_flips_a_relay_and_sees_energy(real, tmp_path):
         await until(lambda: meter.relays == [True, False], 90)
         await expect(relay.get_by_role("switch")).to_be_checked()
 
-        (entry,) = await client.command("config_entries/get", domain="panel_meter")
-        (bought,) = await client.entities(entry["entry_id"], "energy_import")
-        (power,) = await client.entities(entry["entry_id"], "active_power")
-        await client.show_energy(
-            stat_energy_from=bought["entity_id"], stat_rate=power["entity_id"]
+        await page.goto(f"{client.url}/config/devices/device/{ids['ME96SSRA 3']}")
+        check = page.locator("hui-button-entity-row", has_text="Check installation")
+        await check.get_by_role("button", name="Press").click()
+        await page.get_by_text("Notifications", exact=True).click()
+        notice = page.locator(
+            "persistent-notification-item", has_text="Installation check"
         )
-        await page.goto(f"{client.url}/energy")
+        await expect(notice).to_contain_text("The CTs of L2 and L3 are swapped")
+        await expect(notice.locator("img")).to_have_js_property("naturalWidth", 480)
+        await look("6-check")
+
+        await page.goto(f"{client.url}/energy/electricity")
         await expect(page.locator("hui-energy-distribution-card")).to_be_visible()
-        await look("6-energy")
+        await expect(page.locator("hui-energy-devices-graph-card")).to_be_visible()
+        await look("7-energy")
         await page.goto(f"{client.url}/energy/now")
         await expect(page.get_by_text(shown(r"41\.\d+ kW")).first).to_be_visible()
-        await look("7-power")
+        await look("8-power")
         assert complaints(real.log) == []

@@ -9,11 +9,11 @@ from ..meters.circuits import LINE_PAIRS, Snapshot
 from ..meters.miswiring import angle_of
 from .svg import HEIGHT, MARGIN, WIDTH, Sheet
 
-_CENTRE = complex(156, 178)
+_CENTRE = complex(146, 178)
 _RADIUS = 116
 # The greatest current's length, as a share of the greatest voltage's.
 _CURRENT_LENGTH = 0.7
-_FIGURES = 324
+_FIGURES = 304
 _ROW = 19
 
 

@@ -1,6 +1,7 @@
 """A sheet to draw on, in the colours of a light or a dark theme."""
 
 from datetime import datetime
+from unicodedata import east_asian_width
 from xml.etree import ElementTree as ET
 
 CONTENT_TYPE = "image/svg+xml"
@@ -42,9 +43,7 @@ class Sheet:
         ET.SubElement(self._root, "title").text = title
         ET.SubElement(self._root, "style").text = _STYLE
         self.add("rect", "paper", width=WIDTH, height=HEIGHT)
-        if len(title) > _LONGEST_TITLE:
-            title = f"{title[: _LONGEST_TITLE - 1]}…"
-        self.text(MARGIN, 26, title, "title bold")
+        self.text(MARGIN, 26, _shortened(title), "title bold")
         self.text(WIDTH - MARGIN, 26, f"{time:%Y-%m-%d %H:%M:%S}", "faint small", "end")
 
     def add(self, tag: str, style: str, **attributes: float | str) -> ET.Element:
@@ -69,6 +68,15 @@ class Sheet:
     def finished(self) -> bytes:
         """Return the document."""
         return ET.tostring(self._root, encoding="unicode").encode()
+
+
+def _shortened(title: str) -> str:
+    width = 0
+    for place, character in enumerate(title):
+        width += 2 if east_asian_width(character) in "WF" else 1
+        if width >= _LONGEST_TITLE:
+            return f"{title[:place]}…"
+    return title
 
 
 def notice(title: str, time: datetime, text: str) -> bytes:
