@@ -42,20 +42,23 @@ async def test_each_meter_shows_its_voltage_power_and_energy(rig):
 
 
 async def test_it_says_where_no_outage_can_be_filled(rig):
-    off = Me96()
-    off.log.enabled = False
+    off, module = Me96(), Me96()
+    off.log.enabled = module.log.enabled = False
+    module.has_logging_module = True
     devices = {
         1: Me96Modbus(off),
         2: Me96Modbus(Me96(ahead=3600)),
         3: Mpr60sModbus(Mpr60s(energy_log_period=0, ahead=-600)),
         4: Me96Modbus(Me96("ME96SSRA", ahead=3600)),
+        5: Me96Modbus(module),
     }
-    labels = await shown(rig, Bus(devices), "1-4")
+    labels = await shown(rig, Bus(devices), "1-5")
     assert [[text[:14] for text in label[3:]] for label in labels] == [
         ["logging is off"],
         ["its clock is w"],
         ["logging is off", "its clock is w"],
         [],
+        ["logging is off"],
     ]
 
 

@@ -87,6 +87,11 @@ async def test_each_circuit_of_a_kw2m_is_checked_by_itself(rig):
     assert meter.entries["ch2_check_installation"].device_id == ch2
     with pytest.raises(ServiceValidationError, match="measures no power"):
         await checked(meter, device_id=child(meter, "unit1").id)
+    dr.async_get(rig.hass).async_update_device(
+        ch2, disabled_by=dr.DeviceEntryDisabler.USER
+    )
+    with pytest.raises(ServiceValidationError, match="is disabled"):
+        await checked(meter, device_id=ch2)
 
 
 async def test_a_slow_or_silent_meter_gets_an_answer_within_15_seconds(rig):

@@ -5,6 +5,7 @@ from typing import Any
 from homeassistant.config_entries import ConfigFlowResult, OptionsFlow
 from homeassistant.const import CONF_SCAN_INTERVAL, CONF_TYPE
 from homeassistant.data_entry_flow import section
+from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers.selector import BooleanSelector
 import probatio
 
@@ -15,9 +16,13 @@ from ..const import (
     DEFAULT_SCAN_INTERVAL,
 )
 from ..lines.line import Protocol
+from ..runtime.blueprints import async_install_blueprints
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import number_box
+from ..runtime.markdown import as_text
 from .line_form import timing_fields
+
+CONF_BLUEPRINTS = "install_blueprints"
 
 
 class LineOptionsFlow(OptionsFlow):
@@ -29,6 +34,14 @@ class LineOptionsFlow(OptionsFlow):
         """Show the options as they stand."""
         options = self.config_entry.options
         if user_input is not None:
+            if user_input.pop(CONF_BLUEPRINTS, False):
+                try:
+                    await async_install_blueprints(self.hass)
+                except HomeAssistantError as err:
+                    why = {"error": as_text(err)}
+                    return self.async_abort(
+                        reason="no_blueprints", description_placeholders=why
+                    )
             advanced = user_input.pop(CONF_ADVANCED)
             return self.async_create_entry(data={**options, **user_input, **advanced})
 
@@ -47,6 +60,7 @@ class LineOptionsFlow(OptionsFlow):
                 1, 3600, 1, "s"
             ),
             probatio.Optional(CONF_SPARE_RECORDER, default=spare): BooleanSelector(),
+            probatio.Optional(CONF_BLUEPRINTS): BooleanSelector(),
             probatio.Optional(CONF_ADVANCED, default=advanced_schema({})): section(
                 advanced_schema, {"collapsed": True}
             ),

@@ -23,7 +23,6 @@ _TIME_A_METER = 0.6
 _TIME = 4
 _CLOCK_TOLERANCE = 120
 _VOLTAGES = ("voltage_l1_n", "voltage_l1_l2", "voltage")
-_LOG_PERIOD = "energy_log_period"
 
 
 async def async_read_found(
@@ -75,10 +74,7 @@ async def _warnings(driver: Driver) -> list[str]:
     if ENERGY not in driver.logs:
         return []
     shown = await driver.read_clock()
-    wrong = shown is None or abs(drift(shown, local_time)) > _CLOCK_TOLERANCE
-    if _LOG_PERIOD in driver.points:
-        off = (await driver.read(frozenset({_LOG_PERIOD}))).get(_LOG_PERIOD) == 0
-    elif off := shown is None:
-        # An ME96's clock runs only while it logs.
-        wrong = False
+    off = await driver.logs[ENERGY].is_off(shown)
+    # An ME96's clock stands while it does not log, which is no second fault.
+    wrong = abs(drift(shown, local_time)) > _CLOCK_TOLERANCE if shown else not off
     return ["scan_logging_off"] * off + ["scan_clock_wrong"] * wrong

@@ -109,6 +109,10 @@ class Log(ABC):
         """Like `records`, but free to skip what hourly statistics do not need."""
         return self.records(start, end)
 
+    async def is_off(self, shown: datetime | None) -> bool:
+        """Tell if no records are being written, given what the meter's clock shows."""
+        return False
+
 
 class Driver(ABC):
     """One meter, as points. Making one touches no wire; methods raise `LineError`."""

@@ -76,10 +76,10 @@ def async_get_circuit(hass: HomeAssistant, device_id: str) -> Circuit:
     """Return the circuit that an action's device stands for."""
     device, entry = async_get_device_and_config_entry(hass, DOMAIN, device_id)
     for circuit in circuits(entry.runtime_data.meters[device.config_subentry_id]):
-        if circuit.device.id == device.id:
+        if circuit.device.id == device.id and not device.disabled:
             return circuit
     raise ServiceValidationError(
         translation_domain=DOMAIN,
-        translation_key="not_a_circuit",
+        translation_key="device_disabled" if device.disabled else "not_a_circuit",
         translation_placeholders={"meter": str(device.name_by_user or device.name)},
     )

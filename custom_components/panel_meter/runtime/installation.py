@@ -52,16 +52,16 @@ async def async_handle_check_installation(call: ServiceCall) -> ServiceResponse:
 
 async def async_check_and_show(circuit: Circuit, generation: bool | None) -> None:
     """Check a circuit, and show the result in words with the phasor diagram."""
-    hass, device_id = circuit.meter.hass, circuit.device.id
+    hass, device_id, name = circuit.meter.hass, circuit.device.id, circuit.name
     result, snapshot = await _async_check(circuit, generation)
     strings = await async_common_strings(hass)
-    picture = draw_phasors(snapshot, circuit.name, dt_util.now(), strings)
+    picture = draw_phasors(snapshot, name, dt_util.now(), strings)
     link = _async_view(hass).async_offer(hass, device_id, picture)
     persistent_notification.async_create(
         hass,
         f"**{strings[f'check_{result.verdict}']}**\n\n{result.listed(strings)}\n\n"
-        f"![{as_text(circuit.name)}]({link})",
-        strings["check_title"].format(meter=circuit.name),
+        f"![{as_text(name)}]({link})",
+        strings["check_title"].format(meter=name),
         f"{DOMAIN}_check_{device_id}",
     )
 

@@ -84,6 +84,14 @@ class MeasuringLog(Log):
                 await self._station.write(_CHOICE, old)
             raise
 
+    async def is_off(self, shown: datetime | None) -> bool:
+        """Tell if built-in logging is off."""
+        try:
+            await self._rule_out_logging_off()
+        except MeterError as err:
+            return err.reason == "logging_off"
+        return shown is None
+
     async def _rule_out_logging_off(self) -> None:
         if self._driver.profile.traits.get("logger"):
             await require_built_in_logging(self._station)

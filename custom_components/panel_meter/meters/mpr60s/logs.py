@@ -70,6 +70,10 @@ class EnergyLog(_FileLog):
         """Yield the record at, or the two around, each whole hour from `start`."""
         return self._records(start, end, hourly=True)
 
+    async def is_off(self, shown: datetime | None) -> bool:
+        """Tell if its period is 0."""
+        return await self._station.read(addresses.ENERGY_LOG_PERIOD, 1) == [0]
+
     async def _records(
         self, start: datetime, end: datetime, *, hourly: bool
     ) -> AsyncIterator[Record]:
