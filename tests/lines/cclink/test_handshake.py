@@ -366,7 +366,14 @@ async def test_ready_may_be_off_for_four_seconds_after_a_setting(make):
 
 @hurried
 async def test_a_meter_that_has_answered_is_asked_again_after_any_silence():
-    async with proven(meter := me96()) as (_, line):
+    async with proven(meter := me96()) as (plc, line):
+        meter.frozen = True
+        # The link goes and comes back in the middle of the first command.
+        when(plc, lambda: plc["Y10F"], meter.power_off)
+        asyncio.get_running_loop().call_later(1, setattr, meter, "powered", True)
+        assert await reason_of(line.station(1).monitor(CURRENT)) == "no_handshake"
+        meter.frozen = False
+        assert await line.station(1).monitor(CURRENT) == AMPS
         meter.frozen = True
         for _ in range(5):
             assert await reason_of(line.station(1).monitor(CURRENT)) == "no_handshake"

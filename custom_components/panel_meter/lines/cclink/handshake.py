@@ -38,6 +38,7 @@ class Handshake:
         self._restarted_by = -math.inf
         self._last_reply: Words | None = None
         self._wrong_replies = 0
+        self._on_trial = False
 
     @property
     def unfinished(self) -> bool:
@@ -95,11 +96,12 @@ class Handshake:
         # A meter's own devices can wait for RUN, where a later run will know them.
         in_stop &= self._last_reply is None
         await gate.refresh()
+        awaited = gate.requested and not self._image.seen.rx & (COMMAND | ERROR)
         if gate.left.raised or gate.left.unanswered:
             await gate.lower(in_stop=in_stop)
-        if gate.requested:
+        if awaited:
             # Its answer may still come, and an error must not be left standing.
-            await asyncio.sleep(_CATCH_UP + gate.reaction)
+            await asyncio.sleep(_CATCH_UP + _SLOWEST_REACTION)
             await gate.refresh()
         if gate.may_reset and gate.left.intact and self._image.seen.running:
             await self._try_reset()
@@ -121,6 +123,7 @@ class Handshake:
         gate, image, plc = self._gate, self._image, self._plc
         if gate.failure:
             raise gate.failure.with_traceback(None)
+        self._on_trial = not gate.proven
         if gate.left.raised or (self.unfinished and not gate.left.intact):
             await self.withdraw()
         await self._adopt()
@@ -137,7 +140,7 @@ class Handshake:
         seen = await self._until(lambda s: s.state == READY and not s.rx & COMMAND)
         # An old reply that happens to fit would prove nothing.
         await self._exchange(next(p for p in PROBES if echo(p) != seen.rwr[0]))
-        plc.proven = True
+        self._on_trial, plc.proven = False, True
         image.end_report()
 
     async def _adopt(self) -> None:
@@ -226,6 +229,6 @@ class Handshake:
     def _in_vain(self, kind: type[LineError], reason: str) -> LineError:
         """Return the error for devices that did not act as a meter's do."""
         error = self._image.error(reason, kind)
-        if not self._gate.proven:
+        if self._on_trial:
             self._gate.give_up(self._image.report("devices_unanswered", error))
         return error
