@@ -198,7 +198,7 @@ async def test_adding_meters_to_a_running_line_leaves_other_stations_as_found(ri
 async def test_closing_the_dialog_after_any_write_leaves_the_plc_as_found(rig, typed):
     flows = rig.hass.config_entries.flow
     for writes in (1, 2, 3, 7, 8, 9, 10, 11, 12, 13, 14, 15):
-        async with Plc({1: (meter := Me110Station())}, link_scan=0.05) as plc:
+        async with Plc({1: (meter := Me110Station())}, link_scan=0.1) as plc:
             consent = await submit(rig, plc, addresses="1", **typed)
             when(
                 plc,
