@@ -85,6 +85,17 @@ async def test_unasked_replies_raise_a_notice_until_they_end(provider):
 
 
 @hurried
+async def test_burst_of_the_other_masters_replies_fails_no_read(socket_enabled):
+    async with bench("shared") as b:
+        b.port.broadcasts = True
+        await b.reads_right(1, 0)
+        async with second_master(b.port, 1, 0x30E):
+            await asyncio.sleep(5.5)
+        b.bus.faults.script(Fault.SHORT, times=4)
+        await b.reads_right(1, 0, 2)
+
+
+@hurried
 async def test_late_replies_of_our_own_raise_none(provider, kind):
     notices = []
     async with bench(provider, kind) as b:

@@ -106,6 +106,19 @@ async def test_gateway_that_begins_to_cut_replies_is_adapted_to(kind, count):
 
 
 @hurried
+async def test_on_a_neighbours_link_only_our_own_warnings_are_thinned(caplog):
+    async with bench("shared") as b, b.neighbour(2) as other:
+        await other.read_holding_registers(0, 1)
+        GATEWAYS["padding"].fit(b.port)
+        for address in range(5):
+            await b.reads_right(1, address)
+        assert sum(r.levelname == "WARNING" for r in caplog.records) == 1
+        for address in range(5):
+            await other.read_holding_registers(address, 1)
+        assert sum(r.levelname == "WARNING" for r in caplog.records) == 6
+
+
+@hurried
 async def test_stall_does_not_lower_the_timeout(kind):
     loop = asyncio.get_running_loop()
 

@@ -24,6 +24,8 @@ from .scheduler import Scheduler
 HOPELESS = 3
 # So many replies that all differ may just be live values.
 _MOST_COMPARED = 3
+# Further attempts at a request whose replies a second master's keep spoiling.
+_CONTESTED_TRIES = 6
 _UNANSWERED = (NoAnswerError, BadReplyError, DroppedError)
 
 type _Send[T] = Callable[[], Awaitable[T]]
@@ -140,6 +142,12 @@ class Exchanges:
         writes: bool = False,
     ) -> _Heard[T]:
         async def with_retry(*, again: bool) -> _Heard[T]:
+            # A second master's reply in place of ours says nothing against the meter.
+            if repeatable and self._strays.contested(self.address):
+                for _ in range(_CONTESTED_TRIES):
+                    with suppress(BadReplyError):
+                        return await self._attempt(request, send, again=again)
+                    again = True
             try:
                 return await self._attempt(request, send, again=again)
             except _UNANSWERED:
