@@ -19,6 +19,11 @@ logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
 logging.getLogger("homeassistant").setLevel(logging.INFO)
 
 
+def pytest_collection_modifyitems(items):
+    """Start the real processes first, so that their waiting overlaps the rest."""
+    items.sort(key=lambda item: not item.get_closest_marker("e2e"))
+
+
 @pytest.fixture(autouse=True)
 def enable_event_loop_debug():
     """Not as the plugin has it: debug mode takes a stack trace for every future."""

@@ -27,6 +27,8 @@ STOP_LIMIT = 30
 
 _HERE = Path(__file__).parent
 _ROOT = _HERE.parents[1]
+# The interpreters that are known to lack nothing; checking takes seconds.
+_COMPLETE: set[str] = set()
 # Not default_config, which looks for devices on the network.
 _CONFIGURATION = """\
 homeassistant:
@@ -86,11 +88,13 @@ async def home_assistant(
 
     `after` is one that has stopped, to start again in its own folder instead.
     """
-    report("Installing what Home Assistant lacks")
     log = folder / "console.log"
-    async with _script(python, log, "requirements.py", "--install") as installer:
-        if await installer.wait():
-            raise HassError(f"The installation failed:\n{end_of(log)}")
+    if python not in _COMPLETE:
+        report("Installing what Home Assistant lacks")
+        async with _script(python, log, "requirements.py", "--install") as installer:
+            if await installer.wait():
+                raise HassError(f"The installation failed:\n{end_of(log)}")
+        _COMPLETE.add(python)
 
     report("Starting Home Assistant")
     if after:
