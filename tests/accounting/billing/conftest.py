@@ -1,8 +1,6 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.accounting.billing.site")
-
-from tests.accounting.billing.site import Site  # noqa: E402
+from tests.accounting.billing.site import Site
 
 
 @pytest.fixture

@@ -19,21 +19,19 @@ from homeassistant.core import (
 from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.network import NoURLAvailableError, get_url
-from homeassistant.helpers.service import async_get_device_and_config_entry
-from homeassistant.helpers.translation import async_get_translations
 from homeassistant.util import dt as dt_util
 import probatio
 
 from ...const import DOMAIN
-from ...coordinator import MeterCoordinator
-from ...entity import device_identifier
+from ...runtime.circuit import async_get_circuit
+from ...runtime.strings import async_common_strings
 from .. import recorder
 from ..billing.calendar import Calendar
 from ..billing.meter import billing_of
 from ..billing.terms import Terms
 from ..rows import PERIOD, hour_of
 from .download import Downloads
-from .figures import Rows, Subject, statement_of, totals_of
+from .figures import Rows, Subject, sensors_of, statement_of
 from .period import period_for, refusal
 from .spreadsheet import as_csv
 
@@ -75,12 +73,12 @@ async def _async_statement(downloads: Downloads, call: ServiceCall) -> ServiceRe
         raise HomeAssistantError(
             translation_domain=DOMAIN, translation_key="statement_recorder_failed"
         ) from err
-    texts = await async_get_translations(hass, hass.config.language, "common", {DOMAIN})
+    texts = await async_common_strings(hass)
     statements: list[Any] = []
     for subject, own in zip(subjects, rows, strict=True):
         statement = statement_of(subject, own)
-        notes = (f"component.{DOMAIN}.common.{note}" for note in statement["notes"])
-        statements.append(statement | {"notes": [texts[note] for note in notes]})
+        statement["notes"] = [texts[note] for note in statement["notes"]]
+        statements.append(statement)
         await asyncio.sleep(0)
     text = await hass.async_add_executor_job(
         partial(as_csv, statements, decimal_comma=call.data["decimal_comma"])
@@ -119,17 +117,14 @@ async def _async_subjects(call: ServiceCall) -> list[Subject]:
     ready = hour_of(min(max(compiled, now - PERIOD), now))
     subjects = []
     for device_id in dict.fromkeys(call.data[ATTR_DEVICE_ID]):
-        device, entry = async_get_device_and_config_entry(hass, DOMAIN, device_id)
-        meter: MeterCoordinator = entry.runtime_data.meters[device.config_subentry_id]
-        day = Terms.of(meter.subentry.data).day
+        circuit = async_get_circuit(hass, device_id)
+        day = Terms.of(circuit.meter.subentry.data).day
         calendar = Calendar(dt_util.get_default_time_zone(), day)
         period = period_for(calendar, start, end, now, ready)
-        main = device_identifier(meter, None) in device.identifiers
-        if billing := billing_of(meter) if main else None:
+        if billing := None if circuit.part else billing_of(circuit.meter):
             await billing.async_loaded()
-        totals = dict(totals_of(meter, device))
         account = billing.account if billing else None
-        subjects.append(Subject(device, meter, totals, period, account))
+        subjects.append(Subject(circuit, sensors_of(circuit), period, account))
         await asyncio.sleep(0)
     return subjects
 
@@ -138,15 +133,15 @@ async def _async_rows(
     hass: HomeAssistant, subjects: Sequence[Subject]
 ) -> list[dict[str, Rows]]:
     """Return for each subject the rows of those totals that began before its end."""
-    ids = {total.sensor.entity_id for s in subjects for total in s.totals.values()}
+    ids = {sensor.entity_id for s in subjects for sensor in s.sensors.values()}
     firsts = await recorder.async_first_rows(hass, ids)
     times = {time for s in subjects for time in (s.period.start, s.period.end)}
     at = await recorder.async_rows_at(hass, firsts, times)
     rows = [
         {
             key: Rows(firsts[entity_id], at[s.period.start].get(entity_id), closing)
-            for key, total in s.totals.items()
-            if (closing := at[s.period.end].get(entity_id := total.sensor.entity_id))
+            for key, sensor in s.sensors.items()
+            if (closing := at[s.period.end].get(entity_id := sensor.entity_id))
         }
         for s in subjects
     ]

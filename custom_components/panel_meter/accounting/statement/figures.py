@@ -6,12 +6,12 @@ import math
 from typing import Any, NamedTuple
 
 from homeassistant.const import Platform
-from homeassistant.helpers import device_registry as dr, entity_registry as er
+from homeassistant.helpers import entity_registry as er
 
-from ...const import DOMAIN
 from ...coordinator import MeterCoordinator
-from ...entity import device_identifier, points_of, unique_id
+from ...entity import points_of
 from ...meters.points import Counter
+from ...runtime.circuit import Circuit
 from ..billing.account import ACTIVE, REACTIVE, Account
 from ..rows import Row
 from .offsets import OFFSETS
@@ -19,13 +19,6 @@ from .period import Period
 
 # Finer than any meter counts, and coarser than the noise of the recorder's floats.
 _DECIMALS = 6
-
-
-class Total(NamedTuple):
-    """A counter, and the sensor whose statistics hold its total."""
-
-    counter: Counter
-    sensor: er.RegistryEntry
 
 
 class Rows(NamedTuple):
@@ -40,67 +33,46 @@ class Rows(NamedTuple):
 class Subject:
     """A meter, or one of its circuits, and the period to state for it."""
 
-    device: dr.AnyDeviceEntry
-    meter: MeterCoordinator
-    # By key, without the prefix of a circuit.
-    totals: Mapping[str, Total]
+    circuit: Circuit
+    # The sensors of its totals, by key without the circuit's prefix.
+    sensors: Mapping[str, er.RegistryEntry]
     period: Period
     account: Account | None
 
-    @property
-    def name(self) -> str:
-        """What its owner calls it."""
-        return self.device.name_by_user or self.device.name or self.meter.name
 
-
-def totals_of(
-    meter: MeterCoordinator, device: dr.AnyDeviceEntry
-) -> Iterator[tuple[str, Total]]:
-    """Yield the totals on one of a meter's devices that have a sensor."""
-    registry = er.async_get(meter.hass)
-    for counter in points_of(meter, Counter):
-        part = counter.part
-        entity_id = registry.async_get_entity_id(
-            Platform.SENSOR, DOMAIN, unique_id(meter, counter.key)
-        )
-        if (
-            entity_id
-            and not counter.follows_meter
-            and device_identifier(meter, part) in device.identifiers
-        ):
-            key = counter.key.removeprefix(f"{part.key}_") if part else counter.key
-            yield key, Total(counter, registry.entities[entity_id])
+def sensors_of(circuit: Circuit) -> dict[str, er.RegistryEntry]:
+    """Return the sensors of a circuit's totals, by key without its prefix."""
+    keys = (
+        counter.key.removeprefix(circuit.key(""))
+        for counter in points_of(circuit.meter, Counter)
+        if counter.part == circuit.part and not counter.follows_meter
+    )
+    return {key: own for key in keys if (own := circuit.entity(Platform.SENSOR, key))}
 
 
 def statement_of(subject: Subject, rows: Mapping[str, Rows]) -> dict[str, Any]:
     """Return a statement, with the keys of its notes. `rows` go by the totals' keys."""
-    period, calendar = subject.period, subject.period.calendar
+    circuit, period, calendar = subject.circuit, subject.period, subject.period.calendar
     statement: dict[str, Any] = {
-        "device_id": subject.device.id,
-        "name": subject.name,
+        "device_id": circuit.device.id,
+        "name": circuit.name,
         "start": calendar.text(period.start),
         "end": calendar.text(period.end),
     }
-    for key, total in subject.totals.items():
+    for key, sensor in subject.sensors.items():
         own = rows.get(key)
         # A sensor that was disabled before the period says nothing about it.
-        if own and not (total.sensor.disabled and own.opening == own.closing):
-            statement[key] = _figures(subject.meter, total.counter, own)
+        if own and not (sensor.disabled and own.opening == own.closing):
+            statement[key] = _figures(circuit.meter, circuit.key(key), own)
         elif key == ACTIVE:
-            blank = dict.fromkeys(("opening", "closing", "used"))
-            statement[key] = blank | {"unit": total.counter.quantity.unit}
-    active = subject.totals.get(ACTIVE)
-    hours = subject.meter.books.totals.coverage(
-        active.counter.key if active else ACTIVE, period.start, period.end
+            statement[key] = dict.fromkeys(("opening", "closing", "used", "unit"))
+    hours = circuit.meter.books.totals.coverage(
+        circuit.key(ACTIVE), period.start, period.end
     )
     return statement | {
         "peak": _peak(subject),
         **_ratios(subject, rows),
-        "hours": {
-            "watched": hours.watched,
-            "filled": hours.filled,
-            "unknown": hours.unknown,
-        },
+        "hours": hours._asdict(),
         "notes": [*period.notes, *_notes(period, rows.get(ACTIVE))],
     }
 
@@ -109,7 +81,9 @@ def _used(rows: Rows) -> float:
     return rows.closing.sum - (rows.opening.sum if rows.opening else 0)
 
 
-def _figures(meter: MeterCoordinator, counter: Counter, rows: Rows) -> dict[str, Any]:
+def _figures(meter: MeterCoordinator, key: str, rows: Rows) -> dict[str, Any]:
+    counter = meter.points[key]
+    assert isinstance(counter, Counter)
     # Sums carry the user's adjustments, and states do not. So the totals are the
     # sums, counted from what the sensor showed when its statistics began.
     base = 0 if math.isnan(rows.first.state) else rows.first.state - rows.first.sum
@@ -119,7 +93,7 @@ def _figures(meter: MeterCoordinator, counter: Counter, rows: Rows) -> dict[str,
         name: round(base + row.sum, _DECIMALS) for name, row in ends.items()
     }
     figures |= {"used": round(_used(rows), _DECIMALS), "unit": counter.quantity.unit}
-    readings = {name: _reading(meter, counter.key, row) for name, row in ends.items()}
+    readings = {name: _reading(meter, key, row) for name, row in ends.items()}
     if any(reading != figures[name] for name, reading in readings.items()):
         figures |= {f"{name}_reading": reading for name, reading in readings.items()}
     return figures

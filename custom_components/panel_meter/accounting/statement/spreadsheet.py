@@ -22,6 +22,7 @@ def as_csv(statements: Iterable[Mapping[str, Any]], *, decimal_comma: bool) -> s
     writer = csv.DictWriter(
         text,
         COLUMNS,
+        restval=None,
         delimiter=";" if decimal_comma else ",",
         quoting=csv.QUOTE_STRINGS,
     )
