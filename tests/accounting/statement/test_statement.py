@@ -114,6 +114,23 @@ async def test_it_agrees_with_the_dashboard_through_a_reset_and_an_adjustment(si
     assert float(row["closing_reading"]) == readings[1]
 
 
+async def test_hours_are_counted_as_watched_filled_or_unknown(site):
+    await site.add(site.me96(log=60), terms={"billing_window": "off"})
+    await site.run_until(at(9, 10), every=5)
+    await compile_statistics(site.hass, at(7, 55), at(9, 5))
+    await site.stop()
+    await site.start(at(11, 55))
+    await site.run_until(at(12, 5), every=5)
+    await compile_statistics(site.hass, at(11, 55), at(11, 55))
+    await site.meter.act("backfill", days=1)
+    statement = await one(site, at(6), at(12))
+    assert statement["hours"] == {"watched": 1, "filled": 3, "unknown": 2}
+    assert statement["peak"] is statement[LAG] is None
+    assert ends((await one(site, at(10), at(11)))[IMPORT])[2] == pytest.approx(
+        20, abs=0.1
+    )
+
+
 async def test_each_meter_has_its_own_last_whole_period(site):
     port = await site.rig.serve({1: me96(), 2: me96(), 3: me96()})
     line = await site.rig.add(port, [1, 2, 3])

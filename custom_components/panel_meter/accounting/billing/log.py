@@ -7,6 +7,7 @@ from ...coordinator import MeterCoordinator
 from ...logs.meter_time import MeterTime
 from ...logs.reader import ENERGY, SYSTEM, async_meter_time, log_of, reading, timed
 from ...meters.journal import SETTING_CHANGED
+from ...meters.limits import UNRATED_ENERGY
 from ...meters.points import Reading, Value
 from ..rows import DAY, HOUR
 from .account import ACTIVE, Account, Samples
@@ -16,8 +17,6 @@ from .demand import NEAR, Sample
 type _Records = list[tuple[float, Mapping[str, Value]]]
 
 _CLOCK_SET = "clock_set"
-# The most that a counter rises in an hour, where the meter's ratings do not tell.
-_GENEROUS = 5000
 
 
 async def async_read_windows(
@@ -72,7 +71,7 @@ async def _async_events(
 def _rise(earlier: float, later: float, like: Reading, seconds: float) -> float | None:
     """Return what a counter counted between two values, if its ratings allow that."""
     rise = round(later - earlier, 6) % float(like.wrap)
-    most = float(like.max_rate or _GENEROUS) * (seconds + NEAR) / HOUR
+    most = float(like.max_rate or UNRATED_ENERGY) * (seconds + NEAR) / HOUR
     return rise if rise <= most + float(like.resolution) else None
 
 

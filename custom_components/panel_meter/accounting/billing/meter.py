@@ -15,8 +15,8 @@ from ...const import DEFAULT_SCAN_INTERVAL, DOMAIN, LOGGER
 from ...coordinator import MeterCoordinator
 from ...lines.errors import LineError
 from ...logs.reader import ENERGY
-from ...meters.driver import MeterError
 from ...meters.points import Reading, Value
+from ..backfill.run import may_pass
 from .account import ACTIVE, REACTIVE, Account
 from .calendar import Calendar
 from .demand import NEAR, Demand, Sample
@@ -28,7 +28,6 @@ _BILLINGS: HassKey[dict[MeterCoordinator, Billing]] = HassKey(f"{DOMAIN}_billing
 _POWER = "active_power"
 # Seconds until a log that could not be read for a passing reason is tried again.
 _RETRY = 300
-_PASSING = frozenset({"log_busy", "other_meter", "profile_changed"})
 
 
 @callback
@@ -158,8 +157,8 @@ class Billing:
             await async_read_windows(self._meter, account, since, until)
         except LineError as err:
             LOGGER.debug("%s: no windows from the log: %s", self._meter.name, err)
-            passing = not isinstance(err, MeterError) or err.reason in _PASSING
-            self._log_due = time.time() + (_RETRY if passing else math.inf)
+            # Any other cause is looked into again with the next window.
+            self._log_due = time.time() + (_RETRY if may_pass(err) else math.inf)
         else:
             account.log_was_read(until)
         finally:
