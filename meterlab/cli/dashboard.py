@@ -5,7 +5,7 @@ from typing import Any
 
 from meterlab.hass.client import Client
 
-from .factory import INCOMER, MISWIRED
+from .factory import DEMAND_LIMIT, INCOMER, MISWIRED
 
 PATH = "panel-meter"
 
@@ -70,7 +70,25 @@ def _sections(entity: Lookup) -> list[dict[str, Any]]:
         "perform_action": "button.press",
         "target": {"entity_id": entity(MISWIRED, "check_installation")},
     }
+    limit = 1000 * DEMAND_LIMIT
+    gauge = {
+        "type": "gauge",
+        "entity": entity(INCOMER, "billing_demand_projected"),
+        "name": "This half hour, projected",
+        "needle": True,
+        "max": 1.25 * limit,
+        "severity": {"green": 0, "yellow": 0.9 * limit, "red": limit},
+        "grid_options": {"columns": "full"},
+    }
     return [
+        section(
+            f"Demand, against a limit of {DEMAND_LIMIT} kW",
+            gauge,
+            tile(INCOMER, "billing_demand", "Last half hour"),
+            tile(INCOMER, "billing_headroom", "Headroom"),
+            tile(INCOMER, "billing_demand_peak", "Peak this month"),
+            tile(INCOMER, "reactive_ratio_lag", "Reactive, lag"),
+        ),
         section(
             INCOMER,
             picture(INCOMER, "phasors"),

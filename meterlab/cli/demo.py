@@ -19,7 +19,7 @@ from meterlab.hass.process import USERNAME, end_of, free_port, home_assistant
 
 from .command import CommandError, port_error, progress, within
 from .dashboard import PATH, add_dashboard
-from .factory import INCOMER, LOGGING, MISWIRED, Factory, Line
+from .factory import DEMAND_LIMIT, INCOMER, LOGGING, MISWIRED, Factory, Line
 
 USUAL_PORT = 8123
 _DEVICES = "config/device_registry/list"
@@ -131,7 +131,23 @@ async def _furnish(client: Client, factory: Factory) -> None:
         stat_energy_from=totals[INCOMER],
         stat_rate=powers[INCOMER],
     )
+    await _turn_billing_on(client, entries[0])
     await add_dashboard(client)
+
+
+async def _turn_billing_on(client: Client, entry: str) -> None:
+    progress(f"Turning billing on for {INCOMER}")
+    meters = await client.command("config_entries/subentries/list", entry_id=entry)
+    (incomer,) = (m["subentry_id"] for m in meters if m["title"] == INCOMER)
+    flows = "/api/config/config_entries/subentries/flow"
+    step = await client.rest(
+        "POST", flows, json={"handler": [entry, "meter"], "subentry_id": incomer}
+    )
+    terms = {"billing_window": "30", "demand_limit": DEMAND_LIMIT}
+    await client.rest("POST", f"{flows}/{step['flow_id']}", json=terms)
+    async with asyncio.timeout(_FIRST_READING):
+        while not await client.entities(entry, "reactive_ratio_lead"):
+            await asyncio.sleep(0.25)
 
 
 async def _add(client: Client, line: Line) -> str:

@@ -25,6 +25,8 @@ LOGGING = (INCOMER, "Workshop", "Chiller")
 # Seconds.
 ALARM_EVERY = 90
 ALARM_LASTS = 20
+# The incomer's, in kW over half an hour.
+DEMAND_LIMIT = 120
 
 
 class Line(NamedTuple):
@@ -48,6 +50,7 @@ class Factory:
             return Load(seed, 1000 * kilowatts, utc_offset=ahead)
 
         incomer = Me96(load=load(1, 140), ahead=ahead, primary_current=300)
+        incomer.log.period = 30
         self._workshop = Me96("ME96SSRB", load=load(2, 25), ahead=ahead)
         chiller = Mpr60s(load=load(3, 45), ahead=ahead, ct_ratio=20)
         swapped = MiswiredLoad(

@@ -86,6 +86,11 @@ async def test_the_demo_shows_every_family_with_a_week_of_energy(demo, tmp_path)
                 picture = await session.get(url + state["attributes"]["entity_picture"])
                 assert "L3" in await picture.text()
 
+        (gauge,) = (card for card in cards if card["type"] == "gauge")
+        assert 0 < await client.number(gauge["entity"]) <= 140_000
+        peak = await client.number("sensor.main_incomer_billing_demand_peak_12_months")
+        assert 10_000 < peak <= 140_000
+
         await eventually(
             lambda: client.state("binary_sensor.workshop_alarm"), "on", 120
         )
