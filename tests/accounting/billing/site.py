@@ -9,6 +9,7 @@ import pytest
 
 from meterlab.load import Load
 from meterlab.me96 import Me96, Me96Modbus
+from meterlab.me96.log import Event
 from tests.flows.test_meter import reconfigure
 from tests.rig import until
 
@@ -39,7 +40,11 @@ class Site:
         """Make an ME96 that has logged for some hours, a record every `log` minutes."""
         self.sim = Me96(load=self.load, counters={"energy_import": 52000.43}, **kwargs)
         self.sim.log.enabled, self.sim.log.period = bool(log), log or 60
-        self.sim.log.since = dt_util.utcnow().timestamp() - 3600 * hours
+        set_up = dt_util.utcnow() - timedelta(hours=hours)
+        self.sim.log.since = set_up.timestamp()
+        # Which spares the test asking for 2,880 records that were never made.
+        event = Event.SETTING_CHANGED, set_up.replace(tzinfo=None, microsecond=0)
+        self.sim.log.events.appendleft(event)
         return Me96Modbus(self.sim)
 
     async def add(self, face=None, *, terms=(), **options):

@@ -124,6 +124,15 @@ def test_a_total_that_moves_apart_from_the_count_makes_no_peak(booked):
     assert list(demands(samples[:10] + samples[50:])) == [15]
 
 
+@pytest.mark.parametrize(
+    ("kwh", "expected"), [(0.5, {0: 38_000, 15: 36_000}), (16.384, {15: 36_000})]
+)
+def test_a_surge_between_polls_counts_and_a_leap_does_not(kwh, expected):
+    samples = steady(range(0, 1801, 10))
+    samples[40:] = [s._replace(total=s.total + kwh) for s in samples[40:]]
+    assert demands(samples) == pytest.approx(expected, abs=4)
+
+
 def test_a_reading_that_is_held_back_after_an_outage_loses_nothing():
     held = steady([600, 610], offset=None)
     samples = steady([0, 10]) + held + steady(range(620, 901, 10))

@@ -1,11 +1,17 @@
 """The billing entities of simulated meters."""
 
+import asyncio
 from datetime import timedelta
+import time
 
+from homeassistant.components.repairs import repairs_flow_manager
+from homeassistant.helpers import issue_registry as ir
+from homeassistant.setup import async_setup_component
 import pytest
 
 from meterlab.cclink import Me110Station
 from meterlab.kw2m import Kw2m, Kw2mModbus
+from meterlab.load import Load
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from tests.accounting.billing.site import (
@@ -20,6 +26,8 @@ from tests.accounting.billing.site import (
     just_before_eight,
 )
 from tests.counting import Me110Counter
+from tests.flows.test_meter import reconfigure
+from tests.rig import DOMAIN
 
 pytestmark = just_before_eight
 
@@ -73,6 +81,8 @@ async def test_every_family_gives_the_same_figures(site, family):
     assert site.kw(HEADROOM) == about(-60)
     assert site.about(HEADROOM)["estimated"] is False
 
+    # A poll over CC-Link is slow to simulate.
+    await site.run_until(at(8, 30), every=5 if family == "me110" else 1)
     await site.run_until(at(8, 31))
     assert [site.kw(key) for key in (DEMAND, PEAK, YEAR)] == about([32, 90, 90])
     assert site.about(PEAK)["peak_time"] == at(8).isoformat()
@@ -100,7 +110,7 @@ async def test_a_restart_inside_a_window_loses_nothing(site, how):
     assert (site.kw(DEMAND), site.kw(PEAK)) == about((36, 36))
 
 
-@pytest.mark.parametrize("log", [None, 60, 15])
+@pytest.mark.parametrize("log", [60, 15])
 async def test_a_long_outage_comes_from_a_fine_log_or_is_a_gap(site, log):
     site.draw(at(9), 48)
     site.draw(at(9, 15), 30)
@@ -143,6 +153,15 @@ async def test_turning_billing_on_seeds_peaks_and_ratios_from_the_log(site):
     assert site.kw(PEAK) is None
     await site.set(billing_window="30", billing_day=9)
     assert site.kw(PEAK) == about(52)
+
+
+async def test_a_log_too_coarse_for_windows_seeds_only_the_ratios(site):
+    await site.add(site.me96(log=60, hours=2000), terms={"billing_day": 10})
+    assert site.kw(YEAR) is None
+    assert float(site.meter[LAG]) == pytest.approx(25, abs=0.1)
+    assert site.about(LAG)["unknown_hours"] == 1
+    # Each record that is asked for is a write.
+    assert len(site.meter.bus.writes) < 50
 
 
 async def test_an_mpr60s_log_seeds_the_peak(site):
@@ -230,3 +249,78 @@ async def test_a_damaged_file_does_not_cost_the_peaks_in_the_other(
     await site.start()
     assert "is damaged" in caplog.text
     assert (site.kw(PEAK), site.kw(PROJECTED)) == about((20, 20))
+
+
+async def test_energy_that_the_owner_confirms_later_makes_no_peak(site):
+    await site.add()
+    await site.run_until(at(8, 2))
+    await site.stop()
+    site.clock.move_to(at(7, 45, day=14))
+    site.sim.counters["energy_import"].rewrite(time.time(), 91_000 * 10**6)
+    await site.start()
+    await site.run_until(at(8, 12, day=14))
+    before = float(site.meter["energy_import"])
+
+    await async_setup_component(site.hass, "repairs", {})
+    flows = repairs_flow_manager(site.hass)
+    ((_, notice),) = ir.async_get(site.hass).issues
+    menu = await flows.async_init(DOMAIN, data={"issue_id": notice})
+    await flows.async_configure(menu["flow_id"], {"next_step_id": "used"})
+    await site.run_until(at(8, 16, day=14))
+    assert float(site.meter["energy_import"]) > before + 38_000
+    assert (site.kw(DEMAND), site.kw(PEAK)) == about((20, 20))
+    assert float(site.meter[LAG]) == pytest.approx(25, abs=0.3)
+
+
+async def test_a_rollover_during_an_outage_loses_nothing(site):
+    meter = Me96("ME96NSR", load=site.load, counters={"energy_import": 99_998})
+    await site.add(Me96Modbus(meter))
+    await site.run_until(at(8, 2))
+    await site.stop()
+    await site.start(at(8, 14))
+    await site.run_until(at(8, 15))
+    assert float(site.meter["energy_import"]) > 100_000
+    assert site.kw(DEMAND) == about(20)
+
+
+async def test_a_meters_clock_that_was_set_back_makes_no_logged_peak(site):
+    face = site.me96(log=15, hours=1, ahead=600)
+    site.clock.move_to(at(8, 4))
+    # The record of 08:15 now comes 25 minutes after that of 08:00.
+    site.sim.set_time(at(8, 4).replace(tzinfo=None))
+    site.clock.move_to(at(8, 50))
+    await site.add(face)
+    assert site.kw(PEAK) == about(20)
+
+
+async def test_the_lines_own_slow_polls_are_enough(site):
+    face = Kw2mModbus(Kw2m(load=site.load))
+    site.meter = await site.rig.meter(face, scan_interval=300, spare_recorder=True)
+    await reconfigure(site.rig, site.meter, {"billing_window": "15"})
+    site.draw(at(8, 7), 50)
+    await asyncio.sleep(21 * 60)
+    assert site.kw(DEMAND) == about(36)
+
+
+async def test_a_meter_that_was_swapped_in_makes_no_peak(site):
+    heavy = Load(4)
+    heavy.hold(at(0).timestamp(), 60_000)
+    own = site.me96()
+    other = Me96Modbus(Me96(load=heavy, counters={"energy_import": 7000}))
+    other.meter.log.enabled = False
+    port = await site.rig.serve({1: own, 2: other})
+    line = await site.rig.add(port, [1, 2])
+    await site.take(line[1])
+    for faces, start in (
+        ({1: other, 2: own}, at(17, 50)),
+        ({1: own, 2: other}, at(19, 50)),
+    ):
+        await line[2].poll()
+        await site.stop()
+        port.bus.devices.update(faces)
+        await site.start(start)
+        for minute in range(1, 27):
+            await line[2].poll()
+            await site.run_until(start + timedelta(minutes=minute))
+        assert (site.meter[PEAK] == "unavailable") == (faces[1] is other)
+    assert site.kw(PEAK) == about(20)

@@ -1,5 +1,6 @@
 """Statements, from statistics that the recorder compiled or that were imported."""
 
+import asyncio
 import csv
 from datetime import timedelta
 from io import StringIO
@@ -11,9 +12,13 @@ from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 from homeassistant.helpers import device_registry as dr
 from homeassistant.util import dt as dt_util
 import pytest
+from pytest_homeassistant_custom_component.common import MockConfigEntry
 from sqlalchemy.exc import OperationalError
 
 from custom_components.panel_meter.accounting.statement import download
+from custom_components.panel_meter.accounting.statement.offsets import OFFSETS, Offsets
+from custom_components.panel_meter.meters.driver import Profile
+from custom_components.panel_meter.runtime.subentry import new_meter
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from tests.accounting.billing.site import LAG, LEAD, at, just_before_eight
 from tests.recording import bars, compile_statistics
@@ -129,6 +134,13 @@ async def test_hours_are_counted_as_watched_filled_or_unknown(site):
     assert ends((await one(site, at(10), at(11)))[IMPORT])[2] == pytest.approx(
         20, abs=0.1
     )
+
+    # For all that is known, the reset may have come in the outage.
+    site.sim.counters[IMPORT].rewrite(dt_util.utcnow().timestamp(), 0)
+    await site.run_until(at(12, 9))
+    figures = (await one(site, at(9), at(11)))[IMPORT]
+    assert figures["opening_reading"] == figures["opening"]
+    assert figures["closing_reading"] is None
 
 
 async def test_each_meter_has_its_own_last_whole_period(site):
@@ -258,13 +270,35 @@ async def test_a_reading_from_before_the_record_of_offsets_is_not_guessed(site):
     record(site.hass, site.meter.entity_id(IMPORT), at(0), at(7))
     assert "opening_reading" not in (await one(site, at(1), at(7)))[IMPORT]
 
+    await asyncio.sleep(10)
+    offsets = site.hass.data[OFFSETS] = Offsets(site.hass)
+    await offsets.async_load()
+    noted = offsets.between(site.meter.subentry_id, IMPORT, at(9).timestamp())
+    assert noted == (pytest.approx(52000.43, abs=0.01), None)
+
     # As after an update from a release that kept no such record.
-    await site.hass.data[f"{DOMAIN}_offsets"].async_forget(site.meter.subentry_id)
-    await site.poll()
+    await site.stop()
+    await offsets.async_forget(site.meter.subentry_id)
+    await site.start()
     assert (await one(site, at(1), at(7)))[IMPORT]["opening_reading"] is None
 
     await site.hass.config_entries.async_remove(site.entry.entry_id)
     assert site.storage[f"{DOMAIN}.offsets"]["data"] == {}
+
+
+async def test_a_line_that_was_never_set_up_takes_its_offsets_with_it(
+    rig, hass_storage
+):
+    entry = MockConfigEntry(
+        domain=DOMAIN,
+        subentries_data=[new_meter(1, Profile("me96", "ME96SSHB", "3p4w"), "Meter")],
+    )
+    entry.add_to_hass(rig.hass)
+    changes = {IMPORT: [[1.0, 2.0]]}
+    data = dict.fromkeys((*entry.subentries, "other"), changes)
+    hass_storage[f"{DOMAIN}.offsets"] = {"version": 1, "data": data}
+    await rig.hass.config_entries.async_remove(entry.entry_id)
+    assert hass_storage[f"{DOMAIN}.offsets"]["data"] == {"other": changes}
 
 
 async def test_names_stay_text_and_numbers_stay_numbers(recorded):

@@ -13,6 +13,10 @@ NEAR = 60
 _JOULES = 3_600_000  # in a kWh
 # Headroom is spread over at least this many seconds, or it would grow without bound.
 _SHORTEST_REST = 10
+# A count leaps if it gains this many kWh beyond this many times the load around it.
+_LEAP, _SURGE = 1, 4
+# Seconds by which a counter may lag the time of its reading.
+_LAG = 20
 
 
 class Sample(NamedTuple):
@@ -70,6 +74,8 @@ class Demand:
         self.open: OpenWindow | None = None
         # The least and the most that the meter can have gathered toward its next count.
         self.fraction = 0.0, 1.0
+        # The mean power between the last two readings, by the counter.
+        self._counted_power = 0.0
 
     def take(self, sample: Sample) -> list[Window]:
         """Take a reading, and return the measured windows that it completes."""
@@ -83,8 +89,9 @@ class Demand:
         if seconds <= 0 or (sample.offset is None and not unbroken):
             return []
         used, measured = self._use(last, sample, unbroken)
-        # Measured power can still tell the seconds next to a reading.
-        reach = 0 if last.power is None or sample.power is None else self.near
+        # Measured power can still tell the seconds at either end of an outage.
+        powered = last.power is not None and sample.power is not None
+        reach = self.near if powered and not unbroken else 0
         windows, since, taken = [], last.time, 0.0
         for boundary in self._boundaries(window, sample.time):
             before = self._share(last, sample, used, boundary)
@@ -158,6 +165,12 @@ class Demand:
         if counted is None:
             return used, unbroken
         step = sample.resolution
+        load = max(last.power, sample.power, self._counted_power)
+        self._counted_power = counted * _JOULES / seconds
+        most_likely = _LEAP + step + _energy(_SURGE * load, seconds + _LAG)
+        if seconds <= 2 * NEAR and counted > most_likely:
+            # A glitch, a small preset, or a host clock that stood still meanwhile.
+            return used, False
         used = min(max(used, counted - most * step), counted + (1 - least) * step)
         if unbroken:
             gained = (used - counted) / step

@@ -100,13 +100,16 @@ class Billing:
 
     @callback
     def _async_meter_changed(self) -> None:
-        if self.current and not isinstance(self._meter.data.get(ACTIVE), Reading):
+        if self.current and (
+            not isinstance(self._meter.data.get(ACTIVE), Reading)
+            or self._may_be_swapped()
+        ):
             self.current = False
             self._async_tell()
 
     @callback
     def _async_take(self, values: Mapping[str, Value]) -> None:
-        if not isinstance(values.get(ACTIVE), Reading):
+        if not isinstance(values.get(ACTIVE), Reading) or self._may_be_swapped():
             return
         account, demand, now = self.account, self.account.demand, time.time()
         if demand.calendar.zone is not (zone := dt_util.get_default_time_zone()):
@@ -138,6 +141,11 @@ class Billing:
                 eager_start=False,
             )
         self._async_tell()
+
+    def _may_be_swapped(self) -> bool:
+        """Tell whether the owner is being asked if this is another circuit's meter."""
+        questions = self._meter.books.totals.questions.open().values()
+        return any(doubt.from_neighbour for each in questions for _, doubt in each)
 
     def _sample(self, key: str, reading: Reading, now: float) -> Sample:
         power = self._meter.data.get(_POWER)

@@ -11,26 +11,17 @@ import time
 from typing import Any
 
 from homeassistant.core import HomeAssistant, callback
-from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers.storage import Store
 
 from ...const import DOMAIN, LOGGER
 from ..rows import DAY
+from ..totals_store import UNREADABLE
 from .account import Account
 from .demand import OpenWindow, Sample, Window
 from .timeline import Stretch, Timeline
 
 STORE_VERSION = 1
 _ENERGIES = "energies"
-_DAMAGE = (
-    AttributeError,
-    HomeAssistantError,
-    LookupError,
-    NotImplementedError,
-    OSError,
-    TypeError,
-    ValueError,
-)
 
 type _Data = dict[str, Any]
 
@@ -69,7 +60,7 @@ class AccountStore:
                     self._restore_state(data)
                 else:
                     self._history_until = _finite(data["until"])
-            except _DAMAGE as err:
+            except (AttributeError, *UNREADABLE) as err:
                 LOGGER.warning("%s is damaged: %r", store.key, err)
 
     @callback

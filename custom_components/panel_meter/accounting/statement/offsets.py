@@ -5,7 +5,6 @@ from functools import partial
 import time
 
 from homeassistant.core import HomeAssistant, callback
-from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers.storage import Store
 from homeassistant.util.hass_dict import HassKey
 import probatio
@@ -13,6 +12,7 @@ import probatio
 from ...const import DOMAIN, LOGGER
 from ...coordinator import MeterCoordinator
 from ...meters.points import Value
+from ..totals_store import UNREADABLE
 
 OFFSETS: HassKey[Offsets] = HassKey(f"{DOMAIN}_offsets")
 STORE_VERSION = 1
@@ -39,7 +39,7 @@ class Offsets:
         """Take up what was stored."""
         try:
             self._changes = _STORED(await self._store.async_load() or {})
-        except (HomeAssistantError, NotImplementedError, probatio.Invalid) as err:
+        except (probatio.Invalid, *UNREADABLE) as err:
             LOGGER.warning("%s is damaged: %r", self._store.key, err)
 
     @callback
