@@ -16,6 +16,8 @@ from unittest.mock import patch
 from homeassistant.components.recorder import core as recorder
 import time_machine
 
+# The simulated loads follow the time of day, which must not decide a test.
+START = datetime(2027, 3, 2, 10, 2, 7, tzinfo=UTC)
 # Seconds that a turn of the event loop takes, so that later is always later.
 _TURN = 0.00001
 # While a thread works, this much time passes in ten real milliseconds.
@@ -98,13 +100,11 @@ class Clock:
 
 
 @contextmanager
-def skipping(loop, start=None, *, timers_follow=True):
+def skipping(loop, start=START, *, timers_follow=True):
     """Put a loop, and the date and time, on a `Clock`."""
     if isinstance(start, str):
         start = datetime.fromisoformat(start).replace(tzinfo=UTC)
-    with time_machine.travel(
-        start.timestamp() if start else time.time(), tick=False
-    ) as wall:
+    with time_machine.travel(start.timestamp(), tick=False) as wall:
         clock = Clock(loop, wall, timers_follow)
         queues = SimpleNamespace(SimpleQueue=clock._recorder_queue, Empty=queue.Empty)
         with (

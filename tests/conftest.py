@@ -1,15 +1,17 @@
 import asyncio
+import gc
 import inspect
 import logging
 
 import pytest
+import time_machine
 
 # Imported before the plugin's own `custom_components` can shadow it.
 import custom_components.panel_meter  # noqa: F401
 
 pytest.register_assert_rewrite("tests.rig")
 
-from tests.clock import skipping  # noqa: E402
+from tests.clock import START, skipping  # noqa: E402
 from tests.rig import Rig  # noqa: E402
 
 # The test plugin logs every SQL statement and event, which takes longer than running
@@ -17,6 +19,10 @@ from tests.rig import Rig  # noqa: E402
 logging.getLogger().handlers.clear()
 logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
 logging.getLogger("homeassistant").setLevel(logging.INFO)
+
+
+# Collecting costs less in all if it is done less often.
+gc.set_threshold(50_000)
 
 
 def pytest_collection_modifyitems(items):
@@ -33,10 +39,12 @@ def enable_event_loop_debug():
 async def clock(request, configure_event_loop):
     """Skip idle time. The mark `starts_at` takes the arguments of `skipping`."""
     test = request.node
-    if not inspect.iscoroutinefunction(test.obj) or any(
-        map(test.get_closest_marker, ("real_time", "e2e"))
-    ):
+    if test.get_closest_marker("real_time") or test.get_closest_marker("e2e"):
         yield None
+        return
+    if not inspect.iscoroutinefunction(test.obj):
+        with time_machine.travel(START):
+            yield None
         return
     mark = test.get_closest_marker("starts_at") or pytest.mark.starts_at.mark
     with skipping(asyncio.get_running_loop(), *mark.args, **mark.kwargs) as clock:

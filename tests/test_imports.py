@@ -122,11 +122,11 @@ def test_only_the_adapter_imports_the_recorder():
     ]
 
 
-def test_only_the_registry_knows_a_brand():
+def test_only_the_registry_and_recognition_know_a_brand():
     families = ROOT.glob("*/*/meters/*/__init__.py")
     brands = ours(*(f"meters.{path.parent.name}" for path in families))
     assert {
         module
         for module, name in edges(OURS)
         if within(name, *brands) and not within(module, *brands)
-    } == {f"{OURS}.meters.families"}
+    } == {*ours("meters.families", "meters.heard")}

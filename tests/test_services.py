@@ -217,12 +217,14 @@ async def test_choosing_the_logged_items_writes_once(rig, clock):
     assert sorted(record["values"]) == sorted(items)
 
 
-async def test_choosing_items_says_if_the_meter_does_not_log_them(rig):
+async def test_choosing_items_says_if_the_meter_does_not_log_them(rig, exclusive):
     sim = Me96()
-    meter = await rig.meter(Me96Modbus(sim))
+    meter = await rig.meter(Me96Modbus(sim), exclusive=exclusive)
     assert (
         await reason(meter, "set_logged_items", items=["frequency"])
         == "log_pattern_fixed"
     )
     sim.in_menu = True
-    assert await reason(meter, "set_logged_items", items=["current_l1"]) == "busy"
+    # The shared connection keeps a busy meter's refusal to itself.
+    busy = "busy" if exclusive else "silent_or_busy"
+    assert await reason(meter, "set_logged_items", items=["current_l1"]) == busy

@@ -54,6 +54,7 @@ async def test_three_brands_beside_two_strangers_are_added_in_one_pass(rig, kind
         "meters": ["1", "3", "6"],
         "unrecognised": [],
         "exclusive": True,
+        "spare_recorder": False,
         "review": False,
     }
     result = await rig.answer(result, {})

@@ -50,7 +50,10 @@ class Offsets:
     async def async_forget(self, subentry_id: str) -> None:
         """Forget a meter that was deleted."""
         if self._changes.pop(subentry_id, None):
-            await self._store.async_save(self._changes)
+            if self._changes:
+                await self._store.async_save(self._changes)
+            else:
+                await self._store.async_remove()
 
     def between(
         self, subentry_id: str, key: str, time: float
