@@ -7,7 +7,7 @@ from homeassistant.const import CONF_ADDRESS
 from homeassistant.core import HomeAssistant, callback
 
 from ..accounting.bookkeeper import Bookkeeper
-from ..lines.errors import IllegalFunctionError, LineError
+from ..lines.errors import BadReplyError, IllegalFunctionError, LineError
 from ..lines.line import Line
 from ..lines.scan import expect_any_device
 from ..meters.driver import Driver, OtherMeterError, Profile, ProfileChangedError
@@ -77,7 +77,7 @@ class ScaleTracker:
         """Read the scale and the profile, after any restart. Raises `LineError`."""
         owner, old = self._subentry.subentry_id, self._driver.profile
         try:
-            profile = await self._async_refresh()
+            profile = await self._async_profile()
         except LineError as err:
             self.async_note_cause(err)
             raise
@@ -132,6 +132,16 @@ class ScaleTracker:
             },
             fix={"entry_id": self._entry.entry_id, "subentry_id": owner},
         )
+
+    async def _async_profile(self) -> Profile:
+        """Return the profile. A change removes entities, so it is read twice."""
+        old, first = self._driver.profile, await self._async_refresh()
+        if first == old:
+            return old
+        self._station.forget_refusals()
+        if (second := await self._async_refresh()) not in (old, first):
+            raise BadReplyError("Two reads of the meter's set-up disagree")
+        return second
 
     async def _async_refresh(self) -> Profile:
         seen = None

@@ -2,6 +2,7 @@
 
 import asyncio
 from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 
@@ -10,6 +11,7 @@ from meterlab.framing import ModbusRtu
 from meterlab.kw2m import Kw2m, Kw2mMewtocol, Kw2mModbus, ethernet_port
 from meterlab.mewtocol import Mewtocol
 from meterlab.ports import SerialPort, TcpPort
+from tests.neighbour import add_neighbour
 from tests.rig import DOMAIN, LineView, defaults, form_for, me96
 
 
@@ -32,6 +34,43 @@ async def test_no_request_is_lost_behind_a_kw2m(rig, port):
     assert found == ["1", "2", "3"]
     await asyncio.sleep(12)
     assert lost(bus) == []
+
+
+@pytest.mark.parametrize("port", [SerialPort, TcpPort], ids=["serial", "gateway"])
+async def test_nor_is_another_integrations(rig, port, monkeypatch):
+    # The connection measures its gaps in real time, which the tests' clock outruns.
+    skipping = SimpleNamespace(monotonic=asyncio.get_running_loop().time)
+    monkeypatch.setattr("modbus_connection._pacing.time", skipping)
+    bus = Bus({1: Kw2mModbus(Kw2m()), 9: me96(frequency=50)}, wire=Wire())
+    port = await rig.serve(port(bus))
+    inverter = await add_neighbour(rig, port, 9)
+
+    async def poll():
+        while True:
+            await inverter.read_holding_registers(0x0316, 1)
+
+    polling = asyncio.create_task(poll())
+    try:
+        await scanned(rig, *form_for(port), "1")
+        await asyncio.sleep(6)
+        assert not polling.done()
+    finally:
+        polling.cancel()
+    assert (1, 9) in pairwise(request.unit for request in bus.log)
+    assert lost(bus) == []
+
+
+async def test_mewtocol_registers_what_spares_most_words(rig):
+    bus = Bus({1: Kw2mMewtocol(Kw2m())})
+    port = await rig.serve(SerialPort(bus, Mewtocol()))
+    await rig.add(port, kind="mewtocol_serial", data=form_for(port)[1], scan_interval=1)
+    await asyncio.sleep(6)
+    bus.log.clear()
+    await asyncio.sleep(1)
+    # MG has both energies, the reactive power and the outputs.
+    assert {request.pdu for request in bus.log} == {
+        *(b"#MG", b"#RDD0019700215", b"#RDD0024400267", b"#RDD0027800291")
+    }
 
 
 async def test_nor_on_mewtocol(rig):

@@ -56,6 +56,35 @@ async def test_a_leakage_unit_at_0_ma_is_no_power_unit_and_shows_once_it_leaks(a
     assert meter["unit1_leakage_current_1"] == "0.0"
 
 
+async def test_an_idle_unit_that_was_named_stays_so_when_its_output_is_on(add):
+    simulated = Kw2m(units=["leakage"])
+    simulated.pin(**NO_LEAKAGE)
+    meter = await add(simulated, answers={"unit1": "leakage"})
+    before = set(meter.entries)
+    simulated.pin(unit1_output_1=1)
+    await replace(meter, simulated)
+    assert meter.entries.keys() == before
+    assert meter["unit1_leakage_current_1"] == "0.0"
+
+
+async def test_a_leakage_unit_that_was_stored_as_a_power_unit_is_put_right(hass, add):
+    meter = await add(Kw2m(units=["leakage"]), answers={"unit1": "power_ch1"})
+    subentry = meter.entry.subentries[meter.subentry_id]
+    data = {key: value for key, value in subentry.data.items() if key != "detected"}
+    hass.config_entries.async_update_subentry(meter.entry, subentry, data=data)
+    await until(lambda: "unit1_leakage_current_1" in meter.entries, 5)
+    assert "unit1_ch1_active_power" not in meter.entries
+
+
+async def test_three_loads_may_each_show_the_one_voltage(rig):
+    face = Kw2mModbus(Kw2m(wiring="1P2W", loads=3))
+    # 230.00 V as voltages 2 and 3.
+    face.registers |= {264: 23000, 265: 0, 266: 23000, 267: 0}
+    meter = await rig.meter(face)
+    assert float(meter["current_l3"]) > 0
+    assert not meter.entries.keys() & {"current_n", "voltage_l1_l2"}
+
+
 async def test_a_new_meter_with_no_load_is_recognised(rig):
     load = Load()
     load.hold(0, 0)

@@ -3,7 +3,9 @@
 import asyncio
 
 from homeassistant.exceptions import HomeAssistantError
+from homeassistant.helpers.entity_registry import EVENT_ENTITY_REGISTRY_UPDATED
 import pytest
+from pytest_homeassistant_custom_component.common import async_capture_events
 
 from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import DOMAIN, LineView, me96, until
@@ -68,6 +70,27 @@ async def test_entities_follow_a_module(rig, module, brings, rules_out):
     await meter.poll()
     await meter.shows("relay_1", "off")
     assert meter.entries.keys() == plain
+
+
+@pytest.mark.parametrize(
+    ("address", "replies"),
+    [
+        (0x0404, [[7]]),
+        (0x042A, [[0, 2301, 2298, 2305]]),
+        (0x0404, [[0xFFFF]] * 9),
+        (0x042A, [[0xFFFF] * 4] * 9),
+    ],
+    ids=["stray id", "stray MAC", "blank id", "blank MAC"],
+)
+async def test_a_stray_or_blank_reply_is_no_module(hass, rig, address, replies):
+    face = me96()
+    meter = await rig.meter(face, scan_interval=30)
+    changes = async_capture_events(hass, EVENT_ENTITY_REGISTRY_UPDATED)
+    read, left = face.read, list(replies)
+    face.read = lambda at, n: left.pop() if at == address and left else read(at, n)
+    await meter.poll()
+    assert len(left) < len(replies)
+    assert (changes, meter["relay_1"]) == ([], "off")
 
 
 @pytest.mark.parametrize("model", ["ME96SSE", "ME96SSEA", "ME96SSEB"])

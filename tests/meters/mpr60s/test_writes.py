@@ -10,6 +10,7 @@ import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
 from meterlab.faults import Fault
+from meterlab.modbus import Code, RefusedError
 from meterlab.mpr60s import MODELS, Mpr60s, Mpr60sModbus
 from meterlab.mpr60s.channels import COUNTERS, EXTREMES, ROWS
 from tests.meterlab.master import read
@@ -316,6 +317,38 @@ async def test_the_clock_is_set_to_local_time(rig, exclusive, ahead, writes):
     assert len(meter.bus.writes) == writes
     await meter.poll()
     assert int(meter["clock_drift"]) == pytest.approx(0, abs=5)
+
+
+@pytest.mark.parametrize("refused", [True, False], ids=["refused", "ignored"])
+async def test_a_clock_that_takes_the_time_but_not_the_date_is_put_back(rig, refused):
+    sim = Mpr60s(ahead=-(40 * 86400 + 5000))
+    face = Mpr60sModbus(sim)
+    meter = await rig.meter(face, enable=["sync_clock"])
+    write = face.write
+
+    def all_but_the_date(address, words):
+        if address != 0x015B:
+            write(address, words)
+        elif refused:
+            raise RefusedError(Code.ILLEGAL_VALUE)
+
+    face.write = all_but_the_date
+    behind = dt_util.now().replace(tzinfo=None) - sim.time
+    reason = await failure(meter.call("press", "sync_clock"))
+    assert reason == ("illegal_value" if refused else "write_ignored")
+    moved = dt_util.now().replace(tzinfo=None) - sim.time - behind
+    assert abs(moved) < timedelta(seconds=3)
+
+
+async def test_a_fast_poll_has_the_relays_in_the_energies_request(rig):
+    sim = Mpr60s(**OUTPUTS)
+    meter = await rig.meter(Mpr60sModbus(sim), scan_interval=1)
+    await asyncio.sleep(2)
+    meter.bus.log.clear()
+    sim.switch(0b10)
+    await meter.shows("relay_2", "on", seconds=2)
+    assert meter["relay_1"] == "off"
+    assert 0x004C not in {request.address for request in meter.bus.log}
 
 
 async def test_whatever_is_acknowledged_but_not_applied_fails(rig):

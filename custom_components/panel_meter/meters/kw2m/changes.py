@@ -33,7 +33,10 @@ class SetUpWatch:
         for number in SLOTS:
             key = f"unit{number}"
             kind, answer = str(now[key]), str(self._profile.answer(key) or "none")
-            if kind != before.get(key, kind) and not answer.startswith(kind):
+            # An earlier release took a leakage unit at 0 mA for a power unit.
+            mistaken = kind == "leakage" and answer.startswith("power")
+            seen = before.get(key, "power" if mistaken else kind)
+            if kind != seen and not answer.startswith(kind):
                 answers[key] = await proposal(self._station, number, kind)
         profile = await with_loads(self._station, self._profile.answered(answers))
         if profile != self._profile:
@@ -51,14 +54,15 @@ class SetUpWatch:
             now["wiring"] = wiring
         for number in SLOTS:
             unit, frequency = f"unit{number}", f"frequency{number}"
-            kind, has_frequency = await read_slot(self._station, number)
+            kind, has_frequency, guessed = await read_slot(self._station, number)
             # A unit that reads zeros may just be idle. It has gone if it used to give
             # the frequency, and the main unit has voltage before and after.
             if has_frequency:
                 now[frequency] = True
             elif now.get(frequency) and wiring and await wiring_shown(self._station):
                 now |= {unit: "none", frequency: False}
-            if kind:
+            named = self._profile.answer(unit) not in (None, "none")
+            if kind and not (guessed and named):
                 now[unit] = kind
             # Units are fitted in a row. The first look finds those behind an idle one.
             if self._detected and not (

@@ -25,6 +25,8 @@ class Slot(NamedTuple):
     # None while they show nothing that only one kind of unit has.
     kind: str | None
     has_frequency: bool
+    # Whether the kind is taken from outputs 1 and 2 alone, which other kinds have too.
+    guessed: bool
 
 
 async def recognise(station: RegisterStation) -> Profile | None:
@@ -57,8 +59,10 @@ async def recognise(station: RegisterStation) -> Profile | None:
 
 async def model_shown(station: RegisterStation) -> str | None:
     """Return the model, if it has a maximum demand. Only the X gives that a date."""
-    words = await station.read(circuit.MAXIMUM_DEMAND, 24)
-    if any(decode_time(words[at : at + 3]) for at in range(0, 24, 7)):
+    words = await station.read(circuit.MAXIMUM_DEMAND, 7)
+    if not any(words):
+        words = await station.read(circuit.MAXIMUM_DEMAND, 24)
+    if any(decode_time(words[at : at + 3]) for at in range(0, len(words), 7)):
         return MODEL_X
     return MODEL_A if any(words[3:7]) and not any(words[:3]) else None
 
@@ -130,6 +134,9 @@ async def _counts_in_64_bits(station: RegisterStation) -> bool:
 
 def _wiring(to_neutral: Sequence[float], between: Sequence[float]) -> str:
     live = "".join(str(n) for n, volts in enumerate(to_neutral, 1) if volts >= _LIVE)
+    # The loads of 1P2W may each show the one voltage.
+    if live and max(between) < _LIVE:
+        return "1p2w"
     # Opposite phases add up; two of three, with the third lost, come to 87%.
     if live in {"12", "13"} and max(between) > 0.95 * sum(to_neutral):
         return f"1p3w_1n{live[1]}"
@@ -152,21 +159,25 @@ async def read_slot(station: RegisterStation, number: int) -> Slot:
     frequency = circuit.FREQUENCY - circuit.CURRENT
     pulses = table.PULSE_COUNT - circuit.CURRENT
     has_frequency = any(words[frequency:pulses])
-    kind = None
+    outputs = table.OUTPUT - circuit.CURRENT
+    kind, guessed = None, False
     if any(await station.read(at(table.LEAKAGE_CURRENT), 9)):
         kind = "leakage"
     elif any(await station.read(at(table.ANALOG_INPUT), 14)):
         kind = "analog"
-    elif (
-        any(words[:frequency])
-        or any(await station.read(at(circuit.ENERGY + 12), 4))
+    elif any(words[:frequency]) or (
         # Any unit may give the frequency, so it takes a load to tell.
-        or (has_frequency and await _loaded(station, Place(number, 2)))
+        has_frequency
+        and (
+            any(await station.read(at(circuit.ENERGY + 12), 4))
+            or await _loaded(station, Place(number, 2))
+        )
     ):
         kind = "power"
     elif any(words[pulses:]):
         kind = "digital"
-    return Slot(kind, has_frequency)
+        guessed = not any(words[pulses:outputs] + words[outputs + 2 :])
+    return Slot(kind, has_frequency, guessed)
 
 
 async def proposal(station: RegisterStation, number: int, kind: str) -> str:

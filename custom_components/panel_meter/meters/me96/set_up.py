@@ -18,6 +18,9 @@ from .table import table
 # An address that every model refuses, and the NSR's frequency.
 _ILLEGAL = 0x0214
 _FREQUENCY = addresses.MEASUREMENTS["frequency"]
+# Words that make no MAC address, and the ids that a logging module can have.
+_BLANK = {0, 0x8000, 0xFFFF}
+_LOGGING_IDS = range(1, 256)
 
 
 def scale_from(variant: Variant, words: Mapping[int, int]) -> Scale | None:
@@ -97,9 +100,11 @@ async def with_modules(station: RegisterStation, profile: Profile) -> Profile:
     """Return a profile with the plug-in module that is fitted now."""
     if not variant_of(profile).full_a:
         return profile
+    mac = await _read_if_legal(station, addresses.MAC, 4)
+    logging_id = await _read_if_legal(station, addresses.LOGGING_ID, 1)
     modules = {
-        "ethernet": any(await _read_if_legal(station, addresses.MAC, 4)),
-        "logger": any(await _read_if_legal(station, addresses.LOGGING_ID, 1)),
+        "ethernet": not set(mac) <= _BLANK,
+        "logger": any(word in _LOGGING_IDS for word in logging_id),
     }
     others = {key: value for key, value in profile.traits.items() if key not in modules}
     return replace(

@@ -1,13 +1,15 @@
 """The MPR60S on Modbus."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
 from modbus_connection.decode import decode_uint32
 
+from ...lines.errors import LineError
 from ...lines.line import Protocol, Span
 from ...lines.modbus import ModbusStation
 from ..clock import set_clock
@@ -40,12 +42,14 @@ from .set_up import (
     scale_from,
 )
 from .settings import limit_for, watchable
-from .table import table
+from .table import relay, table
 from .times import CENTURY, clock_time
 
 # The 32-bit table has room for 21.47 MW, and the 16-bit one for any power.
 _MOST_WATTS = 20_000_000
-_FUNCTIONS = {f"relay_{n}": address for n, address in addresses.FUNCTIONS.items()}
+_RELAYS = {f"relay_{number}": number for number in addresses.FUNCTIONS}
+# Two readings of a clock that runs untouched differ from ours by the same, within this.
+_UNTOUCHED = timedelta(seconds=3)
 _FILES = {"reset_energy_log": [ENERGY_FILE], "reset_data_log": list(DATA_FILES)}
 
 
@@ -95,9 +99,10 @@ class Mpr60sDriver(RegisterDriver[Scale]):
     async def write(self, key: str, value: Value) -> Value:
         """Write a setting or a relay; a limit goes by the item that it is for."""
         register = self.registers[key]
-        if key in _FUNCTIONS:
-            if await self.twice.read(_FUNCTIONS[key], 1) != [1]:
+        if number := _RELAYS.get(key):
+            if await self.twice.read(addresses.FUNCTIONS[number], 1) != [1]:
                 raise MeterError(reason="relay_is_alarm")
+            register = relay(register.point, number)
         elif register.encode is None:
             (code,) = await self.twice.read(register.address, 1)
             if not (item := watchable(self.profile.wiring).get(code)):
@@ -109,7 +114,7 @@ class Mpr60sDriver(RegisterDriver[Scale]):
     async def press(self, key: str) -> None:
         """Run a command."""
         if key == "sync_clock":
-            await set_clock(self.read_clock, self._write_clock, self.clock)
+            await self._sync_clock()
         elif key in CLEARED:
             await clear(self.station, key)
         elif key in _FILES:
@@ -142,10 +147,29 @@ class Mpr60sDriver(RegisterDriver[Scale]):
             found["registers"].pop(f"{address:04X}h", None)
         return found
 
-    async def _write_clock(self, time: datetime) -> None:
+    async def _sync_clock(self) -> None:
+        """Set the clock. If only its time or its date is taken, put that back."""
+        before = await self._clock_ahead()
+        try:
+            await set_clock(
+                self.read_clock, lambda _: self._write_clock(timedelta()), self.clock
+            )
+        except LineError:
+            with suppress(LineError):
+                now = await self._clock_ahead()
+                if before and now is not None and abs(now - before) > _UNTOUCHED:
+                    await self._write_clock(before)
+            raise
+
+    async def _clock_ahead(self) -> timedelta | None:
+        shown = await self.read_clock()
+        return shown - self.clock() if shown else None
+
+    async def _write_clock(self, ahead: timedelta) -> None:
         # A reserved register lies between the time and the date.
+        time = self.clock() + ahead
         await self.send(addresses.SET_TIME, [time.hour, time.minute, time.second])
-        today = self.clock()
+        today = self.clock() + ahead
         date = [today.day, today.month, today.year - CENTURY]
         if await self.station.read(addresses.SET_DATE, 3) != date:
             await self.send(addresses.SET_DATE, date)

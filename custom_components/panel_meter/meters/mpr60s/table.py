@@ -6,7 +6,7 @@ from functools import cache
 from modbus_connection.decode import decode_uint32
 
 from ..clock import CLOCK_DRIFT
-from ..points import Alarm, Command, Flag, Switch
+from ..points import Alarm, Command, Flag, Point, Switch
 from ..registers import Register, bit
 from . import addresses
 from .measurements import COUNTERS, FIRST_COUNTER, Item, counters, items, long_address
@@ -51,17 +51,30 @@ def _status(inputs: bool, outputs: tuple[bool, bool]) -> Iterator[Register[Scale
     alarms = 0
     for number, output in enumerate(outputs):
         point = (Switch if output else Alarm)(key=f"relay_{number + 1}", enabled=True)
-        yield bit(point, addresses.IO, number, _RELAYS)
+        yield _any_of(point, 1 << number)
         alarms |= (not output) << number
         if inputs:
-            yield bit(Flag(key=f"input_{number + 1}"), addresses.IO, number + 2)
+            yield _any_of(Flag(key=f"input_{number + 1}"), 4 << number)
     if alarms:
-        yield Register(
-            Alarm(key="alarm", enabled=True, summary=True),
-            addresses.IO,
-            decode=lambda words, _: bool(words[0]),
-            mask=alarms,
-        )
+        yield _any_of(Alarm(key="alarm", enabled=True, summary=True), alarms)
+
+
+def _any_of(point: Point, bits: int) -> Register[Scale]:
+    """Declare a status in the 32-bit table, where it shares the energies' request.
+
+    The manual gives it no type, so either word may hold the bits.
+    """
+    return Register(
+        point,
+        long_address(addresses.IO),
+        2,
+        lambda words, _: bool((words[0] | words[1]) & bits),
+    )
+
+
+def relay(point: Point, number: int) -> Register[Scale]:
+    """Declare relay 1 or 2 as it is switched, in the 16-bit table (3.3)."""
+    return bit(point, addresses.IO, number - 1, _RELAYS)
 
 
 def _clock_and_commands() -> Iterator[Register[Scale]]:
