@@ -16,6 +16,7 @@ from .errors import (
 )
 from .keeper import LinkKeeper
 from .line import BaseLine, Layout, Link, RegisterStation, Span, Timing
+from .links import character_time
 from .long_reads import LongReads, Proven
 from .plan import Block, block, plan
 from .port import Port, Unasked
@@ -28,6 +29,7 @@ ABSENT_MARGIN = 0.25
 # Seconds for which a refused register is not asked for again.
 REFUSALS_KEPT = 900.0
 _PLANS_KEPT = 16
+_USUAL_TURNAROUND = 0.02
 
 
 class Probe(NamedTuple):
@@ -125,18 +127,26 @@ class PlannedStation(RegisterStation):
     """
 
     def __init__(
-        self, line: RegisterLine[Any], address: int, request_cost: float
+        self, line: RegisterLine[Any], address: int, overhead: int, word: int
     ) -> None:
-        """Take what one more request costs on the wire, counted in registers."""
+        """Take the characters that a request takes, and those for each register."""
         self.address = address
         self.exchanges = line.exchanges(address)
         self._owner = line
         self._long_reads = LongReads(line, line.proven, self._read)
-        self._request_cost = request_cost
+        self._overhead, self._word = overhead, word
         self._plans: dict[frozenset[Span], tuple[Layout, tuple[Block, ...]]] = {}
         self._missing: set[Span] = set()
         self._cuts: set[int] = set()
         self._forget_at: float | None = None
+
+    @property
+    def _request_cost(self) -> float:
+        """What one more request costs on the wire, counted in registers."""
+        line = self._owner
+        quiet = max(line.timing.gap, line.scheduler.hold_offs.get(self.address, 0))
+        idle = (_USUAL_TURNAROUND + quiet) / character_time(line.link)
+        return (self._overhead + idle) / self._word
 
     @abstractmethod
     async def _probe(self, patience: float) -> Outcome:

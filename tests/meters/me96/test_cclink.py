@@ -259,6 +259,16 @@ async def test_a_write_that_is_never_applied_fails_in_time():
 
 
 @hurried
+async def test_a_setting_that_the_meter_made_something_else_of_is_put_back():
+    async with drivers(meter := me96()) as (driver,):
+        before, take = await value_of(driver, "demand_interval"), meter.set
+        meter.set = lambda item, exponent, n: take(item, exponent, min(n, 20))
+        assert await reason_of(driver.write("demand_interval", 30)) == "write_ignored"
+        assert await value_of(driver, "demand_interval") == before
+    assert len(meter.sets) == 2
+
+
+@hurried
 async def test_a_meter_that_restarts_its_measurement_is_waited_for():
     async with bench(meter := me96()) as (plc, line):
         driver = await driver_at(line, 1)

@@ -32,7 +32,6 @@ _REGULAR = 3
 # RD, the frame around its reply, and the silence before each.
 _OVERHEAD_CHARACTERS = 20 + 9 + 7
 _WORD_CHARACTERS = 4
-_USUAL_TURNAROUND = 0.02
 
 _STATUS = re.compile(r"\$RT.*")
 _WRITTEN = re.compile(r"\$WD")
@@ -61,9 +60,7 @@ class MewtocolStation(PlannedStation):
     def __init__(self, line: MewtocolLine, address: int) -> None:
         """Work out what a request costs on this wire."""
         character = character_time(line.link)
-        idle = (_USUAL_TURNAROUND + line.timing.gap) / character
-        cost = (_OVERHEAD_CHARACTERS + idle) / _WORD_CHARACTERS
-        super().__init__(line, address, cost)
+        super().__init__(line, address, _OVERHEAD_CHARACTERS, _WORD_CHARACTERS)
         self._line = line
         # Only on a serial port is there surely no second master to share MD with.
         self._serial = isinstance(line.link, SerialLink)
@@ -109,7 +106,7 @@ class MewtocolStation(PlannedStation):
                 return await super().gather(spans - monitor.spans, layout) | words
         words = await super().gather(spans, layout)
         if self._serial and now >= self._register_at:
-            await self._consider(spans, self.plan(spans, layout), words)
+            await self._consider(spans, self.plan(spans, layout), layout, words)
         return words
 
     def plans(self) -> list[list[Span]]:
@@ -129,14 +126,18 @@ class MewtocolStation(PlannedStation):
         return words
 
     async def _consider(
-        self, spans: frozenset[Span], blocks: Sequence[Block], words: dict[int, int]
+        self,
+        spans: frozenset[Span],
+        blocks: Sequence[Block],
+        layout: Layout,
+        words: dict[int, int],
     ) -> None:
         """Register what is gathered regularly. RD goes on if that fails."""
         if len(blocks) < 2:
             return
         self._gathered[spans] += 1
         if self._gathered[spans] % _REGULAR or not (
-            monitor := Monitor.choose(blocks, words, self._request_cost)
+            monitor := Monitor.choose(blocks, words, self._request_cost, layout.limit)
         ):
             return
         self._gathered.clear()

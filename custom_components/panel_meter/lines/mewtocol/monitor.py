@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from ..line import Span
-from ..plan import Block
+from ..plan import Block, block
 
 _MOST_WORDS = 16
 _COPIES = 2
@@ -28,15 +28,17 @@ class Monitor:
 
     @classmethod
     def choose(
-        cls, blocks: Iterable[Block], words: Mapping[int, int], request_cost: float
+        cls,
+        blocks: Sequence[Block],
+        words: Mapping[int, int],
+        request_cost: float,
+        limit: int,
     ) -> Self | None:
-        """Return a registration in place of some requests, if that saves time."""
-        spans: set[Span] = set()
-        spared = 0.0
-        for block in sorted(blocks, key=lambda block: len(_covered(block.spans))):
-            if len(_covered(spans.union(block.spans))) <= _MOST_WORDS - _COPIES:
-                spans.update(block.spans)
-                spared += request_cost + block.size
+        """Return the registration that saves most time on these requests, if any."""
+        ordered = sorted(span for planned in blocks for span in planned.spans)
+        cost, spans = _best_split(ordered, request_cost, limit)
+        by_rd = cost - sum(span.size for span in spans)
+        spared = sum(request_cost + planned.size for planned in blocks) - by_rd
         addresses = _covered(spans)
         # Of different values, so that a run of equal words cannot pass for copies.
         by_word = {words[at]: at for at in addresses if words.get(at)}
@@ -62,6 +64,29 @@ def left_by_us(reply: Sequence[int]) -> bool:
     """Tell if a reply is to a registration that a `Monitor` once made."""
     copies = reply[-_COPIES:]
     return _telling(copies) and set(copies) <= set(reply[:-_COPIES])
+
+
+def _best_split(
+    ordered: Sequence[Span], request_cost: float, limit: int
+) -> tuple[float, tuple[Span, ...]]:
+    """Return the least cost of reading spans, and those to register for it."""
+    rooms = range(_MOST_WORDS - _COPIES + 1)
+    # For the spans from each index on, by the words of room left in the registration.
+    best: dict[int, list[tuple[float, tuple[Span, ...]]]]
+    best = {len(ordered): [(0, ()) for _ in rooms]}
+    for first, span in reversed(list(enumerate(ordered))):
+        ways: list[list[tuple[float, tuple[Span, ...]]]] = [[] for _ in rooms]
+        for room in rooms[span.size :]:
+            cost, chosen = best[first + 1][room - span.size]
+            ways[room].append((cost + span.size, (span, *chosen)))
+        for stop in range(first + 1, len(ordered) + 1):
+            size = block(tuple(ordered[first:stop])).size
+            if size > limit and stop > first + 1:
+                break
+            for room, (cost, chosen) in enumerate(best[stop]):
+                ways[room].append((cost + request_cost + size, chosen))
+        best[first] = [min(own) for own in ways]
+    return best[0][-1]
 
 
 def _telling(copies: Sequence[int]) -> bool:

@@ -23,7 +23,6 @@ __all__ = ["ModbusLine", "ModbusParams", "ModbusStation", "UnitProvider"]
 _REQUEST_CHARACTERS = 8
 # A request, the frame around its reply, and the silence before each.
 _OVERHEAD_CHARACTERS = _REQUEST_CHARACTERS + 5 + 7
-_USUAL_TURNAROUND = 0.02
 # The echo of a read from here is a whole frame, so it shows at once for what it is.
 _PROBE = 0x0300
 _LONGEST_RECORD = 34
@@ -61,8 +60,7 @@ class ModbusStation(PlannedStation):
     def __init__(self, line: ModbusLine, address: int) -> None:
         """Work out what a request costs on this wire."""
         character = character_time(line.link)
-        idle = (_USUAL_TURNAROUND + line.timing.gap) / character
-        super().__init__(line, address, (_OVERHEAD_CHARACTERS + idle) / 2)
+        super().__init__(line, address, _OVERHEAD_CHARACTERS, 2)
         self.rtu = line.rtu
         self._line = line
         self._port = line.port

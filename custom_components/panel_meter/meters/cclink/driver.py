@@ -13,7 +13,7 @@ from ...lines.cclink.station import CcLinkStation, Data, Item, NoValueError
 from ...lines.errors import IllegalAddressError
 from ..alike import by_key
 from ..confirm import confirm
-from ..driver import Driver, OtherMeterError, Profile
+from ..driver import Driver, MeterError, OtherMeterError, Profile
 from ..me96.digits import Digits, joined
 from ..me96.scale import Ratings
 from ..points import Reading, Value
@@ -162,7 +162,14 @@ class ChannelDriver(Driver):
             if before != wanted:
                 with self.restart.following():
                     await self.set(item, data)
-                await confirm(applied, self.restart.seconds)
+                try:
+                    await confirm(applied, self.restart.seconds)
+                except MeterError:
+                    # The meter made something else of the value.
+                    if shown != before:
+                        with self.restart.following():
+                            await self.set(item, now)
+                    raise
         return shown
 
     @override
