@@ -13,8 +13,9 @@ from .slmp import Cpu, Slmp
 
 # After this many scans with no request between them, nothing changes any more.
 _SETTLED = 2
-# A program never settles. This many of its scans cover the time between two requests.
-_LONGEST_CATCH_UP = 40
+# A program never settles. This many of its scans cover the time between two requests;
+# a prime, or late requests would keep finding the program at the same few steps.
+_LONGEST_CATCH_UP = 43
 _CPU_STATE = Place("SD", 203)
 
 
