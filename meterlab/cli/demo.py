@@ -93,18 +93,27 @@ async def _furnish(client: Client, factory: Factory) -> None:
     """Add the lines, fill in their history, and set up the energy dashboard."""
     entries = [await _add(client, line) for line in factory.lines]
     devices = {d["id"]: d["name"] for d in await client.command(_DEVICES)}
+    listened_to = {
+        name for line in factory.lines if line.listen_as for name in line.names.values()
+    }
 
     async def by_meter(key: str) -> dict[str, str]:
-        return {
-            devices[entity["device_id"]]: entity["entity_id"]
-            for entry in entries
-            for entity in await client.entities(entry, key)
-        }
+        # A meter that is listened to has an entity only once its value was heard.
+        while True:
+            found = {
+                devices[entity["device_id"]]: entity["entity_id"]
+                for entry in entries
+                for entity in await client.entities(entry, key)
+            }
+            if found.keys() >= listened_to:
+                return found
+            await asyncio.sleep(1)
 
     progress("Waiting for the first readings")
-    totals = await by_meter("energy_import")
     try:
         async with asyncio.timeout(_FIRST_READING):
+            totals = await by_meter("energy_import")
+            powers = await by_meter("active_power")
             for total in totals.values():
                 await client.number(total)
     except TimeoutError:
@@ -121,7 +130,6 @@ async def _furnish(client: Client, factory: Factory) -> None:
             )
 
     progress("Setting up the energy dashboard")
-    powers = await by_meter("active_power")
     await client.show_energy(
         [
             {"name": name, "stat_consumption": total, "stat_rate": powers[name]}
@@ -146,6 +154,8 @@ async def _turn_billing_on(client: Client, entry: str) -> None:
     terms = {"billing_window": "30", "demand_limit": DEMAND_LIMIT}
     await client.rest("POST", f"{flows}/{step['flow_id']}", json=terms)
     async with asyncio.timeout(_FIRST_READING):
+            totals = await by_meter("energy_import")
+            powers = await by_meter("active_power")
         while not await client.entities(entry, "reactive_ratio_lead"):
             await asyncio.sleep(0.25)
 

@@ -70,7 +70,7 @@ class Factory:
         paint_shop = Plc(
             {1: Me96Station(Me96("ME96SSRB", load=load(7, 14)), refresh=0.5)}
         )
-        paint_shop.ladder = Program(paint_shop, 1, pause=10)
+        paint_shop.ladder = Program(paint_shop, 1, pause=40)
         self.lines = [
             Line(
                 "Main switchboard",
