@@ -154,8 +154,6 @@ async def _turn_billing_on(client: Client, entry: str) -> None:
     terms = {"billing_window": "30", "demand_limit": DEMAND_LIMIT}
     await client.rest("POST", f"{flows}/{step['flow_id']}", json=terms)
     async with asyncio.timeout(_FIRST_READING):
-            totals = await by_meter("energy_import")
-            powers = await by_meter("active_power")
         while not await client.entities(entry, "reactive_ratio_lead"):
             await asyncio.sleep(0.25)
 
