@@ -23,6 +23,8 @@ from .scheduling.late_replies import Strays
 
 # After so many exchanges in a row without a reply, the link itself may be dead.
 _MUTE_AFTER = 4
+# A meter on a noisy line may miss a few replies in a row, and then send a late one.
+_SURELY_DEAD = 8
 # Seconds for which a link must be mute before it is replaced under a neighbour, if
 # the neighbour's requests seem to fail too, and if they do not.
 _MUTE_FOR_ALL = 20.0
@@ -141,7 +143,11 @@ class LinkKeeper:
         # A dead meter is not worth a new link each time that it is looked for. If it
         # did leave something, the next meter's exchange clears that out, or fails.
         first, *more = self._missed
-        dead = self._line.scheduler.stats(first).misses > HOPELESS
+        stats = self._line.scheduler.stats(first)
+        was_alive = stats.exchanges > stats.misses
+        dead = stats.misses > (
+            _SURELY_DEAD if was_alive and self._port.splices else HOPELESS
+        )
         return bool(more) or first == address or not dead
 
     async def _recover(self) -> None:

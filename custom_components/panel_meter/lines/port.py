@@ -20,6 +20,8 @@ class Port(ABC):
     keeps_leftovers = False
     # Whether every reply that comes after its timeout is passed to `on_unasked`.
     hears_late = False
+    # Whether a late reply could complete one that was cut short, for lack of a CRC.
+    splices = False
     # When the latest request went on the wire, by the loop's clock.
     sent_at = 0.0
     on_unasked: Callable[[Unasked], None] | None = None

@@ -141,6 +141,20 @@ async def test_cut_tcp_frame_is_not_made_whole_by_a_late_one(provider):
 
 
 @hurried
+async def test_nor_by_that_of_a_meter_which_only_seemed_dead(provider):
+    async with bench(provider, "tcp") as b:
+        await b.reads_right(2, 0)
+        b.bus.faults.late_by = 2
+        b.bus.faults.script(*[Fault.LOST] * 3, Fault.LATE, unit=2)
+        for _ in range(3):
+            await b.reads_right(1, 0, 2)
+            with pytest.raises(NoAnswerError):
+                await b.line.station(2).read(0, 1)
+        b.bus.faults.script(Fault.CUT)
+        await b.reads_right(1, 0x100, 4)
+
+
+@hurried
 async def test_scan_of_31_addresses_is_quick_and_quiet(provider, kind, caplog):
     async with bench(provider, kind, units=(1, 17, 31)) as b:
         began = now()

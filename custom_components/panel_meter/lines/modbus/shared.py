@@ -92,6 +92,7 @@ class SharedPort(ModbusPort):
         # On RTU the library keeps whole replies behind half a frame, for any length of
         # time. On TCP, which has no CRC, it fills half a frame with another's bytes.
         self.keeps_leftovers = not (isinstance(link, NetworkLink) and link.udp)
+        self.splices = self.keeps_leftovers and not rtu
         self._link = link
         self._line = line
         self._rtu = rtu
