@@ -7,9 +7,11 @@ import random
 
 import pytest
 
+from custom_components.panel_meter.meters.doubt import Evidence
 from custom_components.panel_meter.meters.ledger import Ledger
 from custom_components.panel_meter.meters.points import Reading
 from custom_components.panel_meter.meters.quantities import Quantity
+from meterlab.load import Load
 
 # The site counts in tenths of a kWh, and draws up to 100 kW.
 WRAP = 10**7
@@ -152,3 +154,52 @@ def test_a_year_books_what_was_used_and_nothing_else(seed):
         site.run(pick([10, 400]), 300)
         site.saved = None
     assert {"glitch", "preset", "return", "rollover"} <= site.kinds.keys()
+
+
+@pytest.mark.parametrize(("seed", "measured"), [(0, True), (1, False)])
+def test_a_year_asks_about_each_replacement_and_nothing_else(seed, measured):
+    """An office whose weeks differ threefold, with an outage every few days."""
+    draw, load, ledger = random.Random(seed), Load(seed, 12_000), Ledger(lambda _: None)
+    weeks = [draw.choice([1, 3]) for _ in range(60)]
+    now = start = 1_800_000_000
+    count = first = 52_000.0
+    used = lost = 0.0
+    outages = replaced = 0
+
+    def wait(seconds):
+        nonlocal now, count, used
+        for step in [3600] * (seconds // 3600) + [seconds % 3600]:
+            kwh = load.between(now, now + step).imported / 1000
+            kwh *= weeks[(now - start) // (7 * DAY)]
+            now, count, used = now + step, count + kwh, used + kwh
+
+    def poll(after):
+        wait(after)
+        power = load.power(now)[0] / 1000 * weeks[(now - start) // (7 * DAY)]
+        value = Decimal(int(count * 10)) / 10
+        reading = Reading(value, Decimal("0.1"), Decimal(10**7), Decimal(5000))
+        evidence = Evidence(power if measured else None)
+        return ledger.book(Quantity.ACTIVE_ENERGY, reading, now, evidence)
+
+    for _ in range(7 * 48):
+        poll(1800)
+    while now - start < 365 * DAY:
+        stored, before = json.loads(json.dumps(ledger.as_dict())), used
+        ledger = Ledger(lambda _: None)
+        ledger.restore(stored)
+        seconds = draw.choice([900, 8 * 3600, 2 * DAY, 9 * DAY])
+        wait(seconds)
+        outages += 1
+        if another := outages % 8 == 0:
+            # As if it had drawn ten times the load's highest power all along.
+            count += 360 * seconds / 3600 + 100
+            lost, replaced = lost + used - before, replaced + 1
+        for _ in range(10):
+            poll(10)
+        assert len(ledger.counts.doubts) == another, f"outage {outages}"
+        if another:
+            ledger.answer(ledger.counts.doubts[0], now, used=False)
+        for _ in range(draw.randint(2, 200)):
+            total = poll(1800)
+    assert outages > 40 and replaced > 4
+    assert float(total) - first == pytest.approx(used - lost, abs=0.3 * replaced)

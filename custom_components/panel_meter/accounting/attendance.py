@@ -5,6 +5,7 @@ Times are seconds since 1970. Imports no Home Assistant.
 
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum, auto
+from itertools import takewhile
 import math
 from typing import Any, NamedTuple, Self
 
@@ -26,6 +27,8 @@ class Stage(StrEnum):
     FILLED = auto()
     # Nothing tells how to fill it, or its fill was undone. The action tries again.
     LEFT = auto()
+    # The count did not go on through it, so what was used is not known.
+    BROKEN = auto()
 
 
 @dataclass(slots=True)
@@ -120,16 +123,15 @@ class Attendance:
             # The clock was set back, so what lies ahead has not happened.
             self.absences = [a for a in self.absences if a.end <= now or a.moved]
             self.checked = min(self.checked, now)
-        confirmed = [
-            absence for absence in self.absences if absence.stage is Stage.CONFIRMED
-        ]
+        latest = reversed(self.absences)
+        confirmed = list(takewhile(lambda a: a.stage is Stage.CONFIRMED, latest))
         late = 0.0
         for absence in confirmed:
             absence.stage, absence.booked_at = Stage.OPEN, now
             late += absence.rise
         if away := spans_an_hour_end(self.seen, now):
             absence = Absence(self.seen, now, self.total, total - late, offset - late)
-            absence.stage = Stage.OPEN if unbroken else Stage.LEFT
+            absence.stage = Stage.OPEN if unbroken else Stage.BROKEN
             self.add(absence)
         self.seen, self.total = now, total
         return away or bool(confirmed)
@@ -139,7 +141,9 @@ class Attendance:
         self.absences = [
             absence
             for absence in self.absences
-            if not (absence.stage is Stage.LEFT and absence.start < end <= absence.end)
+            if not (
+                absence.stage is Stage.BROKEN and absence.start < end <= absence.end
+            )
         ]
         self.add(Absence(start, end, 0, amount, offset, stage=Stage.CONFIRMED))
 
@@ -169,7 +173,7 @@ class Attendance:
 
     def close(self, absence: Absence) -> None:
         """Note that nothing more is done about an absence by itself."""
-        idle = absence.rise <= NOISE and absence.stage is Stage.OPEN
+        idle = absence.rise <= NOISE and absence.pending
         absence.stage = Stage.FILLED if absence.moved else Stage.LEFT
         if idle and not absence.moved and absence in self.absences:
             # Its hours are known to hold nothing.
@@ -186,6 +190,7 @@ class Attendance:
     def add(self, absence: Absence) -> None:
         """Note an absence, and forget the oldest if there are many."""
         self.absences.append(absence)
+        self.absences.sort(key=lambda each: (each.stage is Stage.CONFIRMED, each.end))
         if len(self.absences) > _ABSENCES_KEPT:
             self.since, self.first = max(self.since, self.absences.pop(0).end), None
 
@@ -197,13 +202,14 @@ class Attendance:
             return set(range(int(low // HOUR), math.ceil(high / HOUR)))
 
         filled = touched(*self.history) if self.history else set()
-        unknown = touched(start, self.since) - filled
+        unknown: set[int] = set()
         if end - self.seen >= SHORTEST_ABSENCE:
             unknown |= touched(self.seen, end)
         for absence in self.absences:
             if absence.end > start and absence.start < end:
                 hours = filled if absence.from_log else unknown
                 hours |= touched(absence.start, absence.end)
+        unknown |= touched(start, self.since) - filled
         filled -= unknown
         watched = round((end - start) / HOUR) - len(filled) - len(unknown)
         return Coverage(watched, len(filled), len(unknown))

@@ -1,10 +1,8 @@
 """Ask the owner about the totals that are in doubt: one repair notice an absence."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
-from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
-from homeassistant.config_entries import ConfigEntry, ConfigEntryState
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers import issue_registry as ir
 from homeassistant.util import dt as dt_util
@@ -48,7 +46,9 @@ class Questions:
     def open(self) -> dict[str, Question]:
         """Return the questions that await an answer, by the ids of their notices."""
         doubts = [
-            (key, doubt) for key, each in self._ledgers.items() for doubt in each.doubts
+            (key, doubt)
+            for key, each in self._ledgers.items()
+            for doubt in each.counts.doubts
         ]
         questions: list[Question] = []
         for key, doubt in sorted(doubts, key=lambda pair: pair[1].start):
@@ -103,56 +103,3 @@ def _span(question: Question) -> tuple[float, float]:
     """Return the start and end of the absence, in order even if the clock was wrong."""
     start, end = question[0][1].start, question[0][1].end
     return start, max(end, start + 1)
-
-
-class AnswerFlow(RepairsFlow):
-    """Offers the two answers to a question about a total."""
-
-    def __init__(self, entry_id: str, subentry_id: str) -> None:
-        """Remember which meter it is."""
-        self._entry_id = entry_id
-        self._subentry_id = subentry_id
-
-    async def async_step_init(self, _: Any = None) -> RepairsFlowResult:
-        """Show the numbers, with the likelier answer first."""
-        notice = ir.async_get(self.hass).async_get_issue(DOMAIN, self.issue_id)
-        if notice is None:
-            return self.async_create_entry(data={})
-        answers = ["used", "other_meter"]
-        return self.async_show_menu(
-            step_id="init",
-            menu_options=answers if self._clock_was_behind() else answers[::-1],
-            description_placeholders=notice.translation_placeholders,
-        )
-
-    async def async_step_used(self, _: Any = None) -> RepairsFlowResult:
-        """Book what was in doubt."""
-        return await self._async_answer(used=True)
-
-    async def async_step_other_meter(self, _: Any = None) -> RepairsFlowResult:
-        """Leave the totals as they are."""
-        return await self._async_answer(used=False)
-
-    def _meter(self) -> Any:
-        entry = self.hass.config_entries.async_get_entry(self._entry_id)
-        if entry and entry.state is ConfigEntryState.LOADED:
-            return entry.runtime_data.meters.get(self._subentry_id)
-        return None
-
-    def _clock_was_behind(self) -> bool:
-        meter = self._meter()
-        question = (
-            meter.books.totals.questions.open().get(self.issue_id) if meter else ()
-        )
-        return any(doubt.end < doubt.start for _, doubt in question or ())
-
-    async def _async_answer(self, *, used: bool) -> RepairsFlowResult:
-        if (meter := self._meter()) is None:
-            return self.async_abort(reason="not_loaded")
-        await meter.books.async_loaded()
-        totals = meter.books.totals
-        # It may have been settled while the dialog was open.
-        if question := totals.questions.open().get(self.issue_id):
-            totals.answer(question, used=used)
-            await meter.async_request_refresh()
-        return self.async_create_entry(data={})

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT
 from homeassistant.core import HomeAssistant, State
+from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import issue_registry as ir
 from homeassistant.util.dt import utc_from_timestamp
 from homeassistant.util.hass_dict import HassKey
@@ -83,7 +84,7 @@ def _recorder(hass: HomeAssistant) -> Iterator[Recorder]:
         from homeassistant.helpers.recorder import get_instance
 
         yield get_instance(hass)
-    except (RuntimeError, SQLAlchemyError, TimeoutError) as err:
+    except (HomeAssistantError, RuntimeError, SQLAlchemyError, TimeoutError) as err:
         raise RecorderError(repr(err)) from err
     except (AttributeError, ImportError, LookupError, TypeError) as err:
         notice = ir.async_get(hass).async_get_issue(DOMAIN, _NOTICE)

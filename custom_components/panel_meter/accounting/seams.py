@@ -98,17 +98,20 @@ async def async_mend(hass: HomeAssistant, totals: Totals, key: str) -> None:
         await recorder.async_settled(hass)
 
 
-def live_entity_id(hass: HomeAssistant, totals: Totals, key: str) -> str | None:
-    """Return the id of a total's sensor, if it shows a number that is recorded."""
+def recorded_entity_id(hass: HomeAssistant, totals: Totals, key: str) -> str | None:
+    """Return the id of a total's sensor, if it is enabled and recorded."""
     entity_id = totals.entity_id(key)
+    return entity_id if entity_id and recorder.is_recorded(hass, entity_id) else None
+
+
+def live_entity_id(hass: HomeAssistant, totals: Totals, key: str) -> str | None:
+    """Return the same, if the sensor also shows a number."""
+    if key not in totals.latest or key not in totals.attendance:
+        return None
+    entity_id = recorded_entity_id(hass, totals, key)
     state = hass.states.get(entity_id) if entity_id else None
     live = state and state.state not in (STATE_UNAVAILABLE, STATE_UNKNOWN)
-    known = key in totals.latest and key in totals.attendance
-    return (
-        entity_id
-        if entity_id and live and known and recorder.is_recorded(hass, entity_id)
-        else None
-    )
+    return entity_id if live else None
 
 
 class Seams:

@@ -84,15 +84,17 @@ class Totals:
 
     async def async_load(self) -> None:
         """Take up the stored totals, and what the recorder saw of them last."""
-        # First, while a new meter has no entities whose ids have another's history.
+        # First, while a new meter has no entities yet.
         entity_ids = self._entity_ids()
         subentry = self._entry.subentries[self._subentry_id]
-        await self._async_look_up(entity_ids)
         books = await async_load_books(self._store, self._name(), self._new_ledger)
         self._ledgers.update(books.ledgers)
         self.attendance = books.attendance
         self._decisions.restore(books.decisions)
-        self._new = not (entity_ids or books.ledgers)
+        # What the recorder has under a new meter's ids is another sensor's.
+        self._new = books.unused or not (entity_ids or books.ledgers)
+        if not self._new:
+            await self._async_look_up(entity_ids)
         self._serial_number = subentry.data.get("serial_number") or books.serial_number
         if books.serial_number not in (None, self._serial_number):
             for ledger in self._ledgers.values():
@@ -153,7 +155,7 @@ class Totals:
             key
             for key, ledger in self._ledgers.items()
             if isinstance(reading := values.get(key), Reading)
-            and ledger.jumps_to(reading, now)
+            and ledger.counts.jumps_to(reading, now)
         }
 
     def _resume(self, counter: Counter, reading: Reading) -> None:
@@ -198,7 +200,7 @@ class Totals:
         watts = self._values.get(f"{prefix}active_power")
         if not isinstance(watts, int | float):
             return None
-        if ledger.habit.known:
+        if ledger.counts.habit.known:
             return abs(watts) / 1000
         direction = _DIRECTIONS.get(counter.key.removeprefix(prefix))
         return direction and max(watts * direction / 1000, 0)
@@ -212,7 +214,9 @@ class Totals:
     def left_for(self, key: str, reading: Reading, since: float) -> bool:
         """Tell whether a reading continues a count that this meter had at a time."""
         ledger = self._ledgers.get(key)
-        return ledger is not None and ledger.left_for(reading, since, time.time())
+        return ledger is not None and ledger.counts.left_for(
+            reading, since, time.time()
+        )
 
     def _attend(self, key: str, now: float, total: float, offset: float) -> None:
         if news := key not in self.attendance:

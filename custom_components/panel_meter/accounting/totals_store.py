@@ -55,6 +55,8 @@ class Books:
     attendance: dict[str, Attendance] = field(default_factory=dict)
     decisions: Iterable[dict[str, Any]] = ()
     serial_number: str | None = None
+    # Whether it says that no total has been shown yet, which a lost store cannot.
+    unused: bool = False
 
     def as_dict(self) -> dict[str, Any]:
         """Return all but the serial number, as JSON types."""
@@ -80,6 +82,7 @@ async def async_load_books(
         books = Books(
             decisions=[dict(each) for each in stored["decisions"]],
             serial_number=stored["serial_number"],
+            unused=not counters,
         )
     except UNREADABLE as err:
         LOGGER.warning("%s: the stored totals are damaged: %r", meter, err)

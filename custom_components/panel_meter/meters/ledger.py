@@ -2,20 +2,21 @@
 
 The ledger follows one track of readings. Each reading goes through three stages:
 
-1. Explain it, in the way that books the least. It continues the track, one that is
-   held back or one that was left; it is what we set the counter to; or it is a jump.
+1. Explain it (`counts.py`), in the way that books the least. It continues the track,
+   one that is held back or one that was left; it is what we set; or it is a jump.
 2. Hold it back, unless it is beyond suspicion, until later readings bear it out.
 3. Book it. If the circuit is unlikely to have used that much, the total goes on
-   without it, and the amount is kept as a doubt until someone answers.
+   without it, and the amount is kept as a doubt (`doubt.py`) until it is answered.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
+from .counts import READINGS_FOR_COMMAND, Counts
 from .doubt import ABSENCE, Doubt, Evidence, Judge
-from .limits import DAY, ENERGIES, HOUR, LAG, MOST_LAG, Habit, Ratings, burst
+from .limits import ENERGIES, HOUR, LAG, MOST_LAG, Habit, burst
 from .points import Reading
 from .quantities import Quantity
 from .tracks import (
@@ -24,14 +25,11 @@ from .tracks import (
     Track,
     holds_no_count,
     steady_rate,
-    stored_number,
 )
 
 # Readings that bear out a count which stands still: one that use explains, or a jump.
 _READINGS_FOR_USE = 3
 _READINGS_FOR_JUMP = 10
-# Readings for which our own command may still take effect.
-_READINGS_FOR_COMMAND = 30
 # Rises of a new track after which the one before it is not expected back.
 _RISES_REMEMBERED = 360
 # A stored ledger that is this far behind what was shown is from a backup.
@@ -57,30 +55,22 @@ class Ledger:
 
     def __init__(self, report: Callable[[Decision], None]) -> None:
         """Start with no total. `report` hears of each decision, once."""
-        self.doubts: list[Doubt] = []
-        self.habit = Habit()
+        self.counts = Counts()
         self._report = report
-        self._ratings = Ratings()
         self._judge: Judge | None = None
-        self._total = Decimal(0)
-        self._track: Track | None = None
-        self._held: list[Track] = []
-        self._former: list[Track] = []
         self._jumps_in_a_row: list[Track] = []
-        self._expected = Decimal(0)
-        self._awaited = 0
-        self._read_at = 0.0
         # A stored total may be behind what was shown: it waits for a good reading.
         self._withheld = _READINGS_FOR_JUMP
-        self._restarted = self._stale = False
+        self._restarted = False
         self._doubt_at_start: Doubt | None = None
 
     @property
     def offset(self) -> Decimal | None:
         """Return the total less the meter's reading, unless a reading is held back."""
-        if self._track is None or self._held or self._withheld:
+        counts = self.counts
+        if counts.track is None or counts.held or self._withheld:
             return None
-        return self._track.offset
+        return counts.track.offset
 
     def book(
         self,
@@ -93,143 +83,93 @@ class Ledger:
 
         Without evidence, the ratings alone decide and no doubt is raised.
         """
-        self._ratings.quantity = quantity
+        counts = self.counts
+        counts.ratings.quantity = quantity
         self._judge = (
-            Judge(self.habit, evidence, self.habit.power) if evidence else None
+            Judge(counts.habit, evidence, counts.habit.power) if evidence else None
         )
         if evidence and quantity in ENERGIES:
-            self.habit.measure(evidence.power or 0)
-        if (track := self._track) is None:
+            counts.habit.measure(evidence.power or 0)
+        if (track := counts.track) is None:
             self._begin(reading, now)
         elif self._is_routine(track, reading, now):
             self._follow(track, reading, now)
         else:
             self._weigh(track, reading, now)
-        self._read_at = now
+        counts.read_at = now
         self._withheld = max(self._withheld - 1, 0)
-        return None if self._withheld or self._track is None else self._total
+        return None if self._withheld or counts.track is None else counts.total
 
     def expect(self, value: Decimal) -> None:
         """Note that we are about to set the counter, which may yet fail."""
-        if self._track is not None:
-            self._expected, self._awaited = value, _READINGS_FOR_COMMAND
+        counts = self.counts
+        if counts.track is not None:
+            counts.expected, counts.awaited = value, READINGS_FOR_COMMAND
 
     def rescaled(self) -> None:
         """Note that the counter may go on in another scale."""
-        if self._track is not None:
-            for track in (self._track, *self._former):
+        counts = self.counts
+        if counts.track is not None:
+            for track in (counts.track, *counts.former):
                 track.unsure = Kind.RESCALED
-        for held in self._held:
+        for held in counts.held:
             if held.kind in (Kind.PRESET, Kind.RESET):
-                held.kind, held.offset = Kind.RESCALED, self._total - held.first
+                held.kind, held.offset = Kind.RESCALED, counts.total - held.first
 
     def replaced(self) -> None:
         """Note that the next reading is from another meter."""
-        if self._track is not None:
-            self._track.unsure, self._held = Kind.REPLACED, []
+        counts = self.counts
+        if counts.track is not None:
+            counts.track.unsure, counts.held = Kind.REPLACED, []
 
     def answer(self, doubt: Doubt, now: float, *, used: bool) -> None:
         """Settle a doubt. What was used is in the total from the next reading on."""
-        self.doubts.remove(doubt)
-        if used and self._track:
-            self._total += doubt.amount
-            for track in (self._track, *self._held):
+        counts = self.counts
+        counts.doubts.remove(doubt)
+        if used and counts.track:
+            counts.total += doubt.amount
+            for track in (counts.track, *counts.held):
                 track.offset += doubt.amount
-            if self._ratings.quantity in ENERGIES:
-                self.habit.learn(float(doubt.amount), 0, doubt.end - doubt.start)
+            if counts.ratings.quantity in ENERGIES:
+                counts.habit.learn(float(doubt.amount), 0, doubt.end - doubt.start)
             ends = doubt.before, doubt.after
             self._report(Decision(Kind.CONFIRMED, now, *ends, doubt.amount, doubt))
 
-    def jumps_to(self, reading: Reading, now: float) -> bool:
-        """Tell whether a reading ends an absence, and no likely use leads to it."""
-        track = self._track
-        if track is None or track.age(now) < ABSENCE or track.rescaled(reading):
-            return False
-        rise = track.rise_to(reading, track.age(now), self._ratings)
-        if rise is None:
-            rise = self._jump(track, reading, now).gain or None
-        likely = self.habit.likely(reading, track.age(now))
-        return bool(reading.value) and (rise is None or float(rise) > likely)
-
-    def left_for(self, reading: Reading, since: float, now: float) -> bool:
-        """Tell whether a reading continues a count that was last seen here by then."""
-        return any(
-            track.time < since + ABSENCE
-            and track.reading.resolution == reading.resolution
-            and 0 <= (rise := reading.value - track.reading.value) < track.reading.value
-            and float(rise) <= self.habit.usual(reading, track.age(now))
-            for track in (self._track, *self._former)
-            if track
-        )
-
     def resume(self, shown: Decimal, time: float, like: Reading) -> None:
         """Go on from a total that is known to have been shown at `time`."""
-        track = self._track
-        if track is not None and shown <= self._total:
+        counts = self.counts
+        track = counts.track
+        if track is not None and shown <= counts.total:
             return
-        self._total, self._held = shown, []
+        counts.total, counts.held = shown, []
         if track is not None and shown - track.offset < track.reading.wrap:
-            self._stale = time - self._read_at > _STALE
+            counts.stale = time - counts.read_at > _STALE
             track.reading = replace(track.reading, value=shown - track.offset)
             track.time = max(track.time, time)
         else:
             # The best guess is that the total had never left the meter's reading.
             guess = replace(like, value=shown % like.wrap)
-            self._track = self._step(guess, time, Kind.RECOVERED, Decimal(0))
-            self._track.unsure = Kind.RECOVERED
-        self._read_at = max(self._read_at, time)
+            counts.track = counts.step(guess, time, Kind.RECOVERED, Decimal(0))
+            counts.track.unsure = Kind.RECOVERED
+        counts.read_at = max(counts.read_at, time)
 
     def as_dict(self) -> dict[str, Any] | None:
         """Return what has to be stored, as JSON types."""
-        if self._track is None:
-            return None
-        return {
-            "total": str(self._total),
-            "track": self._track.as_dict(),
-            "held": [held.as_dict() for held in self._held],
-            "former": [former.as_dict() for former in self._former],
-            "doubts": [doubt.as_dict() for doubt in self.doubts],
-            "habit": asdict(self.habit),
-            "expected": str(self._expected) if self._awaited else None,
-            "pace": self._ratings.overrun,
-            "read_at": self._read_at,
-        }
+        return self.counts.as_dict()
 
     def restore(self, data: Mapping[str, Any]) -> None:
         """Take up what `as_dict` gave, or raise `ValueError` and change nothing."""
-        try:
-            if "held" not in data:
-                # The first version called the readings that it held back doubts.
-                data = {**data, "held": data["doubts"], "doubts": [], "habit": {}}
-            total = stored_number(data["total"])
-            track = Track.from_dict(data["track"])
-            held = [Track.from_dict(each) for each in data["held"]]
-            former = [Track.from_dict(each) for each in data["former"]]
-            doubts = [Doubt.from_dict(each) for each in data["doubts"]]
-            habit = Habit(
-                **{k: float(stored_number(v)) for k, v in dict(data["habit"]).items()}
-            )
-            expected = data["expected"] and stored_number(data["expected"])
-            pace, read_at = stored_number(data["pace"]), stored_number(data["read_at"])
-        except (ArithmeticError, LookupError, TypeError) as err:
-            raise ValueError(repr(err)) from err
-        if total < 0 or total < track.total:
-            raise ValueError("The total contradicts the reading")
-        self._total, self._track, self._held, self._former = total, track, held, former
-        self.doubts, self.habit = doubts, habit
-        self._ratings.overrun, self._read_at = float(pace), float(read_at)
-        self._restarted = True
-        if isinstance(expected, Decimal):
-            self.expect(expected)
+        self.counts, self._restarted = Counts.from_dict(data), True
 
     def _begin(self, reading: Reading, now: float) -> None:
         """Take a first reading at once, unless it is what a glitch looks like."""
+        counts = self.counts
         start = Track(reading, now, Decimal(0), Kind.START, reading.value, now)
         if reading.value == 0 or holds_no_count(reading):
-            held = self._held[0] if self._held else None
-            if held and self._rise(held, reading, now) is not None:
+            held = counts.held[0] if counts.held else None
+            if held and counts.rise(held, reading, now) is not None:
                 start.first, start.count = held.first, held.count + 1
-            self._held = [start]
+            counts.held = [start]
             stuck = reading.value and reading.value == start.first
             if start.count < _READINGS_FOR_USE or stuck:
                 return
@@ -237,20 +177,28 @@ class Ledger:
 
     def _is_routine(self, track: Track, reading: Reading, now: float) -> bool:
         """Tell cheaply whether a reading is like nearly every other."""
+        counts = self.counts
         rise = reading.value - track.reading.value
         return (
-            not (self._held or self._former or self._awaited or track.rescaled(reading))
+            not (
+                counts.held
+                or counts.former
+                or counts.awaited
+                or track.rescaled(reading)
+            )
             and 0 <= float(rise) <= burst(reading)
             and not (rise and holds_no_count(reading))
         )
 
     def _weigh(self, track: Track, reading: Reading, now: float) -> None:
-        fits = self._explanations(track, reading, now)
+        """Take a reading through the three stages."""
+        counts = self.counts
+        fits = counts.explanations(track, reading, now)
         _, source, step = min(fits, key=lambda fit: fit[0], default=(0, track, None))
-        self._awaited = max(self._awaited - 1, 0)
+        counts.awaited = max(counts.awaited - 1, 0)
         if step is None:
-            self._hold(track, self._jump(track, reading, now))
-        elif any(source is held for held in self._held):
+            self._hold(track, counts.jump(track, reading, now))
+        elif any(source is held for held in counts.held):
             if self._bears_out(source, step):
                 self._accept(track, source)
         elif self._is_sure(track, source, step):
@@ -258,126 +206,68 @@ class Ledger:
         else:
             self._hold(track, step)
 
-    # 1. Explain.
-
-    def _step(self, reading: Reading, now: float, kind: Kind, gain: Decimal) -> Track:
-        """Return a track that begins with a reading, and adds `gain` to the total."""
-        offset = self._total + gain - reading.value
-        return Track(reading, now, offset, kind, reading.value, now, gain)
-
-    def _rise(self, track: Track, reading: Reading, now: float) -> Decimal | None:
-        seconds = track.age(now)
-        if not self.doubts:
-            # While the meter shows something else, its time counts for a day at most.
-            seconds = min(seconds, max(now - self._read_at, 0) + DAY)
-        return track.rise_to(reading, seconds, self._ratings)
-
-    def _since_last_reading(self, reading: Reading, now: float, lag: float) -> float:
-        return self._ratings.possible(reading, max(now - self._read_at, 0) + lag)
-
-    def _explanations(
-        self, track: Track, reading: Reading, now: float
-    ) -> Iterator[tuple[Decimal, Track, Track]]:
-        """Yield what each explanation counts, the track it continues, and the step."""
-        for source in (track, *self._held, *self._former):
-            rise = self._rise(source, reading, now)
-            if rise is None or source.kind is Kind.GLITCH:
-                continue
-            gain = source.total + rise - self._total
-            if not any(source is former for former in self._former):
-                fell = reading.value < source.reading.value
-                kind = Kind.ROLLOVER if fell else Kind.ORDINARY
-                yield rise, source, self._step(reading, now, kind, gain)
-            # Rolling over once more from before a rollover leads to this very track.
-            elif source.total + rise - reading.value != track.offset:
-                # If a little too much was booked meanwhile, the total waits it out.
-                little = self._ratings.possible(reading, LAG)
-                if self.doubts:
-                    little = max(little, self.habit.usual(reading, DAY))
-                owed = gain if float(-gain) <= little else Decimal(0)
-                yield abs(gain), source, self._step(reading, now, Kind.RETURN, owed)
-        # The meter may have dropped digits of a preset that it cannot hold.
-        rise = reading.value - self._expected
-        most = self._since_last_reading(reading, now, MOST_LAG)
-        if self._awaited and -reading.resolution < rise <= most:
-            step = self._step(reading, now, Kind.COMMANDED, rise.max(0))
-            yield abs(rise), track, step
-
-    def _jump(self, track: Track, reading: Reading, now: float) -> Track:
-        """Say what a reading that follows from nothing means, should it last."""
-        value, last = reading.value, track.reading.value
-        kind = Kind.PRESET
-        if last / 2 < value < last <= value + 2 * track.reading.resolution:
-            # The last digit wavers: it has to catch up.
-            kind = Kind.GLITCH
-        elif track.rescaled(reading):
-            kind = track.unsure or Kind.RESCALED
-        elif self._stale and value < last:
-            # The total that was shown may already hold what was counted since a reset.
-            kind = Kind.RECOVERED
-        elif 0 <= value <= last / 2 and value <= self._since_last_reading(
-            reading, now, LAG
-        ):
-            return self._step(reading, now, Kind.RESET, value)
-        return self._step(reading, now, kind, Decimal(0))
-
-    # 2. Hold back.
-
     def _is_sure(self, track: Track, source: Track, step: Track) -> bool:
         """Tell whether a step needs no second reading."""
+        counts = self.counts
         if step.kind is Kind.COMMANDED:
             return True
         if step.kind is not Kind.ORDINARY and not step.reading.value:
             return False
         # After odd readings, the time that they took is no excuse for a large rise.
-        calm = step.kind is Kind.ORDINARY and not self._held
+        calm = step.kind is Kind.ORDINARY and not counts.held
         gain, seconds = float(step.gain), track.age(step.time) if calm else 0
         judge = self._judge
-        return gain <= self._ratings.possible(step.reading, seconds + LAG) and (
+        return gain <= counts.ratings.possible(step.reading, seconds + LAG) and (
             not judge
             or (judge.measured(gain, seconds) and judge.believes(source, step))
         )
 
     def _hold(self, track: Track, step: Track) -> None:
         """Hold a step back, unless it is one of many that prove the ratings wrong."""
+        counts = self.counts
         # The oldest stays: it knows best how long the jump had to happen in.
-        self._held = [*self._held[:1], *self._held[1:][-2:], step]
+        counts.held = [*counts.held[:1], *counts.held[1:][-2:], step]
         jumps = self._jumps_in_a_row
-        in_a_row = jumps and jumps[-1].time == self._read_at
+        in_a_row = jumps and jumps[-1].time == counts.read_at
         jumps = self._jumps_in_a_row = [
             *(jumps[-OVERRUN_STEPS:] if in_a_row else ()),
             step,
         ]
         if (rate := steady_rate(jumps)) is None:
             return
-        self._ratings.overrun, first = 4 * rate, jumps[0]
-        self._read_at = first.time
-        joins = self._rise(track, first.reading, first.time) is not None
+        counts.ratings.overrun, first = 4 * rate, jumps[0]
+        counts.read_at = first.time
+        joins = counts.rise(track, first.reading, first.time) is not None
         step.offset = track.offset if joins else first.offset
         step.kind, step.first = Kind.OVERRUN, first.first
-        self.habit.measure(rate)
+        counts.habit.measure(rate)
         self._switch(step)
 
     def _bears_out(self, held: Track, step: Track) -> bool:
         """Add a reading to a track that is held back, and tell if that proves it."""
+        counts = self.counts
         had_moved = held.reading.value != held.first
         held.reading, held.time, held.offset = step.reading, step.time, step.offset
         held.count += 1
         needed = _READINGS_FOR_USE if held.kind in _USE else _READINGS_FOR_JUMP
         # Zeros that stand still book nothing either way, so they can wait for ever.
         real = bool(step.reading.value) and not holds_no_count(step.reading)
+        if held.kind is Kind.RETURN and any(
+            not doubt.before for doubt in counts.doubts
+        ):
+            real = True  # unless they are the count that a doubt began from
         return had_moved or (held.count >= needed and real)
 
-    # 3. Book.
-
     def _accept(self, track: Track, new: Track) -> None:
+        """Book a step that is sure or borne out, less any part of it in doubt."""
+        counts = self.counts
         old = track
         if new.kind is Kind.RETURN:
-            old = min(self._former, key=lambda former: abs(former.offset - new.offset))
+            old = min(counts.former, key=lambda former: abs(former.offset - new.offset))
         judge = self._judge
         if judge and new.count > 1:
             if doubt := judge.doubt(old, new, restarted=self._restarted):
-                self.doubts.append(doubt)
+                counts.doubts.append(doubt)
                 self._doubt_at_start = doubt if self._restarted else None
                 new.kind, new.offset = Kind.DOUBT, new.offset - new.gain
                 self._switch(new, doubt)
@@ -385,8 +275,8 @@ class Ledger:
             if new.kind is Kind.RESET and not judge.believes(old, new):
                 new.kind, new.offset = Kind.RECOVERED, new.offset - new.gain
         if new.kind is Kind.RETURN:
-            settled = [doubt for doubt in self.doubts if doubt.start >= old.time]
-            self.doubts = [doubt for doubt in self.doubts if doubt not in settled]
+            settled = [doubt for doubt in counts.doubts if doubt.start >= old.time]
+            counts.doubts = [doubt for doubt in counts.doubts if doubt not in settled]
             self._switch(new, settled[0] if settled else None)
         elif new.kind is not Kind.ORDINARY:
             self._switch(new)
@@ -397,67 +287,71 @@ class Ledger:
 
     def _carry_on(self, track: Track, step: Track) -> None:
         """Stay on the track, which shows that any other held back was a glitch."""
+        counts = self.counts
         borne_out = step.count > 1
         if glitches := [
-            held for held in self._held if not borne_out or held.kind != Kind.ORDINARY
+            held for held in counts.held if not borne_out or held.kind != Kind.ORDINARY
         ]:
             ends = track.reading.value, glitches[0].first
             self._report(Decision(Kind.GLITCH, step.time, *ends, Decimal(0)))
-        self._held, self._jumps_in_a_row = [], []
-        if step.reading.value > track.reading.value and not self.doubts:
-            for former in self._former:
+        counts.held, self._jumps_in_a_row = [], []
+        if step.reading.value > track.reading.value and not counts.doubts:
+            for former in counts.former:
                 former.count -= 1
-            self._former = [former for former in self._former if former.count > 0]
+            counts.former = [former for former in counts.former if former.count > 0]
         self._follow(track, step.reading, step.time)
 
     def _switch(self, new: Track, doubt: Doubt | None = None) -> None:
         """Follow another track from now on."""
-        old, before = self._track, self._total
+        counts = self.counts
+        old, before = counts.track, counts.total
         if new.kind is Kind.RETURN:
-            self._former = []
+            counts.former = []
         elif old is not None and new.kind is not Kind.OVERRUN:
             # After our own command, the old count cannot return once the new has moved.
             old.count = 1 if new.kind is Kind.COMMANDED else _RISES_REMEMBERED
             old.unsure = None if old.unsure is Kind.REPLACED else old.unsure
-            self._former = [*self._former[-2:], old]
+            counts.former = [*counts.former[-2:], old]
         if new.kind is Kind.COMMANDED:
-            self._awaited = 0
+            counts.awaited = 0
         if new.kind is Kind.RESCALED:
-            self._ratings.overrun, self.habit = 0, Habit()
-        self._track, self._held, self._jumps_in_a_row = new, [], []
+            counts.ratings.overrun, counts.habit = 0, Habit()
+        counts.track, counts.held, self._jumps_in_a_row = new, [], []
         self._follow(new, new.reading, new.time)
-        booked = self._total - before if old else Decimal(0)
+        booked = counts.total - before if old else Decimal(0)
         last = old.reading.value if old else None
         self._report(Decision(new.kind, new.time, last, new.first, booked, doubt))
 
     def _follow(self, track: Track, reading: Reading, now: float) -> None:
         """Book a reading of the track that is being followed."""
+        counts = self.counts
         rise, seconds = float(reading.value - track.reading.value), track.age(now)
         if reading.max_rate != track.reading.max_rate:
-            self._ratings.overrun = 0
+            counts.ratings.overrun = 0
         track.reading, track.time, track.unsure = reading, now, None
-        self._total = max(self._total, track.total)
-        self._withheld, self._restarted, self._stale = 0, False, False
+        counts.total = max(counts.total, track.total)
+        self._withheld, self._restarted, counts.stale = 0, False, False
         if self._doubt_at_start and seconds >= ABSENCE:
             self._check_clock(self._doubt_at_start, track, rise, seconds)
-        elif self._ratings.quantity in ENERGIES:
-            self.habit.learn(rise, float(reading.resolution), seconds)
+        elif counts.ratings.quantity in ENERGIES:
+            counts.habit.learn(rise, float(reading.resolution), seconds)
 
     def _check_clock(
         self, doubt: Doubt, track: Track, rise: float, step: float
     ) -> None:
         """Book a doubt if the clock was behind at the start, and has now been set."""
+        counts = self.counts
         self._doubt_at_start, reading = None, track.reading
         seconds = doubt.end - doubt.start + step
-        limit = self.habit.usual if self.habit.known else self._ratings.possible
+        limit = counts.habit.usual if counts.habit.known else counts.ratings.possible
         if (
-            doubt in self.doubts
+            doubt in counts.doubts
             and not doubt.from_neighbour
             and track.time - step - doubt.end < HOUR
             and rise <= limit(reading, MOST_LAG)
             and step > 3 * (doubt.end - doubt.start)
             and float(doubt.amount) <= limit(reading, seconds)
         ):
-            self.doubts.remove(doubt)
-            self.doubts.append(doubt := replace(doubt, end=doubt.end + step))
+            counts.doubts.remove(doubt)
+            counts.doubts.append(doubt := replace(doubt, end=doubt.end + step))
             self.answer(doubt, track.time, used=True)

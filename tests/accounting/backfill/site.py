@@ -5,13 +5,22 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 import time
 
+from homeassistant.components.recorder import get_instance
+from homeassistant.components.recorder.statistics import async_import_statistics
+from homeassistant.components.repairs import repairs_flow_manager
+from homeassistant.helpers import issue_registry as ir
+from homeassistant.setup import async_setup_component
 from homeassistant.util import dt as dt_util
 import pytest
 from pytest_homeassistant_custom_component.common import async_fire_time_changed
+from pytest_homeassistant_custom_component.components.recorder.common import (
+    async_wait_purge_done,
+    async_wait_recording_done,
+)
 
 from meterlab.load import Load
 from meterlab.me96 import Me96, Me96Modbus
-from tests.recording import PERIOD, bars, compile_statistics, rows
+from tests.recording import ENERGY_ONLY, PERIOD, bars, compile_statistics, rows
 from tests.rig import DOMAIN, until
 
 IMPORT, EXPORT = "energy_import", "energy_export"
@@ -24,6 +33,17 @@ frozen = pytest.mark.starts_at(START)
 
 def at(hour, minute=0, days=0):
     return START.replace(hour=hour, minute=minute, second=0) + days * DAY
+
+
+@pytest.fixture
+async def site(clock, recorder_mock, rig, hass_storage):
+    await rig.hass.config.async_set_time_zone("UTC")
+    return Site(rig, clock, hass_storage)
+
+
+@pytest.fixture
+def recorder_config():
+    return ENERGY_ONLY
 
 
 class Site:
@@ -100,7 +120,16 @@ class Site:
 
     async def start(self):
         assert await self.hass.config_entries.async_setup(self.line.entry.entry_id)
-        await until(lambda: self.meter[IMPORT] not in ("unavailable", "unknown"))
+        await until(lambda: self.meter[IMPORT] != "unavailable")
+        await self.read_until_shown()
+
+    async def read_until_shown(self):
+        """A total waits for up to ten readings, if the first ones are odd."""
+        for _ in range(10):
+            if self.meter[IMPORT] not in ("unavailable", "unknown"):
+                break
+            self.clock.skip(10)
+            await self.meter.poll()
         await self.settle()
 
     async def away_until(self, end, *, repeats=False, catch_up=True):
@@ -125,6 +154,45 @@ class Site:
         await self.settle()
         async_fire_time_changed(self.hass, dt_util.utcnow() + timedelta(minutes=11))
         await self.settle()
+
+    async def adjust(self, start, kwh, key=IMPORT):
+        """Use the statistics tool's "Adjust sum"."""
+        get_instance(self.hass).async_adjust_statistics(
+            self.meter.entity_id(key), start, kwh, "kWh"
+        )
+        await async_wait_recording_done(self.hass)
+
+    async def purge(self):
+        """Delete all states and five-minute rows."""
+        await self.hass.services.async_call("recorder", "purge", {"keep_days": 0}, True)
+        await async_wait_purge_done(self.hass)
+
+    async def inherit(self, entity_id, rows):
+        """Give an entity id hourly rows of another sensor's: (state, sum) by start."""
+        about = {"statistic_id": entity_id, "source": "recorder", "name": None}
+        about |= {"has_sum": True, "mean_type": 0}
+        about |= {"unit_class": "energy", "unit_of_measurement": "kWh"}
+        data = [{"start": t, "state": a, "sum": b} for t, (a, b) in rows.items()]
+        async_import_statistics(self.hass, about, data)
+        await async_wait_recording_done(self.hass)
+
+    @property
+    def store(self):
+        return f"{DOMAIN}.totals.{self.meter.subentry_id}"
+
+    @property
+    def notices(self):
+        issues = ir.async_get(self.hass).issues
+        return [issue for (domain, _), issue in issues.items() if domain == DOMAIN]
+
+    async def answer(self, answer, notice=None):
+        """Answer a question about a total, and return what its dialog showed."""
+        assert await async_setup_component(self.hass, "repairs", {})
+        flows, notice = repairs_flow_manager(self.hass), notice or self.notices[0]
+        menu = await flows.async_init(DOMAIN, data={"issue_id": notice.issue_id})
+        end = await flows.async_configure(menu["flow_id"], {"next_step_id": answer})
+        await self.settle()
+        return menu, end
 
     async def backfill(self, **data):
         return (await self.meter.act("backfill", response=True, **data))["hours"]
@@ -163,7 +231,3 @@ class Site:
             for period in ("hour", "5minute"):
                 sums = [0] + [row["sum"] for row in await self.rows(key, period)]
                 assert all(b > a - 1e-6 for a, b in pairwise(sums)), sums
-
-    @property
-    def note(self):
-        return self.storage[f"{DOMAIN}.logs"]["data"][self.meter.subentry_id]

@@ -5,7 +5,6 @@ from unittest.mock import patch
 
 from homeassistant.components import persistent_notification
 from homeassistant.components.recorder import Recorder
-from homeassistant.components.recorder.statistics import async_import_statistics
 from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import entity_registry as er
 import pytest
@@ -250,23 +249,8 @@ async def test_hours_that_someone_else_imported_are_carried_on_without_a_spike(
     site.clock.move_to(at(8, 50))
     site.me96()
     await site.add()
-    about = {
-        "statistic_id": site.meter.entity_id(IMPORT),
-        "source": "recorder",
-        "name": None,
-        "has_sum": True,
-        "mean_type": 0,
-        "unit_class": "energy",
-        "unit_of_measurement": "kWh",
-    }
-    async_import_statistics(
-        site.hass,
-        about,
-        [
-            {"start": at(6), "state": state and state - 3, "sum": 0},
-            {"start": at(7), "state": state, "sum": 3},
-        ],
-    )
+    rows = {at(6): (state and state - 3, 0), at(7): (state, 3)}
+    await site.inherit(site.meter.entity_id(IMPORT), rows)
     await site.backfill(days=1)
     assert (await site.bars())[at(7)] == 3
     await site.run_until(at(9))

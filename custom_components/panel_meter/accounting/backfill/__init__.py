@@ -20,7 +20,7 @@ from ...logs.reader import ENERGY, log_of
 from ...meters.driver import MeterError
 from .. import recorder
 from ..rows import DAY, PERIOD, hour_of
-from ..seams import SEAMS, Seams, live_entity_id
+from ..seams import SEAMS, Seams, live_entity_id, recorded_entity_id
 from .absences import bears_out
 from .energy_log import KEYS, EnergyLog
 from .run import Run, may_pass
@@ -62,7 +62,7 @@ async def async_backfill(
     if not preview:
         backfill.request(since)
     run = await backfill.async_in_turn(backfill.async_asked(since, preview=preview))
-    keys = [key for key in KEYS if _is_recorded(meter, key)]
+    keys = _recorded_keys(meter)
     response: dict[str, Any] = {
         "hours": {key: len(run.writer.written[key, False]) for key in keys}
     }
@@ -101,9 +101,9 @@ def _backfill_of(meter: MeterCoordinator) -> Backfill:
     return backfill
 
 
-def _is_recorded(meter: MeterCoordinator, key: str) -> bool:
-    entity_id = meter.books.totals.entity_id(key)
-    return entity_id is not None and recorder.is_recorded(meter.hass, entity_id)
+def _recorded_keys(meter: MeterCoordinator) -> list[str]:
+    totals = meter.books.totals
+    return [key for key in KEYS if recorded_entity_id(meter.hass, totals, key)]
 
 
 class Backfill:
@@ -169,7 +169,7 @@ class Backfill:
         return hours
 
     async def _async_fill_as_asked(self, run: Run) -> None:
-        if not any(_is_recorded(self._meter, key) for key in KEYS):
+        if not _recorded_keys(self._meter):
             raise MeterError(reason="energy_not_recorded")
         await run.async_fill(with_history=True, anew=True)
         await run.async_check_log()

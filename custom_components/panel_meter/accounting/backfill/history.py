@@ -23,7 +23,9 @@ class Join(NamedTuple):
     total: float
     offset: float
     # Whether the hour lacks what was used in it before that time.
-    partial: bool
+    partial: bool = False
+    # Whether its row is an earlier sensor's, which may have been of another meter.
+    inherited: bool = False
 
 
 def history(
@@ -41,6 +43,8 @@ def history(
         return Change()
     course = Course([(sample.time, count) for sample, count in counts])
     by_value = _base(join, counts)
+    if by_value is None and join.inherited:
+        return Change()
     base = join.total - course.at(join.time) if by_value is None else by_value
 
     def state(time: float) -> float:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from copy import deepcopy
-from functools import partial
 import math
 import time
 
@@ -16,7 +15,7 @@ from ...meters.driver import MeterError
 from .. import recorder
 from ..attendance import Absence, Attendance, Stage
 from ..rows import DAY, HOUR, NOISE, Change, Statistic, hour_of
-from ..seams import live_entity_id
+from ..seams import live_entity_id, recorded_entity_id
 from . import absences, unrecorded
 from .energy_log import KEYS, EnergyLog
 from .history import Join, history
@@ -49,11 +48,11 @@ class Run:
         self._totals = totals = meter.books.totals
         self._records = deepcopy(totals.attendance) if preview else totals.attendance
         self._logged = KEYS if ENERGY in meter.driver.logs else ()
-        since = min(
-            [asked or time.time(), *(a.start for _, a in self._absences())]
-            + [r.history[0] for r in self._records.values() if r.history and r.unpriced]
-        )
+        since = min([asked or time.time(), *(a.start for _, a in self._absences())])
         self.log = EnergyLog(meter, since)
+        for record in self._records.values():
+            if record.history and record.unpriced:
+                since = min(since, record.history[0])
         self.writer = Writer(meter, since - HOUR, preview=preview)
         self.pricing = Pricing(meter, self.writer)
         self._preview = preview
@@ -75,6 +74,9 @@ class Run:
             found, key=lambda pair: (pair[1].booked_at or 0, pair[1].rise <= NOISE)
         )
 
+    def _recorded(self, key: str) -> str | None:
+        return recorded_entity_id(self._meter.hass, self._totals, key)
+
     def _live(self, key: str) -> str | None:
         return live_entity_id(self._meter.hass, self._totals, key)
 
@@ -93,7 +95,7 @@ class Run:
             for key, absence in work:
                 if self._live(key):
                     await self._async_fill_absence(key, absence)
-                elif not self._totals.entity_id(key):
+                elif not self._recorded(key):
                     absence.stage = Stage.LEFT
             if asked:
                 await self._async_fill_unrecorded(asked)
@@ -120,31 +122,37 @@ class Run:
     async def _async_fill_absence(self, key: str, absence: Absence) -> None:
         record, late = self._records[key], absence.booked_at is not None
         if absence.stage is not Stage.BEGUN:
-            if not (
+            wanted = (
                 late or key in self._logged or await self.pricing.async_applies(key)
-            ):
-                record.close(absence)
+            )
+            known = None
+            if wanted:
+                known = await self.writer.async_read((key, False), absence.start - HOUR)
+            if known and not absences.is_compiled(known, absence, time.time()):
                 return
-            known = await self.writer.async_read((key, False), absence.start - HOUR)
-            if known is None or not absences.is_compiled(known, absence, time.time()):
-                absence.stage = absence.stage if known else Stage.LEFT
-                return
-            absence.start = absences.last_seen_moving(known, absence)
-            logged = await self._async_course(key, absence)
-            moved = Change()
-            if course := logged or (absences.even_course(absence) if late else None):
-                moved = await self.writer.async_change(
-                    (key, False), partial(_filled, absence, course)
-                )
-            if moved:
-                self.writer.fill.absences.setdefault(key, []).append(absence.start)
-                record.moved(absence, from_log=logged is not None)
-            elif absence.stage is Stage.LEFT or late or absence.rise <= NOISE:
-                record.close(absence)
-                return
-            absence.stage = Stage.BEGUN
-        await self.pricing.async_price_absence(key, absence)
+            moved = known and await self._async_move(key, absence, known)
+            # Energy that stays where it turned up may still lack its cost, once.
+            if moved or (known and absence.stage is Stage.OPEN and not late):
+                absence.stage = Stage.BEGUN
+        if absence.stage is Stage.BEGUN and absence.rise > NOISE:
+            await self.pricing.async_price_absence(key, absence)
         record.close(absence)
+
+    async def _async_move(self, key: str, absence: Absence, known: Statistic) -> bool:
+        """Move the energy of an absence into its own hours, if that can be done."""
+        absence.start = absences.last_seen_moving(known, absence)
+        logged = await self._async_course(key, absence)
+        if not (logged or absence.booked_at):
+            return False
+        course, used = logged or absences.even_course(absence), absence.rise > NOISE
+        if not await self.writer.async_change(
+            (key, False), lambda rows: absences.fill(rows, absence, course), note=used
+        ):
+            return False
+        if used:
+            self.writer.fill.absences.setdefault(key, []).append(absence.start)
+        self._records[key].moved(absence, from_log=logged is not None)
+        return True
 
     async def _async_course(self, key: str, absence: Absence) -> Course | None:
         """Return how the log says that a total rose, if it says."""
@@ -167,7 +175,6 @@ class Run:
             if may_pass(err) or self._asked:
                 raise
             LOGGER.info("%s: the log cannot be used: %s", self._meter.name, err)
-            self._logged = ()
         return absences.logged_course(absence, self.log.samples(key))
 
     async def _async_fill_unrecorded(self, since: float) -> None:
@@ -190,7 +197,7 @@ class Run:
         """Go back a batch at a time for each total, until the log has no more."""
         rescaled: list[float] | None = None
         firsts: dict[str, float] = defaultdict(lambda: math.inf)
-        keys = [key for key in self._logged if self._totals.entity_id(key)]
+        keys = [key for key in self._logged if self._recorded(key)]
         while keys:
             for key in list(keys):
                 known = await self.writer.async_read((key, False))
@@ -214,7 +221,9 @@ class Run:
         if not self._live(key) or offset is None:
             # A counter at zero has no history.
             latest = self._totals.latest.get(key)
-            self.unfinished |= latest is None or bool(latest[1].value)
+            self.unfinished |= (
+                bool(latest[1].value) if latest else not self._totals.latest
+            )
             return None
         record = self._records[key]
         if first := _first_hour(known, record):
@@ -228,7 +237,9 @@ class Run:
             return None
         if record.first and hour_of(record.since) == hour:
             return Join(hour, record.since, *record.first, record.history is None)
-        return Join(hour, time_, total, float(offset), False)
+        ours_from = record.history[0] if record.history else hour_of(record.since)
+        inherited = record.first is not None and hour < ours_from
+        return Join(hour, time_, total, float(offset), inherited=inherited)
 
     async def _async_is_past(self, time_: float) -> bool:
         """Tell whether the recorder will compile nothing from before a time."""
@@ -267,10 +278,6 @@ class Run:
             await self.log.async_read(time.time() - 2 * HOUR, time.time())
             if self.log.records and not self.log.has_energy:
                 raise MeterError(reason="energy_not_logged")
-
-
-def _filled(absence: Absence, course: Course, known: Statistic) -> Change:
-    return absences.fill(known, absence, course)
 
 
 def _first_hour(

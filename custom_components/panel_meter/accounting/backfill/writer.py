@@ -5,6 +5,7 @@ from collections.abc import Callable
 import time
 
 from ...coordinator import MeterCoordinator
+from ...meters.points import Counter
 from .. import recorder
 from ..last_fill import (
     LastFill,
@@ -33,6 +34,7 @@ class Writer:
         self._hass = meter.hass
         self._totals = meter.books.totals
         self._subentry_id = meter.subentry.subentry_id
+        self._points = meter.points
         self._since = since
         self._preview = preview
         self._tried: dict[Target, Statistic] = {}
@@ -61,17 +63,21 @@ class Writer:
         if entity_id and cost:
             tariff = await async_tariff(hass, entity_id)
             entity_id, unit = tariff.cost_id if tariff else None, hass.config.currency
-        elif latest := self._totals.latest.get(key):
-            unit = latest[0].quantity.unit
+        elif isinstance(counter := self._points.get(key), Counter):
+            unit = counter.quantity.unit
         if not entity_id or not recorder.is_recorded(hass, entity_id):
             return None
         tables = self._tables[target] = recorder.Tables(hass, entity_id, unit)
         return await tables.async_read(time.time() - (since or self._since))
 
     async def async_change(
-        self, target: Target, work_out: Callable[[Statistic], Change]
+        self,
+        target: Target,
+        work_out: Callable[[Statistic], Change],
+        *,
+        note: bool = True,
     ) -> Change:
-        """Work a change out from the latest rows, and make it."""
+        """Work a change out from the latest rows, make it and `note` it for undoing."""
         async with self._totals.writing:
             if not self._preview and not target[1]:
                 await async_mend(self._hass, self._totals, target[0])
@@ -79,9 +85,12 @@ class Writer:
             if not known or not (change := work_out(known)):
                 return Change()
             self.written[target].update(row.start for row in change.hours)
-            if self.anew:
-                self.fill, self.anew = LastFill(), False
-            self.fill.steps.append(Step.of(target[0], known, change, cost=target[1]))
+            if note:
+                if self.anew:
+                    self.fill, self.anew = LastFill(), False
+                self.fill.steps.append(
+                    Step.of(target[0], known, change, cost=target[1])
+                )
             await self.async_apply(target, known, change)
         return change
 
