@@ -12,7 +12,8 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers import issue_registry as ir
 import probatio
 
-from .accounting.questions import NOTICE, AnswerFlow
+from .accounting.answer_flow import AnswerFlow
+from .accounting.questions import NOTICE
 from .const import DOMAIN
 from .lines.errors import LineError
 from .meters.detect import recognise
