@@ -19,7 +19,7 @@ from ..lines.cclink.station import Item
 from ..lines.cclink.watch import Watch
 from ..lines.errors import LineError
 from ..lines.line import Line, Protocol
-from ..lines.scan import Scan, listed
+from ..lines.registers.scan import Scan, listed
 from ..meters.detect import recognise
 from ..meters.heard import as_heard, recognise_heard
 from ..runtime.kinds.cclink import CONF_LISTEN_ONLY, CONF_STATIONS
@@ -74,7 +74,7 @@ class PlcSteps[R: FlowResult[Any, Any]](ConfirmSteps[R]):
         if user_input is not None:
             if ticked := user_input.get(CONF_STATIONS, offered):
                 self.found = dict.fromkeys(sorted(map(int, ticked)))
-                return await super().async_step_consent(user_input)
+                return await self._async_begin(self._async_recognise_with_consent)
             error = {"base": "nothing_chosen"}
         fields = {}
         # A line that is reconfigured drives all the meters that it has.
@@ -100,7 +100,6 @@ class PlcSteps[R: FlowResult[Any, Any]](ConfirmSteps[R]):
             },
         )
 
-    @override
     async def _async_recognise_with_consent(self) -> None:
         self._consent = None
         async with self._line() as line:

@@ -5,7 +5,7 @@ from typing import Any
 from homeassistant.helpers.selector import TextSelector, TextSelectorConfig
 import probatio
 
-from ..lines.scan import Scan, listed
+from ..lines.registers.scan import Scan, listed
 
 
 def left_out(scanned: Scan) -> dict[str, str]:

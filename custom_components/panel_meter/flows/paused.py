@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import HomeAssistant
 
-from ..lines.links import RECONNECT_PAUSE
+from ..lines.transport.links import RECONNECT_PAUSE
 
 
 @asynccontextmanager

@@ -13,7 +13,7 @@ import probatio
 from ..const import LOGGER
 from ..lines.errors import LineError
 from ..lines.line import Line
-from ..lines.scan import Scan, scan
+from ..lines.registers.scan import Scan, scan
 from ..meters.detect import answers_everywhere, recognise_all
 from ..meters.driver import Profile
 from ..meters.hold_off import on_own_port
@@ -98,11 +98,6 @@ class ScanSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
         """Return the address to keep, of those at which one meter answers."""
         return aliases[:1]
 
-    async def _async_recognise_with_consent(self) -> None:
-        self._consent = None
-        async with self._line() as line:
-            await self._async_recognise(line)
-
     async def _async_begin(self, work: Callable[[], Coroutine[Any, Any, None]]) -> R:
         # Not eagerly: work that failed at once would have the form's input sent on.
         self._task = self.hass.async_create_task(work(), eager_start=False)
@@ -135,15 +130,9 @@ class ScanSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
             return await self.async_step_consent()
         return await self._async_scanned()
 
+    @abstractmethod
     async def async_step_consent(self, user_input: dict[str, Any] | None = None) -> R:
         """Show what will be written, before anything is."""
-        if user_input is not None:
-            return await self._async_begin(self._async_recognise_with_consent)
-        return self.async_show_form(
-            step_id="consent",
-            data_schema=probatio.Schema({}),
-            description_placeholders=self._consent,
-        )
 
     def _form(
         self,

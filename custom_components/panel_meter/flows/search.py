@@ -11,7 +11,7 @@ from homeassistant.core import HomeAssistant
 from ..const import CONF_EXCLUSIVE
 from ..lines.errors import EchoError, LineError, LinkError, NoAnswerError
 from ..lines.line import Line, NetworkLink, Protocol
-from ..lines.scan import Progress, Scan, expect_any_device, scan
+from ..lines.registers.scan import Progress, Scan, expect_any_device, scan
 from ..runtime.connection import line_for_flow, timing_in
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.modbus import as_udp, in_use_as, other_framing

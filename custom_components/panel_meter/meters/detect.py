@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..lines.errors import BadReplyError, EchoError, NoAnswerError, RefusedError
 from ..lines.line import Line, Protocol
-from ..lines.scan import LEAST_PATIENCE, Progress, expect_any_device, scan
+from ..lines.registers.scan import LEAST_PATIENCE, Progress, expect_any_device, scan
 from .driver import Profile
 from .families import families_on
 

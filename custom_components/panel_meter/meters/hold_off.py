@@ -3,7 +3,7 @@
 import zlib
 
 from ..lines.line import Line
-from ..lines.station import RegisterLine
+from ..lines.registers.station import RegisterLine
 from .driver import Profile
 from .families import families_on
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 from ..lines.line import Layout, RegisterStation, Span
-from ..lines.twice import TwiceReader
+from ..lines.registers.twice import TwiceReader
 from .alike import by_key, one_copy
 from .clock import CLOCK_DRIFT, drift
 from .confirm import confirm, send_once

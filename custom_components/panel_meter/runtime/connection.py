@@ -21,8 +21,8 @@ from modbus_connection import ModbusUnit
 from ..const import CONF_EXCLUSIVE, CONF_MESSAGE_GAP, CONF_RELEASE_WHEN_IDLE
 from ..lines.errors import LinkError
 from ..lines.line import Line, Protocol, Timing
-from ..lines.links import RECONNECT_PAUSE
 from ..lines.modbus import ModbusParams, UnitProvider
+from ..lines.transport.links import RECONNECT_PAUSE
 from .kinds import KINDS
 from .neighbours import neighbours_on
 from .quirks import quirks_for_flow

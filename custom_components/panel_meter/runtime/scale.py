@@ -9,7 +9,7 @@ from homeassistant.core import HomeAssistant, callback
 from ..accounting.bookkeeper import Bookkeeper
 from ..lines.errors import BadReplyError, IllegalFunctionError, LineError
 from ..lines.line import Line
-from ..lines.scan import expect_any_device
+from ..lines.registers.scan import expect_any_device
 from ..meters.driver import Driver, OtherMeterError, Profile, ProfileChangedError
 from ..meters.hold_off import hold_off
 from .notices import async_raise_notice, async_withdraw_notice

@@ -6,7 +6,7 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import CONF_DEVICE
 from homeassistant.core import HomeAssistant, callback
 
-from ..lines.links import device_name
+from ..lines.transport.links import device_name
 
 
 @callback

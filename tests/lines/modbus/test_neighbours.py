@@ -9,8 +9,8 @@ import pytest
 
 from custom_components.panel_meter.lines.errors import LineError, NoAnswerError
 from custom_components.panel_meter.lines.line import Timing
-from custom_components.panel_meter.lines.links import RECONNECT_PAUSE
-from custom_components.panel_meter.lines.scan import scan
+from custom_components.panel_meter.lines.registers.scan import scan
+from custom_components.panel_meter.lines.transport.links import RECONNECT_PAUSE
 from meterlab.gateways import GATEWAYS
 from tests.cancelling import cancelled_at
 from tests.hurry import hurried, now

@@ -23,7 +23,7 @@ from slmp import (
 
 from ..errors import LinkError
 from ..line import NetworkLink
-from ..links import RECONNECT_PAUSE, causes, link_error
+from ..transport.links import RECONNECT_PAUSE, causes, link_error
 from .devices import Device, reference
 from .words import Words
 

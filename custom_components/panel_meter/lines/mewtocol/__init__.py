@@ -9,11 +9,11 @@ import re
 
 from ..errors import BadReplyError, NoAnswerError, RefusedError
 from ..line import Layout, Link, Protocol, SerialLink, Span, Timing
-from ..links import character_time
-from ..plan import Block
+from ..registers.plan import Block
+from ..registers.station import PlannedStation, RegisterLine
 from ..scheduling.exchanges import Outcome
 from ..scheduling.late_replies import Request
-from ..station import PlannedStation, RegisterLine
+from ..transport.links import character_time
 from .frames import (
     Frame,
     RegistrationError,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from ..line import Span
-from ..plan import Block, block
+from ..registers.plan import Block, block
 
 _MOST_WORDS = 16
 _COPIES = 2

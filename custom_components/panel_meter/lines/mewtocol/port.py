@@ -9,8 +9,8 @@ from typing import override
 
 from ..errors import BadReplyError, ForeignReplyError, NoAnswerError
 from ..line import Link, SerialLink
-from ..own_port import OwnPort, Receiver
-from ..port import Unasked
+from ..transport.own_port import OwnPort, Receiver
+from ..transport.port import Unasked
 from .frames import Frame, Parser, refusal
 
 _MOST_FRAMES = 16

@@ -8,11 +8,11 @@ from pymodbus.framer import FramerRTU
 
 from ..errors import EchoError, LineError, NoAnswerError, RefusedError
 from ..line import Link, Protocol, SerialLink, Timing
-from ..links import character_time
 from ..notice import Symptom
+from ..registers.station import PlannedStation, RegisterLine
 from ..scheduling.exchanges import HOPELESS, Outcome
 from ..scheduling.late_replies import Request
-from ..station import PlannedStation, RegisterLine
+from ..transport.links import character_time
 from .exclusive import ExclusivePort
 from .port import ModbusPort
 from .shared import SharedPort

@@ -23,9 +23,9 @@ from pymodbus.pdu.register_message import (
 
 from ..errors import BadReplyError, ForeignReplyError, NoAnswerError
 from ..line import Link, SerialLink
-from ..links import character_time
-from ..own_port import OwnPort, Receiver
-from ..port import Unasked
+from ..transport.links import character_time
+from ..transport.own_port import OwnPort, Receiver
+from ..transport.port import Unasked
 from .port import ModbusPort, refusal
 from .unasked import replies_in
 

@@ -12,7 +12,7 @@ from ..errors import (
     LineError,
     RefusedError,
 )
-from ..port import Port
+from ..transport.port import Port
 
 # The exceptions by which a gateway says that a unit did not answer.
 GATEWAY_CODES = (0x0A, 0x0B)

@@ -28,7 +28,7 @@ from ..errors import (
     NoAnswerError,
 )
 from ..line import Line, Link, NetworkLink, SerialLink
-from ..links import (
+from ..transport.links import (
     CONNECT_TIMEOUT,
     RECONNECT_PAUSE,
     causes,

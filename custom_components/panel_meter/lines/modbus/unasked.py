@@ -2,7 +2,7 @@
 
 from pymodbus.framer import FramerRTU
 
-from ..port import Unasked
+from ..transport.port import Unasked
 from .port import GATEWAY_CODES
 
 _READS = (0x03, 0x04)

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from ...lines.errors import LineError
 from ...lines.line import RegisterStation
-from ...lines.twice import TwiceReader
+from ...lines.registers.twice import TwiceReader
 from ..confirm import PATIENCE
 from ..driver import MeterError
 from .table import LAYOUT

@@ -22,8 +22,8 @@ import probatio
 from ...const import CONF_BAUDRATE, CONF_PARITY, CONF_STOPBITS
 from ...flows.parsing import InputError, parse_host
 from ...lines.line import Line, Link, NetworkLink, Protocol, SerialLink, Timing
-from ...lines.links import device_name
 from ...lines.modbus import UnitProvider
+from ...lines.transport.links import device_name
 
 type Data = Mapping[str, Any]
 # Holds a unit on Home Assistant's shared Modbus connection; None on an exclusive line.

@@ -3,11 +3,11 @@
 import asyncio
 from collections import deque
 
-from .line import Line
-from .notice import Symptom
-from .port import Unasked
-from .quirks import MOST
-from .scheduling.exchanges import HOPELESS
+from ..line import Line
+from ..notice import Symptom
+from ..quirks import MOST
+from ..scheduling.exchanges import HOPELESS
+from ..transport.port import Unasked
 
 _MOST_OWED = 64
 # Seconds. A gateway that queues may be this far behind.

@@ -13,8 +13,8 @@ from urllib.parse import parse_qs, urlsplit
 
 import serialx
 
-from .errors import DroppedError, LinkError
-from .line import Link, NetworkLink, SerialLink
+from ..errors import DroppedError, LinkError
+from ..line import Link, NetworkLink, SerialLink
 
 CONNECT_TIMEOUT = 5.0
 # A gateway that takes one connection needs a moment to see that the last has gone.

@@ -6,7 +6,7 @@ from hypothesis import given, settings, strategies as st
 import pytest
 
 from custom_components.panel_meter.lines.line import Layout, Span
-from custom_components.panel_meter.lines.plan import plan
+from custom_components.panel_meter.lines.registers.plan import plan
 
 OPEN = Layout(125, (range(0x10000),))
 

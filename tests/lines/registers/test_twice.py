@@ -7,7 +7,7 @@ import pytest
 
 from custom_components.panel_meter.lines.errors import BadReplyError, LineError
 from custom_components.panel_meter.lines.line import Layout, Span
-from custom_components.panel_meter.lines.twice import TwiceReader
+from custom_components.panel_meter.lines.registers.twice import TwiceReader
 from meterlab.faults import Fault
 from meterlab.gateways import second_master
 from tests.hurry import hurried

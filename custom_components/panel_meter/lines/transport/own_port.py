@@ -4,9 +4,9 @@ from abc import abstractmethod
 import asyncio
 from typing import override
 
-from .cancelling import finish
-from .errors import LinkError
-from .line import Link, SerialLink
+from ..cancelling import finish
+from ..errors import LinkError
+from ..line import Link, SerialLink
 from .links import dropped, link_error, open_link
 from .port import Port
 

@@ -7,21 +7,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from .errors import (
+from ..errors import (
     BadReplyError,
     GatewayNoAnswerError,
     IllegalAddressError,
     IllegalValueError,
     NoAnswerError,
 )
-from .keeper import LinkKeeper
-from .line import BaseLine, Layout, Link, RegisterStation, Span, Timing
-from .links import character_time
+from ..line import BaseLine, Layout, Link, RegisterStation, Span, Timing
+from ..scheduling.exchanges import Exchanges, Outcome
+from ..scheduling.late_replies import Strays
+from ..transport.keeper import LinkKeeper
+from ..transport.links import character_time
+from ..transport.port import Port, Unasked
 from .long_reads import LongReads, Proven
 from .plan import Block, block, plan
-from .port import Port, Unasked
-from .scheduling.exchanges import Exchanges, Outcome
-from .scheduling.late_replies import Strays
 from .unasked import UnaskedReplies
 
 # Seconds by which we outwait a gateway's own timeout.

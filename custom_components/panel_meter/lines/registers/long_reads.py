@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from .errors import BadReplyError, DroppedError, EchoError, NoAnswerError, RefusedError
-from .line import Line
+from ..errors import BadReplyError, DroppedError, EchoError, NoAnswerError, RefusedError
+from ..line import Line
 
 # Multiples of four, so that no value of two or four registers is cut.
 _LENGTHS = (4, 8, 12, 16, 24, 32, 48, 64, 96)

@@ -9,10 +9,10 @@ import socket
 
 import pytest
 
-from custom_components.panel_meter.lines import links
 from custom_components.panel_meter.lines.errors import LineError, LinkError
 from custom_components.panel_meter.lines.line import NetworkLink, SerialLink, Timing
 from custom_components.panel_meter.lines.modbus import shared as modbus_shared
+from custom_components.panel_meter.lines.transport import links
 from meterlab.bus import Bus
 from meterlab.ports import SerialPort
 from tests.lines.modbus.bench import bench, line_on

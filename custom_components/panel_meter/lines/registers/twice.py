@@ -8,8 +8,8 @@ where the meter allows it.
 from collections.abc import Iterable
 from itertools import cycle, islice
 
-from .errors import BadReplyError, IllegalAddressError, IllegalValueError
-from .line import Layout, RegisterStation, Span
+from ..errors import BadReplyError, IllegalAddressError, IllegalValueError
+from ..line import Layout, RegisterStation, Span
 from .plan import Block, block, plan
 
 _MOST_REREADS = 4

@@ -3,7 +3,7 @@
 import pytest
 
 from custom_components.panel_meter.lines.errors import LineError
-from custom_components.panel_meter.lines.scan import scan
+from custom_components.panel_meter.lines.registers.scan import scan
 from meterlab.faults import Fault
 from meterlab.gateways import GATEWAYS, second_master
 from tests.hurry import hurried, now

@@ -4,7 +4,7 @@ from functools import lru_cache
 import math
 from typing import NamedTuple
 
-from .line import Layout, Span
+from ..line import Layout, Span
 
 
 class Block(NamedTuple):

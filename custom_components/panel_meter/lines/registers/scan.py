@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from .errors import BadReplyError, LineError, NoAnswerError
-from .line import Line
-from .quirks import MOST
-from .scheduling.exchanges import Outcome
-from .scheduling.scheduler import Priority
+from ..errors import BadReplyError, LineError, NoAnswerError
+from ..line import Line
+from ..quirks import MOST
+from ..scheduling.exchanges import Outcome
+from ..scheduling.scheduler import Priority
 from .station import ABSENT_MARGIN, PlannedStation, Probe, RegisterLine
 
 type Progress = Callable[[float], None]

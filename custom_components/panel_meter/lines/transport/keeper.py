@@ -6,7 +6,7 @@ from contextlib import suppress
 from contextvars import Context
 import math
 
-from .errors import (
+from ..errors import (
     BadReplyError,
     DroppedError,
     ForeignReplyError,
@@ -15,11 +15,11 @@ from .errors import (
     NoAnswerError,
     RefusedError,
 )
-from .line import Line
+from ..line import Line
+from ..scheduling.exchanges import HOPELESS
+from ..scheduling.late_replies import Strays
 from .links import RECONNECT_PAUSE
 from .port import Port
-from .scheduling.exchanges import HOPELESS
-from .scheduling.late_replies import Strays
 
 # After so many exchanges in a row without a reply, the link itself may be dead.
 _MUTE_AFTER = 4

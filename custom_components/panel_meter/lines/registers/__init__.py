@@ -1,0 +1,1 @@
+"""What Modbus and MEWTOCOL lines do alike: scanning, and reading registers safely."""
