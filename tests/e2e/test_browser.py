@@ -1,3 +1,4 @@
+from datetime import UTC, datetime, timedelta
 import re
 
 from playwright.async_api import expect
@@ -10,7 +11,7 @@ from meterlab.me96 import Me96, Me96Modbus
 from meterlab.ports import TcpPort
 from meterlab.strangers import FloatMeter
 from tests.e2e.browser import CHROMIUM, logged_in
-from tests.e2e.watch import complaints
+from tests.e2e.watch import complaints, eventually
 from tests.miswired import wire
 from tests.rig import until
 
@@ -29,7 +30,7 @@ def shown(value):
 @pytest.mark.parametrize("python", ["newest"], indirect=True)
 async def test_a_user_goes_from_the_scan_to_a_filled_dashboard(real, tmp_path):
     client = real.client
-    meter = Me96("ME96SSHB", "3P4W")
+    meter = Me96("ME96SSHB", "3P4W", age=2 * 86400)
     meter.pin(voltage_l1_n=229.7, current_l1=82.2, active_power=41250)
     feeder = wire(Me96("ME96SSRA"), cts=(0, 2, 1))
     bus = Bus({2: Me96Modbus(meter), 3: Me96Modbus(feeder), 9: FloatMeter()})
@@ -64,7 +65,11 @@ async def test_a_user_goes_from_the_scan_to_a_filled_dashboard(real, tmp_path):
         await expect(page.get_by_text("229.7 V · 41.25 kW").first).to_be_visible()
         await page.locator("ha-selector-select", has_text="Main meter").click()
         await page.get_by_role("menuitem", name="2: Mitsubishi").click()
-        await page.get_by_text("Add the other meters").click()
+        await (
+            page.locator("ha-selector-boolean", has_text="Add the other meters")
+            .locator("ha-switch")
+            .click()
+        )
         await look("4-confirm")
         await press("Submit")
         await press("finish")
@@ -83,7 +88,7 @@ async def test_a_user_goes_from_the_scan_to_a_filled_dashboard(real, tmp_path):
         await page.goto(f"{client.url}/config/devices/device/{ids['ME96SSRA 3']}")
         check = page.locator("hui-button-entity-row", has_text="Check installation")
         await check.get_by_role("button", name="Press").click()
-        await page.get_by_text("Notifications", exact=True).click()
+        await page.locator("#sidebar-notifications").click()
         notice = page.locator(
             "persistent-notification-item", has_text="Installation check"
         )
@@ -91,9 +96,22 @@ async def test_a_user_goes_from_the_scan_to_a_filled_dashboard(real, tmp_path):
         await expect(notice.locator("img")).to_have_js_property("naturalWidth", 480)
         await look("6-check")
 
+        (grid,) = (await client.command("energy/get_prefs"))["energy_sources"]
+
+        async def has_history():
+            hours = await client.command(
+                "recorder/statistics_during_period",
+                statistic_ids=[grid["stat_energy_from"]],
+                start_time=(datetime.now(UTC) - timedelta(days=1)).isoformat(),
+                period="hour",
+            )
+            return len(hours.get(grid["stat_energy_from"], ())) > 20
+
+        await eventually(has_history, True, 90)
         await page.goto(f"{client.url}/energy/electricity")
-        await expect(page.locator("hui-energy-distribution-card")).to_be_visible()
-        await expect(page.locator("hui-energy-devices-graph-card")).to_be_visible()
+        for card in ("distribution", "devices-graph"):
+            cards = page.locator(f"hui-energy-{card}-card")
+            await expect(cards.filter(visible=True)).to_be_visible()
         await look("7-energy")
         await page.goto(f"{client.url}/energy/now")
         await expect(page.get_by_text(shown(r"41\.\d+ kW")).first).to_be_visible()

@@ -40,12 +40,18 @@ _CANCELLED = 0.25
 _POSSIBLE = ((-65, 92), (-92, -86))
 # A load between two lines sets its phases 60° apart; a miswiring, 120° or more.
 _WIDEST_SPREAD = 100
+# An odd mix of sound loads can reach this spread, and this angle on one phase.
+_ODD_SPREAD = 150
+_ODD_ANGLE = 125
 # Beyond this angle, power surely flows backwards.
 _BACKWARD = 95
-# Degrees within which phases mirror each other.
-_MIRRORED = 10
+# Degrees within which phases must match, where generation is possible, and the least
+# angle at which var show their sign.
+_MATCHING = 12
+_LEAST_ANGLE = 10
 # The least current as a share of the greatest, in a balanced load.
-_BALANCED = 0.5
+_BALANCED = 0.6
+_ROUGHLY_BALANCED = 0.5
 
 
 async def take_snapshots(
@@ -165,12 +171,14 @@ def _judge_phases(
     explanations = explain(angles, snapshot.wiring)
     total = angle_of(sum(powers.values()))
     balance = min(loaded.values()) / max(loaded.values())
-    if abs(total) <= _BACKWARD and max(map(abs, angles.values())) <= _BACKWARD + 30:
-        # A load between two lines can turn one phase this far: the fit must be close.
-        explanations = [e for e in explanations if e.alike and balance >= _BALANCED]
-    if spread(angles.values()) < _WIDEST_SPREAD and any(
-        low <= total <= high for low, high in _POSSIBLE
-    ):
+    apart = spread(angles.values())
+    furthest = max(map(abs, angles.values()))
+    if abs(total) <= _BACKWARD and apart < _ODD_SPREAD and furthest < _ODD_ANGLE:
+        # It may be an odd mix of sound loads, so only a close fit counts.
+        explanations = [
+            e for e in explanations if e.alike and balance >= _ROUGHLY_BALANCED
+        ]
+    if apart < _WIDEST_SPREAD and any(low <= total <= high for low, high in _POSSIBLE):
         return _cannot_tell(Kind.UNUSUAL_LOAD, odd)
     causes = tuple(explanation.cause for explanation in explanations)
     backward = tuple(name for name, angle in angles.items() if abs(angle) > _BACKWARD)
@@ -197,7 +205,7 @@ def _judge_phases(
 def _is_plain_swap(explanation: Explanation) -> bool:
     """Tell if two phases' var are far apart in a way that generation does not cause."""
     kinds = [finding.kind for finding in explanation.cause]
-    return kinds == [Kind.SWAPPED_CTS] and explanation.alike
+    return kinds == [Kind.SWAPPED_CTS] and spread(explanation.angles) <= _MATCHING
 
 
 def _is_mirror_image(explanation: Explanation) -> bool:
@@ -207,7 +215,8 @@ def _is_mirror_image(explanation: Explanation) -> bool:
         not others
         and first.kind is Kind.REVERSED_CT
         and len(first.phases) < len(angles)
-        and spread(angles) <= _MIRRORED <= min(map(abs, angles))
+        and spread(angles) <= _MATCHING
+        and min(map(abs, angles)) >= _LEAST_ANGLE
     )
 
 
