@@ -302,6 +302,9 @@ def test_halves_that_cancel_in_the_total_have_one_reversed_ct():
 
     assert causes(halves(390)) == [[("reversed_ct", "l1")], [("reversed_ct", "l2")]]
     assert kinds(halves(5430)) == [("three_wire",)]
+    # An idle motor, on a meter without var whose power factor is at its range's end.
+    idle = Snapshot.of("1p3w_1n2", values | {"active_power": 390, "power_factor": 0.5})
+    assert kinds(check([idle], False)) == [("three_wire",)]
 
 
 def test_values_that_the_meter_does_not_give_are_not_guessed():

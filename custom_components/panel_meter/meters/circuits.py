@@ -126,5 +126,7 @@ def _power(known: Mapping[str, float], suffix: str, va: float = 0) -> complex | 
         return None
     # Only the ME96SSE and SSEA give no var, and their power factor is negative for
     # lead. Its range ends at 0.5, so volts times amperes is used where it is known.
-    va = va or (abs(watts / factor) if factor else 0)
+    if not va and abs(factor) <= 0.5:
+        return None
+    va = va or abs(watts / factor)
     return complex(watts, math.copysign(max(va**2 - watts**2, 0) ** 0.5, factor))
