@@ -1,5 +1,6 @@
 """Keeps one meter's values up to date, at the times that its line allows."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from datetime import datetime
 from functools import partial
@@ -21,7 +22,6 @@ from .meters.alike import by_key, one_copy
 from .meters.driver import ProfileChangedError
 from .meters.families import families_on
 from .meters.points import Counter, Pace, Value
-from .meters.registers import RegisterDriver
 from .runtime.errors import translated
 from .runtime.health import HEALTH_POINTS, health
 from .runtime.holds import Holds
@@ -33,6 +33,8 @@ _PACES = {
     Priority.STATUS: Pace.STATUS,
     Priority.MEASUREMENT: Pace.MEASUREMENT,
 }
+# Seconds for the line's next request to leave, so that states are written meanwhile.
+_NEXT_REQUEST_FIRST = 0.001
 _PRIORITIES = {pace: priority for priority, pace in _PACES.items()}
 
 
@@ -110,8 +112,8 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             return
         interval = entry.options.get(CONF_SCAN_INTERVAL, DEFAULT_SCAN_INTERVAL)
         periods = {Priority.MEASUREMENT: interval, Priority.SLOW: SLOW_INTERVAL}
-        # At one pace, status and measurements share a poll, and so often a request.
-        if interval <= STATUS_INTERVAL and isinstance(self.driver, RegisterDriver):
+        # At one pace, one poll for both saves a request.
+        if interval <= STATUS_INTERVAL and self.driver.status_with_measurements:
             self._priorities = {**_PRIORITIES, Pace.STATUS: Priority.MEASUREMENT}
         else:
             periods[Priority.STATUS] = min(interval, STATUS_INTERVAL)
@@ -234,6 +236,8 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             return
         with self.holds.polling() as outdated:
             values = await self.driver.read(keys) if keys else {}
+            if pace is Pace.MEASUREMENT:
+                await asyncio.sleep(_NEXT_REQUEST_FIRST)
         gone = keys - values.keys() - outdated
         if outdated:
             values = {key: values[key] for key in values.keys() - outdated}

@@ -126,6 +126,8 @@ class Driver(ABC):
     decimals: Mapping[str, int] = {}
     # The most seconds that the meter takes to measure again after a setting.
     restart_time: ClassVar[float] = 0
+    # Whether one request can read its status together with some measurements.
+    status_with_measurements: ClassVar[bool] = False
     # Whether a reset or preset may take that long too.
     restarts_after_commands: ClassVar[bool] = False
 

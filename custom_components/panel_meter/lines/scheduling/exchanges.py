@@ -22,8 +22,8 @@ from .scheduler import Scheduler
 
 # A meter that missed this many replies in a row is not asked twice.
 HOPELESS = 3
-# So many replies that all differ may just be live values.
-_MOST_COMPARED = 3
+# After so many replies that all differ, the wire is held until none can be a stray.
+_MOST_COMPARED = 5
 # Further attempts at a request whose replies a second master's keep spoiling.
 _CONTESTED_TRIES = 6
 _UNANSWERED = (NoAnswerError, BadReplyError, DroppedError)
@@ -96,6 +96,9 @@ class Exchanges:
             return (await self._answer(request, write, repeatable, writes=True)).reply
         replies: list[T] = []
         while len(replies) < _MOST_COMPARED:
+            if len(replies) > 1:
+                # Live values never agree. Others may use the wire during this wait.
+                await asyncio.sleep(self._strays.seconds_left(self.address, request))
             reply, suspect = await self._answer(
                 request, read, repeatable, again=bool(replies)
             )

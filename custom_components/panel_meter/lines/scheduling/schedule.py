@@ -92,11 +92,6 @@ class Schedule:
         return all(job.succeeded for job in self._jobs.values())
 
     @property
-    def failed(self) -> bool:
-        """Whether a poll has failed, and the meter is not yet given up."""
-        return not self.is_lost and any(job.failed for job in self._jobs.values())
-
-    @property
     def demand(self) -> float:
         """The share of the wire that these polls need in order to keep their pace."""
         if not self._live:

@@ -39,8 +39,9 @@ _SEARCH_SHARE = 0.1
 _MOST_SEARCH_SHARE = 0.25
 # Seconds that a search with a short timeout usually takes.
 _SHORT_SEARCH_COST = 0.2
+_FULL_ABOVE = 0.7
 _SHORT_SEARCH_PAUSE = 5.0
-_USUAL_SEARCH_PAUSE = 15.0
+_USUAL_SEARCH_PAUSE = 12.0
 _LONGEST_SEARCH_PAUSE = 45.0
 _MOST_DOUBLINGS = 6
 
@@ -221,7 +222,9 @@ class Scheduler:
         if self._all_lost or self._parallel:
             pause = min(growing, _SHORT_SEARCH_PAUSE)
         else:
-            pause = min(2 * growing, cost / _SEARCH_SHARE, _USUAL_SEARCH_PAUSE)
+            pause = _USUAL_SEARCH_PAUSE
+            if self._demand <= _FULL_ABOVE:
+                pause = min(pause, 2 * growing, cost / _SEARCH_SHARE)
             if self._short_timeouts.proven:
                 cost = lost * _SHORT_SEARCH_COST
             pause = max(pause, cost / _MOST_SEARCH_SHARE)
@@ -255,10 +258,10 @@ class Scheduler:
             for schedule in self._schedules
         ):
             self._silent[address] = error
-            # Those that missed their retries before this one did need no third try.
+            # With one more silent, those that missed earlier may need no retry.
             for schedule in self._schedules:
                 other = schedule.address
-                if other != address and schedule.failed and self.is_silent(other):
+                if other != address and not schedule.is_lost and self.is_silent(other):
                     schedule.lose(error)
             if not self._silence_timer:
                 self._silence_timer = loop.call_at(

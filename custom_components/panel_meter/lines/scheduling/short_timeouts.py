@@ -89,7 +89,8 @@ class ShortTimeouts:
         # Not while it is still being found out which meters are dead.
         if self._others_silent_since(address) < inf:
             return True
-        if now - searched.get(address, -inf) < _FULL_SEARCH_OF_ONE_EVERY:
+        last_full = max(searched.get(address, -inf), self._stats[address].silent_since)
+        if now - last_full < _FULL_SEARCH_OF_ONE_EVERY:
             return True
         if address != min(lost, key=lambda other: searched.get(other, -inf)):
             return True

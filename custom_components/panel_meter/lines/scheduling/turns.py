@@ -11,7 +11,7 @@ from ..errors import LinkError
 # Seconds after a further meter has fallen silent for which the line counts as held up.
 _HELD_UP_FOR = 10.0
 # Seconds for which a retry, or a slow poll, then gives way, for each silent meter.
-_HANDICAP = 0.5
+_HANDICAP = 0.25
 
 
 class Priority(IntEnum):
@@ -64,7 +64,9 @@ class Lane:
         self._busy = 0.0
         # The addresses whose last reply was missed.
         self._silent: set[int] = set()
-        self._held_up_at = -math.inf
+        # Those that have answered since the latest run of silences began.
+        self._heard: set[int] = set()
+        self._held_up_at = self._fell_silent_at = -math.inf
         self._wants_sound = False
         self._log_served = -math.inf
         self._free = asyncio.Event()
@@ -80,8 +82,8 @@ class Lane:
             self._taken_at = loop.time()
             self._free.clear()
             return
-        # A retry queues anew, since other meters may have fallen silent too.
-        retry = self.hurried and address in self._silent and claim.first_turn
+        # A silent meter queues anew, since others may have fallen silent too.
+        retry = self.hurried and address in self._silent
         since = loop.time() if retry or claim.due is None else claim.due
         waiter = _Waiter(claim, address, since, loop.create_future())
         self._waiters.append(waiter)
@@ -98,9 +100,17 @@ class Lane:
         It may have had a `short` timeout, on a line where those have proved `safe`.
         """
         self._wants_sound = failed and not (short and safe)
-        if failed and short and address not in self._silent:
-            self._held_up_at = asyncio.get_running_loop().time()
-        (self._silent.add if failed else self._silent.discard)(address)
+        if not failed:
+            self._silent.discard(address)
+            self._heard.add(address)
+        elif address not in self._silent:
+            now = asyncio.get_running_loop().time()
+            if now - self._fell_silent_at > _HELD_UP_FOR:
+                self._heard.clear()
+            self._heard.discard(address)
+            self._silent.add(address)
+            self._fell_silent_at = now
+            self._held_up_at = now if short else self._held_up_at
 
     def release(self, quiet: float = 0.0) -> None:
         """Hand the wire on after `quiet` seconds.
@@ -144,14 +154,16 @@ class Lane:
             self._log_served = now
         chosen.granted.set_result(None)
 
-    def _rank(self, now: float, waiter: _Waiter) -> tuple[int, int, float, float]:
+    def _rank(self, now: float, waiter: _Waiter) -> tuple[int, float, float, float]:
         claim, since = waiter.claim, waiter.since
         if claim.priority is Priority.WRITE:
             return 0, 0, 0, since
         # After a timeout comes the meter that is likeliest to be sound. Those that die
         # together, with a board or a cable, tend to have neighbouring addresses.
-        distance = 0
-        if self._wants_sound:
+        distance = 0.0
+        if self._wants_sound and waiter.address in self._heard:
+            distance = math.inf
+        elif self._wants_sound:
             distance = min(abs(waiter.address - silent) for silent in self._silent)
         tolerance = 0.0 if self.crowded else 1.0
         # Logs are late as one, or a line's worth would all jump the queue together.

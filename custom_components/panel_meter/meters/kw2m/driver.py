@@ -31,6 +31,7 @@ _COUNTED_ON = 10_000
 class Kw2mDriver(RegisterDriver[None]):
     """A main unit with its expansion units."""
 
+    status_with_measurements = True
     single_writes = True
     scale = None
 

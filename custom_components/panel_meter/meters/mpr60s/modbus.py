@@ -56,6 +56,7 @@ _FILES = {"reset_energy_log": [ENERGY_FILE], "reset_data_log": list(DATA_FILES)}
 class Mpr60sDriver(RegisterDriver[Scale]):
     """An MPR60S of any variant."""
 
+    status_with_measurements = True
     single_writes = True
     station: ModbusStation
 
