@@ -9,6 +9,7 @@ from homeassistant.data_entry_flow import FlowResultType
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
+from custom_components.panel_meter import PLATFORMS
 from custom_components.panel_meter.entity import MeterEntity
 from custom_components.panel_meter.meters.detect import recognise
 from custom_components.panel_meter.runtime.connection import line_for_flow
@@ -220,8 +221,17 @@ class MeterView:
             (DOMAIN, self.subentry_id), self.entry.entry_id
         )
 
+    def _find(self, key):
+        find, unique_id = (
+            er.async_get(self.hass).async_get_entity_id,
+            f"{self.subentry_id}_{key}",
+        )
+        return next(filter(None, (find(p, DOMAIN, unique_id) for p in PLATFORMS)), None)
+
     def entity_id(self, key):
-        return self.entries[key].entity_id
+        if not (entity_id := self._find(key)):
+            raise KeyError(key)
+        return entity_id
 
     def state(self, key):
         return self.hass.states.get(self.entity_id(key))
@@ -233,7 +243,7 @@ class MeterView:
         """Wait until the line's own polling shows a state."""
         try:
             await until(
-                lambda: key in self.entries and self.state(key) and self[key] == state,
+                lambda: self._find(key) and self.state(key) and self[key] == state,
                 seconds,
             )
         except AssertionError:
