@@ -17,7 +17,11 @@ from custom_components.panel_meter.flows.parsing import (
 )
 from custom_components.panel_meter.lines.errors import IllegalAddressError, LineError
 from custom_components.panel_meter.lines.line import Line, RegisterStation, Timing
-from custom_components.panel_meter.lines.registers.scan import listed, scan
+from custom_components.panel_meter.lines.registers.scan import (
+    SLOW_GATEWAY,
+    listed,
+    scan,
+)
 from custom_components.panel_meter.meters.detect import answers_everywhere, recognise
 from custom_components.panel_meter.meters.driver import Driver
 from custom_components.panel_meter.meters.families import families_on
@@ -62,9 +66,10 @@ async def survey(args: Namespace) -> dict[int, Seen]:
     try:
         progress(f"Scanning {kind.title(data)}, addresses {wanted}")
         scanned = await scan(line, addresses, args.timeout, _bar)
-        if scanned.may_be_queued and isinstance(kind, NetworkKind):
+        if scanned.may_be_queued:
             progress("Nothing answered. Scanning again, slowly")
-            scanned = await scan(line, addresses, args.timeout, _bar, patient=True)
+            timeout = max(args.timeout, SLOW_GATEWAY)
+            scanned = await scan(line, addresses, timeout, _bar, patient=True)
         scanned.require_meters()
         if scanned.garbled:
             progress(

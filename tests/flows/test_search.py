@@ -1,5 +1,6 @@
 """Adding a line whose gateway is not as its owner thinks, or is shared."""
 
+import logging
 import socket
 from unittest.mock import patch
 
@@ -153,10 +154,7 @@ async def test_a_neighbours_unit_is_listed_and_its_connection_is_the_only_one(ri
 
 async def test_add_meter_holds_no_unit_that_it_only_scanned(hass, rig):
     line = await rig.add(await rig.serve({1: me96(), 3: me96(frequency=50)}))
-    result = await hass.config_entries.subentries.async_init(
-        (line.entry.entry_id, "meter"), context={"source": "user"}
-    )
-    await rig.answer(await rig.answer(result, {"addresses": "1-5"}), {})
+    await rig.answer(await add_meter(rig, line, "1-5"), {})
     await line[3].shows("frequency", "50.0")
     (info,) = async_get_connection_info(hass)
     assert info.units == {line.entry.entry_id: [1, 3]}
@@ -183,3 +181,67 @@ async def test_an_adapter_that_is_replaced_by_a_gateway_keeps_every_entity(hass,
     assert entry.title == f"{gateway.host}:{gateway.port}"
     await meter.shows("frequency", "50.0")
     assert {k: (e.id, e.entity_id) for k, e in meter.entries.items()} == before
+
+
+async def add_meter(rig, line, addresses):
+    result = await rig.hass.config_entries.subentries.async_init(
+        (line.entry.entry_id, "meter"), context={"source": "user"}
+    )
+    return await rig.answer(result, {"addresses": addresses})
+
+
+@pytest.mark.parametrize("level", [logging.NOTSET, logging.ERROR])
+async def test_add_meter_finds_slow_meters_on_shared_rtu(rig, caplog, level):
+    caplog.set_level(logging.INFO, "tmodbus")
+    caplog.set_level(level, "tmodbus.raw_traffic")
+    caplog.handler.setLevel(logging.NOTSET)
+    meters = Bus({address: me96() for address in (1, 5, 17, 31)})
+    meters.slow = {17: 0.6, 31: 0.95}
+    port = await rig.serve(TcpPort(meters, ModbusRtu()))
+    line = await rig.add(port, scan_interval=10)
+    assert defaults(await add_meter(rig, line, "1-31"))["meters"] == ["5", "17", "31"]
+    assert "recv" not in caplog.text
+    assert logging.getLogger("tmodbus.raw_traffic").level == level
+
+
+async def test_add_meter_lists_a_reply_whose_length_is_garbled(rig):
+    class LongerWhenGarbled(ModbusRtu):
+        def garble(self, frame):
+            return frame[:2] + b"\x57" + frame[3:]
+
+    meters = Bus({address: me96() for address in (1, 5, 7)})
+    meters.twins.add(5)
+    port = await rig.serve(TcpPort(meters, LongerWhenGarbled()))
+    line = await rig.add(port, scan_interval=10)
+    result = await add_meter(rig, line, "1-9")
+    assert (defaults(result)["meters"], filled_in(result)) == (["7"], {"garbled": "5"})
+
+
+async def test_add_meter_takes_15_seconds_at_most_to_find_nothing(hass, rig):
+    line = await rig.add(await rig.serve(TcpPort(bus(), ModbusRtu())), scan_interval=10)
+    began = hass.loop.time()
+    assert (await add_meter(rig, line, "1-31"))["errors"] == {"base": "no_answer"}
+    assert hass.loop.time() - began < 15
+
+
+@pytest.mark.parametrize(("address", "addresses"), [(9, "1-31"), (7, "1-7")])
+async def test_a_silent_gateway_that_queues_for_long(rig, address, addresses):
+    port = await rig.serve(TcpPort(bus(address), ModbusRtu()))
+    port.bus.absent_time = 2.1
+    assert defaults(await scan(rig, port, addresses))["meters"] == [str(address)]
+
+
+async def test_add_meter_waits_for_a_queue_when_the_lines_meter_is_off(rig):
+    port = await rig.serve(TcpPort(Bus({1: me96(), 20: me96()}), ModbusRtu()))
+    line = await rig.add(port, scan_interval=3600)
+    port.bus.absent_time = 1
+    port.bus.dead.add(1)
+    assert defaults(await add_meter(rig, line, "1-31"))["meters"] == ["20"]
+
+
+@pytest.mark.parametrize("kind", ["modbus_tcp", "modbus_rtu_over_tcp"])
+async def test_each_of_a_searchs_links_waits_for_the_gateway(rig, kind):
+    port = await rig.serve(TcpPort(bus()))
+    port.rest = 0.4
+    result = await scan(rig, port, "1", kind, advanced={"exclusive": True})
+    assert defaults(result)["meters"] == ["1"]

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 import asyncio
 from collections.abc import Callable, Collection, Coroutine, Mapping
 from contextlib import AbstractAsyncContextManager
+from functools import partial
 from typing import Any
 
 from homeassistant.config_entries import SOURCE_RECONFIGURE
@@ -13,7 +14,7 @@ import probatio
 from ..const import LOGGER
 from ..lines.errors import LineError
 from ..lines.line import Line
-from ..lines.registers.scan import Scan, scan
+from ..lines.registers.scan import SLOW_GATEWAY, Scan, scan
 from ..meters.detect import answers_everywhere, recognise_all
 from ..meters.driver import Profile
 from ..meters.hold_off import on_own_port
@@ -57,14 +58,18 @@ class ScanSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
 
     async def _async_find(self) -> None:
         """Scan the line as it is described."""
+        timeout = timing_in(self.line_options).timeout
         async with self._line() as line:
-            found = await scan(
+            sweep = partial(
+                scan,
                 line,
                 self.addresses,
-                timing_in(self.line_options).timeout,
-                self.async_update_progress,
+                progress=self.async_update_progress,
                 ours=self._ours(),
             )
+            found = await sweep(timeout)
+            if found.may_be_queued:
+                found = await sweep(max(timeout, SLOW_GATEWAY), patient=True)
             await self._async_take_scan(line, found)
 
     async def _async_take_scan(self, line: Line, scanned: Scan) -> None:

@@ -11,7 +11,7 @@ from homeassistant.core import HomeAssistant
 from ..const import CONF_EXCLUSIVE
 from ..lines.errors import EchoError, LineError, LinkError, NoAnswerError
 from ..lines.line import Line, NetworkLink, Protocol
-from ..lines.registers.scan import Progress, Scan, expect_any_device, scan
+from ..lines.registers.scan import SLOW_GATEWAY, Progress, Scan, expect_any_device, scan
 from ..runtime.connection import line_for_flow, timing_in
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.modbus import as_udp, in_use_as, other_framing
@@ -63,7 +63,7 @@ class Search:
         if await self._try_each(framings):
             return
         failure = min(self._failures, key=_rank)
-        if failure.reason == "no_answer" and self._inconclusive and self._networked:
+        if failure.reason == "no_answer" and self._inconclusive:
             # A gateway's queue may have held every reply back.
             alternatives = self._inconclusive[:1]
         elif failure.reason == "port_closed":
@@ -83,6 +83,9 @@ class Search:
                     return
             self.options = {**self.options, CONF_EXCLUSIVE: True}
         async with line_for_flow(self._hass, self.data, self.options) as line:
+            if self._networked and not self._in_use:
+                # The gateway may not yet have noticed that the scan's link has gone.
+                await self._carries_replies(line)
             yield line
 
     @property
@@ -109,12 +112,15 @@ class Search:
         options = self.options
         if self._scans_exclusively:
             options = {**options, CONF_EXCLUSIVE: True}
+        timeout = timing_in(options).timeout
+        if self._failures and self._networked:
+            await asyncio.sleep(_HANDOVER)
         try:
             async with line_for_flow(self._hass, data, options) as line:
                 self.found = await scan(
                     line,
                     self._addresses,
-                    timing_in(options).timeout,
+                    max(timeout, SLOW_GATEWAY) if patient else timeout,
                     self._progress,
                     ours=self._ours,
                     # Another integration's own flow holds no unit that can be seen.
@@ -130,7 +136,7 @@ class Search:
         return True
 
     async def _carries_replies(self, line: Line) -> bool:
-        """Tell if the shared connection does: it fails on echo, or transaction id 0."""
+        """Tell if a line does. A shared one fails on echo, or transaction id 0."""
         station = line.station(self.found.present[0])
         for _ in range(_SHARED_ATTEMPTS):
             try:

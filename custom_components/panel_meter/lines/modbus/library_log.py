@@ -1,4 +1,4 @@
-"""The one adapter to the log of tmodbus, the library behind the shared connection.
+"""The adapter to the warnings of tmodbus, the library behind the shared connection.
 
 The library warns of every stray byte, and reports them in no other way. This passes
 the first warning of each kind, and hands the bytes to the link's owner. If a release
@@ -44,6 +44,11 @@ class LibraryLog:
         context = copy_context()
         context.run(_OPENER.set, self)
         return context
+
+    @property
+    def is_calling(self) -> bool:
+        """Whether the running callback belongs to a link that this owner opened."""
+        return _OPENER.get() is self
 
     def close(self) -> None:
         """Leave the library's log as it was."""

@@ -1,8 +1,8 @@
 """Modbus on a connection that Home Assistant shares among integrations."""
 
 import asyncio
-from collections.abc import Callable, Collection, Coroutine, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Coroutine, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 import math
 import struct
@@ -38,6 +38,7 @@ from ..transport.links import (
 )
 from .cut_replies import CutReplies
 from .library_log import LibraryLog
+from .library_traffic import overhearing
 from .port import ModbusPort, refusal
 from .shared_call import ends_within, start, stop, take_turn
 from .shared_units import ModbusParams, SharedUnits, UnitProvider
@@ -53,6 +54,7 @@ _QUEUE_REMEMBERED = 60.0
 _TIMEOUT_MARGIN = 0.2
 # What Home Assistant gives RTU over TCP. Any other speed would clash with it.
 _SOCKET_BAUDRATE = 115200
+_MOST_HEARD = 1024
 
 type _Call[T] = Callable[[ModbusUnit], Coroutine[Any, Any, T]]
 
@@ -99,6 +101,11 @@ class SharedPort(ModbusPort):
         self._units = SharedUnits(modbus_params(link, rtu=rtu), provider, line)
         self._log = LibraryLog(self._discarded)
         self._garbled = False
+        # Whether we opened the link, without which its bytes cannot be told as its own.
+        self._opened = False
+        # The scans that listen, and the bytes that they have not yet been told of.
+        self._listeners = 0
+        self._heard = b""
         self._cuts = CutReplies()
         self._echo_heard_at = self._queued_at = self._stalled_at = -math.inf
         # Calls that end by themselves, though nobody may be waiting for them.
@@ -120,6 +127,20 @@ class SharedPort(ModbusPort):
     @override
     def neighbours_stalled(self) -> bool:
         return _now() - self._stalled_at < _QUEUE_REMEMBERED
+
+    @override
+    @contextmanager
+    def listening(self) -> Iterator[bool]:
+        # The library warns of a late Modbus TCP reply.
+        if not self._rtu:
+            yield True
+            return
+        with overhearing(self._hear) as allowed:
+            self._listeners += allowed
+            try:
+                yield allowed and (self._opened or not self.connected)
+            finally:
+                self._listeners -= allowed
 
     @override
     async def connect(self, address: int) -> None:
@@ -208,6 +229,7 @@ class SharedPort(ModbusPort):
 
     async def _open(self, address: int) -> None:
         unit = await self._units.get(address)
+        self._opened = not unit.connected
         turn = await self._queue_up(unit, CONNECT_TIMEOUT)
         if turn.done() and (error := turn.exception()):
             raise link_error(self._link, error) from error
@@ -254,7 +276,7 @@ class SharedPort(ModbusPort):
             raise
         self.sent_at = _now()
         due = self.sent_at + seconds
-        self._garbled, self._log.waiting = False, True
+        self._garbled, self._log.waiting, self._heard = False, True, b""
         try:
             ended = await ends_within(request, seconds)
         except asyncio.CancelledError:
@@ -263,6 +285,8 @@ class SharedPort(ModbusPort):
             raise
         finally:
             self._log.waiting = False
+            if self._heard:
+                self._report(self._heard, own=address if request.done() else None)
         if not ended:
             cut = self._cuts.missed(address, count, self._stalled_at)
             if cut and self.keeps_leftovers and self.has_neighbours:
@@ -298,9 +322,25 @@ class SharedPort(ModbusPort):
         if error := turn.exception():
             raise link_error(self._link, error) from error
 
+    def _hear(self, data: bytes) -> None:
+        if self._log.is_calling:
+            self._heard = (self._heard + data)[-_MOST_HEARD:]
+            if not self._log.waiting and replies_in(self._heard, rtu=True)[0]:
+                self._report(self._heard)
+
     def _discarded(self, heard: bytes | None) -> None:
-        replies, garbled = replies_in(heard, rtu=self._rtu) if heard else ([], True)
+        if not heard:
+            self._garbled = True
+        elif not self._listeners:
+            self._report(heard)
+
+    def _report(self, heard: bytes, own: int | None = None) -> None:
+        """Report the replies in some bytes, all but one from the unit `own`."""
+        replies, garbled = replies_in(heard, rtu=self._rtu)
+        self._heard = b""
         self._garbled |= garbled
+        if answers := [reply for reply in replies if reply.address == own]:
+            replies.remove(answers[0])
         for reply in replies:
             if self.on_unasked:
                 self.on_unasked(reply)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import BadReplyError, LineError, NoAnswerError
-from ..line import Line
+from ..line import Line, NetworkLink
 from ..quirks import MOST
 from ..scheduling.exchanges import Outcome
 from ..scheduling.scheduler import Priority
@@ -19,6 +19,9 @@ _SCAN_TIME = 11.0
 LEAST_PATIENCE = 0.35
 # The share of that which is enough where a late reply is noticed, and asked for again.
 _HASTE = 0.85
+# Seconds for each address when a silent gateway is scanned again. One that tries an
+# absent unit several times takes about 2 s.
+SLOW_GATEWAY = 2.5
 # Seconds by which a reply may vary without showing that the gateway was busy.
 _JITTER = 0.05
 # Attempts to time a gateway, which a lost reply or a neighbour may spoil.
@@ -41,14 +44,9 @@ class Scan:
     neighbours: Mapping[int, str] = field(default_factory=dict)
     # Whether any valid reply came, if only a gateway's report of an absent unit.
     replied: bool = False
-    # Whether an address got less than the whole timeout.
-    hurried: bool = False
+    # Whether all was silent, perhaps because a gateway held the replies back.
+    may_be_queued: bool = False
     skipped_all: bool = False
-
-    @property
-    def may_be_queued(self) -> bool:
-        """Whether all was silent, perhaps because a gateway held the replies back."""
-        return self.hurried and not (self.replied or self.garbled)
 
     def require_meters(self) -> None:
         """Raise the `LineError` that names the cause, if nothing is present."""
@@ -94,12 +92,15 @@ async def scan(
                 found.present.append(address)
             progress(done / len(addresses))
         return found
-    if line.hears_late:
-        patience *= _HASTE
-    sweep = _Sweep(line, timeout if patient else min(patience, timeout), timeout, ours)
     # The requests of an earlier, hurried scan may still be in the queue.
     linger = LEAST_PATIENCE * len(addresses) if patient else 0
-    return await sweep.run(addresses, progress, linger=linger)
+    with line.listening() as hears_late:
+        hurried = hears_late and not patient
+        patience = min(_HASTE * patience, timeout) if hurried else timeout
+        sweep = _Sweep(line, patience, timeout, ours)
+        found = await sweep.run(addresses, progress, linger=linger)
+    found.may_be_queued &= not patient and isinstance(line.link, NetworkLink)
+    return found
 
 
 class _Sweep:
@@ -123,6 +124,7 @@ class _Sweep:
         self._outcomes: dict[int, Outcome] = {}
         self._failed_witnesses: set[int] = set()
         self._timings_left = _MOST_TIMINGS
+        self._timed = False
         self._delays: list[float] = []
         self._now = asyncio.get_running_loop().time
         self._replies_due = 0.0
@@ -160,7 +162,8 @@ class _Sweep:
             self._with(Outcome.GARBLED),
             self._neighbours(),
             replied=bool(self._with(*_REPLIES)),
-            hurried=self._patience < self._timeout,
+            may_be_queued=not self._timed
+            and 1 < len(self._with(Outcome.SILENT)) == len(self._outcomes),
             skipped_all=not self._outcomes,
         )
 
@@ -227,7 +230,7 @@ class _Sweep:
         if cost is None:
             self._timings_left -= 1
             return
-        self._timings_left = 0
+        self._timings_left, self._timed = 0, True
         self._line.quirks.learn("absent_time", cost)
         if cost and cost + ABSENT_MARGIN > self._patience:
             self._patience = cost + ABSENT_MARGIN

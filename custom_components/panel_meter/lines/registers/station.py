@@ -46,7 +46,7 @@ class RegisterLine[S: PlannedStation](BaseLine[S]):
         """Connect later."""
         super().__init__(timing)
         self.link = link
-        self.hears_late = port.hears_late
+        self.listening = port.listening
         self.proven = Proven()
         self.unasked = UnaskedReplies(self)
         self._port = port

@@ -51,8 +51,6 @@ class Receiver(asyncio.Protocol, asyncio.DatagramProtocol):
 class OwnPort[R: Receiver](Port):
     """Opens and closes the link, so that a subclass need only frame its exchanges."""
 
-    hears_late = True
-
     def __init__(self, link: Link, silence: float) -> None:
         """Connect later. A request keeps `silence` seconds from the last byte heard."""
         self._link = link

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 
@@ -18,8 +19,6 @@ class Port(ABC):
 
     # Whether the bytes left by a failed exchange can reach a later one.
     keeps_leftovers = False
-    # Whether every reply that comes after its timeout is passed to `on_unasked`.
-    hears_late = False
     # Whether a late reply could complete one that was cut short, for lack of a CRC.
     splices = False
     # When the latest request went on the wire, by the loop's clock.
@@ -40,6 +39,10 @@ class Port(ABC):
     def neighbours_stalled(self) -> bool:
         """Whether another integration's requests have lately gone unanswered."""
         return False
+
+    def listening(self) -> AbstractContextManager[bool]:
+        """Pass late replies to `on_unasked` meanwhile. Gives False if it cannot."""
+        return nullcontext(enter_result=True)
 
     @abstractmethod
     async def connect(self, address: int) -> None:
