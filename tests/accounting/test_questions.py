@@ -137,6 +137,21 @@ async def test_heavier_use_than_usual_needs_no_question(site, model, kilowatts):
         )
 
 
+@pytest.mark.parametrize(
+    ("day_load", "days", "asked"), [(35, 1, False), (60, 1, True), (35, 3, True)]
+)
+async def test_a_meter_seen_only_at_its_night_load(site, day_load, days, asked):
+    site.load.hold(at(0).timestamp(), 800)
+    await watch(site, me96(site, 52_000))
+    for day in range(days):
+        site.load.hold(at(15, days=day).timestamp(), day_load * 1000)
+        site.load.hold(at(1, days=day + 1).timestamp(), 800)
+    await come_back(site, at(9, 5, days=days))
+    assert bool(site.notices) == asked
+    used = 0.3 if asked else site.used(at(8, 55), at(9, 15, days=days))
+    assert await booked(site) == pytest.approx(used, abs=0.2)
+
+
 async def test_a_likely_rise_is_in_doubt_if_another_counter_has_jumped(site):
     await watch(site, me96(site, 52_000, "ME96SSHB", energy_export=7000))
     new = lambda: me96(site, 52_400, "ME96SSHB", energy_export=4100)  # noqa: E731

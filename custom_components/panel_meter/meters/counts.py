@@ -33,6 +33,8 @@ class Counts:
     awaited: int = 0
     # Whether it was restored from a store far older than the total that was shown.
     stale: bool = False
+    # What the latest reading gained, unless it ended an absence.
+    last_rise: Decimal = Decimal(0)
 
     def jumps_to(self, reading: Reading, now: float) -> bool:
         """Tell whether a reading ends an absence, and no likely use leads to it."""
@@ -106,8 +108,11 @@ class Counts:
         """Say what a reading that follows from nothing means, should it last."""
         value, last = reading.value, track.reading.value
         kind = Kind.PRESET
-        if last / 2 < value < last <= value + 2 * track.reading.resolution:
-            # The last digit wavers: it has to catch up.
+        slack = 2 * track.reading.resolution
+        if not track.rescaled(reading):
+            slack = max(slack, self.last_rise)
+        if last / 2 < value < last <= value + slack:
+            # The last digit wavers, or the last reading was high: it has to catch up.
             kind = Kind.GLITCH
         elif track.rescaled(reading):
             kind = track.unsure or Kind.RESCALED

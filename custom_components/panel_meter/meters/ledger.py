@@ -227,6 +227,8 @@ class Ledger:
         counts = self.counts
         # The oldest stays: it knows best how long the jump had to happen in.
         counts.held = [*counts.held[:1], *counts.held[1:][-2:], step]
+        if step.kind is Kind.GLITCH:
+            return
         jumps = self._jumps_in_a_row
         in_a_row = jumps and jumps[-1].time == counts.read_at
         jumps = self._jumps_in_a_row = [
@@ -325,7 +327,8 @@ class Ledger:
     def _follow(self, track: Track, reading: Reading, now: float) -> None:
         """Book a reading of the track that is being followed."""
         counts = self.counts
-        rise, seconds = float(reading.value - track.reading.value), track.age(now)
+        gained, seconds = reading.value - track.reading.value, track.age(now)
+        rise, counts.last_rise = float(gained), gained * (seconds < ABSENCE)
         if reading.max_rate != track.reading.max_rate:
             counts.ratings.overrun = 0
         track.reading, track.time, track.unsure = reading, now, None

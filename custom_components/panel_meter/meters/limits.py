@@ -28,6 +28,8 @@ _BURST = 0.5
 _USUAL, _LIKELY = 1.5, 5
 # kW that any circuit is believed to draw, however little it has drawn so far.
 _ANY_CIRCUIT = 3
+# The same for up to a day, until a week has shown more than its nights and weekends.
+_NEW_CIRCUIT, _WEEK = 20, 7 * DAY
 _HALF_LIFE = 180 * DAY
 
 
@@ -92,6 +94,8 @@ class Habit:
         if not self.known:
             return math.inf
         least = _ANY_CIRCUIT * seconds / HOUR
+        if self.watched < _WEEK:
+            least = max(least, _NEW_CIRCUIT * min(seconds, DAY) / HOUR)
         return max(_LIKELY * self._heaviest(seconds), least) + burst(reading)
 
     def measured(self, before: float, seconds: float) -> float:

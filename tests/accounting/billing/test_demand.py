@@ -125,7 +125,11 @@ def test_a_total_that_moves_apart_from_the_count_makes_no_peak(booked):
 
 
 @pytest.mark.parametrize(
-    ("kwh", "expected"), [(0.5, {0: 38_000, 15: 36_000}), (16.384, {15: 36_000})]
+    ("kwh", "expected"),
+    [
+        (0.5, {0: 38_000, 15: 36_000}),
+        *((kwh, {15: 36_000}) for kwh in (1.024, 2.048, 16.384)),
+    ],
 )
 def test_a_surge_between_polls_counts_and_a_leap_does_not(kwh, expected):
     samples = steady(range(0, 1801, 10))

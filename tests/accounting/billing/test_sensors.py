@@ -19,6 +19,7 @@ from tests.accounting.billing.site import (
     HEADROOM,
     LAG,
     LEAD,
+    MINUTE,
     PEAK,
     PROJECTED,
     YEAR,
@@ -171,6 +172,23 @@ async def test_an_mpr60s_log_seeds_the_peak(site):
     await site.add(Mpr60sModbus(meter), exclusive=True)
     assert site.kw(PEAK) == pytest.approx(80, abs=4)
     assert site.about(PEAK)["peak_time"] == at(6, 30).isoformat()
+
+
+@pytest.mark.parametrize(("period", "back"), [(900, 6), (300, 4)])
+async def test_records_that_an_mpr60s_repeats_make_no_peak(site, period, back):
+    site.draw(at(0), 60)
+    meter = Mpr60s(
+        load=site.load,
+        ct_ratio=2000,
+        age=3600,
+        ahead=60 * back,
+        energy_log_period=period,
+    )
+    site.clock.move_to(at(8, 16 - back))
+    meter.set_time(meter.time - back * MINUTE)
+    site.clock.move_to(at(9, 5))
+    await site.add(Mpr60sModbus(meter), exclusive=True)
+    assert site.kw(PEAK) == pytest.approx(60, abs=4)
 
 
 async def test_a_busy_log_is_read_later(site):

@@ -13,8 +13,9 @@ NEAR = 60
 _JOULES = 3_600_000  # in a kWh
 # Headroom is spread over at least this many seconds, or it would grow without bound.
 _SHORTEST_REST = 10
-# A count leaps if it gains this many kWh beyond this many times the load around it.
-_LEAP, _SURGE = 1, 4
+# What may come and go unseen between two polls: this many times the load around them,
+# or else this many W, up to this many kWh. A count that gains more has leapt.
+_SURGE, _UNSEEN_POWER, _UNSEEN_ENERGY = 3, 180_000, 1
 # Seconds by which a counter may lag the time of its reading.
 _LAG = 20
 
@@ -167,7 +168,9 @@ class Demand:
         step = sample.resolution
         load = max(last.power, sample.power, self._counted_power)
         self._counted_power = counted * _JOULES / seconds
-        most_likely = _LEAP + step + _energy(_SURGE * load, seconds + _LAG)
+        unseen = min(_energy(_UNSEEN_POWER, seconds), _UNSEEN_ENERGY)
+        surge = max(_energy(_SURGE * load, seconds), unseen)
+        most_likely = _energy(load, seconds + _LAG) + surge + step
         if seconds <= 2 * NEAR and counted > most_likely:
             # A glitch, a small preset, or a host clock that stood still meanwhile.
             return used, False

@@ -101,7 +101,10 @@ def _samples(
                 before, earlier = last[key]
                 ends = float(earlier.value), float(value.value)
                 rise = _rise(*ends, value, when - before.time)
-                moved = any(before.time <= set_at <= when for set_at in breaks)
+                # Without a system log, a time that repeats shows a clock set back.
+                moved = when <= before.time or any(
+                    before.time <= set_at <= when for set_at in breaks
+                )
                 if rise is not None and earlier.wrap == value.wrap and not moved:
                     total, offset = before.total + rise, before.offset or 0
             samples[key] = Sample(when, total, offset, float(value.resolution))
