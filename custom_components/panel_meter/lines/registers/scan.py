@@ -18,7 +18,7 @@ type Progress = Callable[[float], None]
 _SCAN_TIME = 11.0
 LEAST_PATIENCE = 0.35
 # The share of that which is enough where a late reply is noticed, and asked for again.
-_HASTE = 0.85
+_HASTE = 0.7
 # Seconds for each address when a silent gateway is scanned again. One that tries an
 # absent unit several times takes about 2 s.
 SLOW_GATEWAY = 2.5
