@@ -1,7 +1,7 @@
 """One meter of 8 dies, and half of 31 do. Then they return."""
 
 import asyncio
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import pairwise
 
 from meterlab.bench.feed import NO_VALUE, Feed, until
@@ -11,8 +11,11 @@ from meterlab.bench.line import Line, me96s, now
 from meterlab.bench.site import Site, entity_id
 from meterlab.bench.trial import Trial
 
-# At default options: the seconds between two reads of each of these values.
-_PERIODS = {"alarm": 2, "frequency": 10}
+# At default options: the seconds between two polls of each kind.
+_STATUS_PERIOD = 2
+_MEASUREMENT_PERIOD = 10
+# One of these changes with every poll.
+_RESTLESS = ("active_power", "reactive_power", "energy_import")
 
 
 async def run(trial: Trial) -> list[Figure]:
@@ -52,20 +55,25 @@ async def _half(site: Site, line: Line, seconds: float) -> list[Figure]:
     units = list(line.bus.devices)
     others, victims = units[::2], units[1::2]
     sensors = [entity_id("full", unit, "frequency") for unit in victims]
+    shown: dict[int, list[float]] = {unit: [] for unit in others}
+    times = {entity_id("full", u, key): shown[u] for u in others for key in _RESTLESS}
     async with site.follow(sensors) as feed:
-        with line.watch() as reads:
-            await asyncio.sleep(seconds / 4)
-            line.bus.dead.update(victims)
-            gone = await _gone(feed, sensors)
-            await asyncio.sleep(seconds)
+        async with site.follow(times) as restless:
+            restless.on_state = lambda sensor, _: times[sensor].append(now())
+            with line.watch() as reads:
+                await asyncio.sleep(seconds / 4)
+                line.bus.dead.update(victims)
+                gone = await _gone(feed, sensors)
+                await asyncio.sleep(seconds)
         back = await _back(feed, line, sensors)
-    late = max(
-        after - before - period
+    # An alarm word that stays the same shows only on the wire.
+    alarms = (
+        [r.time for r in reads if r.unit == unit and ME96["alarm"][0] in r.registers]
         for unit in others
-        for key, period in _PERIODS.items()
-        for before, after in pairwise(
-            r.time for r in reads if r.unit == unit and ME96[key][0] in r.registers
-        )
+    )
+    late = max(
+        _longest_gap(alarms) - _STATUS_PERIOD,
+        _longest_gap(shown.values()) - _MEASUREMENT_PERIOD,
     )
     of = f"{len(victims)} of {len(units)}:"
     return [
@@ -73,6 +81,11 @@ async def _half(site: Site, line: Line, seconds: float) -> list[Figure]:
         Figure(f"{of} the others are late by", late, "s", most=5),
         Figure(f"{of} all back after", back, "s", most=20),
     ]
+
+
+def _longest_gap(series: Iterable[list[float]]) -> float:
+    gaps = (after - before for times in series for before, after in pairwise(times))
+    return max(gaps, default=0)
 
 
 async def _gone(feed: Feed, sensors: Collection[str]) -> float:

@@ -103,6 +103,25 @@ async def test_value_that_never_rests_is_read_once_no_stray_reply_can_come(provi
         assert b.bus.log[-1].time - missed == pytest.approx(3.02, abs=0.05)
 
 
+@pytest.mark.parametrize(("address", "start"), [(0x100, 0x100), (0x3FF, 0x3FD)])
+@hurried
+async def test_value_that_never_rests_is_read_at_once_with_another_length(
+    provider, address, start
+):
+    async with bench(provider) as b:
+        with pytest.raises(NoAnswerError):
+            await b.line.station(9).read(0x100, 1)
+        asked(b.bus)
+
+        def count(_):
+            b.bus.devices[2].words[address] += 1
+
+        b.bus.on_exchange = count
+        read = await b.line.station(2).gather(frozenset({Span(address, 1)}), LAYOUT)
+        assert read == {address: words(2, address)[0] + 2}
+        assert asked(b.bus) == [(address, 1), (address, 1), (start, 3)]
+
+
 @hurried
 async def test_only_reads_like_a_neighbours_overdue_one_are_repeated(provider):
     async with bench(provider) as b:

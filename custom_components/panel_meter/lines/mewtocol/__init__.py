@@ -77,8 +77,15 @@ class MewtocolStation(PlannedStation):
 
     async def _read(self, address: int, count: int) -> list[int]:
         ask = self._asking(read_command(address, count), _read_reply(count), count)
-        text = await self.exchanges.ask(Request(None, ("RD", count), address), ask)
-        return words_in(text[3:])
+
+        async def read() -> list[int]:
+            return words_in((await ask())[3:])
+
+        return await self.exchanges.ask(
+            Request(None, ("RD", count), address),
+            read,
+            otherwise=partial(self._read_wider, address, count),
+        )
 
     async def write(
         self,

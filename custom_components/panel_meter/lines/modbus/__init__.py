@@ -78,8 +78,10 @@ class ModbusStation(PlannedStation):
             seconds += count * self._register_time
             return self._port.read(self.address, address, count, seconds)
 
+        request = Request(0x03, count, address)
+        otherwise = partial(self._read_wider, address, count)
         try:
-            words = await self._exchange(Request(0x03, count, address), send)
+            words = await self._exchange(request, send, otherwise=otherwise)
         except NoAnswerError:
             if self._echo_would_time_out(address, count):
                 await self._rule_out_echo()
@@ -143,10 +145,11 @@ class ModbusStation(PlannedStation):
         *,
         repeatable: bool = True,
         writes: bool = False,
+        otherwise: Callable[[], Awaitable[T | None]] | None = None,
     ) -> T:
         try:
             return await self.exchanges.ask(
-                request, send, repeatable=repeatable, writes=writes
+                request, send, repeatable=repeatable, writes=writes, otherwise=otherwise
             )
         except EchoError:
             self._line.echo.seen()

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from ..line import Layout, Span
 
+# An even number, so as not to cut a value of two registers.
+_EXTRA_REGISTERS = 2
+
 
 class Block(NamedTuple):
     """One request, and the values that it is for."""
@@ -19,6 +22,18 @@ def block(spans: tuple[Span, ...]) -> Block:
     """Return the request that covers spans, which are in order."""
     first = spans[0].address
     return Block(first, max(span.address + span.size for span in spans) - first, spans)
+
+
+def wider(span: Span, layout: Layout) -> Span | None:
+    """Return a read that covers a span, and whose reply has another length."""
+    size = span.size + _EXTRA_REGISTERS
+    for start in (span.address, span.address - _EXTRA_REGISTERS):
+        if size <= layout.limit and any(
+            start in readable and start + size - 1 in readable
+            for readable in layout.readable
+        ):
+            return Span(start, size)
+    return None
 
 
 @lru_cache(maxsize=256)

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 import asyncio
 from collections.abc import Awaitable, Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ from ..transport.keeper import LinkKeeper
 from ..transport.links import character_time
 from ..transport.port import Port, Unasked
 from .long_reads import LongReads, Proven
-from .plan import Block, block, plan
+from .plan import Block, block, plan, wider
 from .unasked import UnaskedReplies
 
 # Seconds by which we outwait a gateway's own timeout.
@@ -136,6 +137,7 @@ class PlannedStation(RegisterStation):
         self._long_reads = LongReads(line, line.proven, self._read)
         self._overhead, self._word = overhead, word
         self._plans: dict[frozenset[Span], tuple[Layout, tuple[Block, ...]]] = {}
+        self._layout = Layout(0, ())
         self._missing: set[Span] = set()
         self._cuts: set[int] = set()
         self._forget_at: float | None = None
@@ -181,6 +183,7 @@ class PlannedStation(RegisterStation):
             self.forget_refusals()
         if 0 < (limit := int(self._owner.quirks.get("longest_read"))) < layout.limit:
             layout = replace(layout, limit=limit)
+        self._layout = layout
         known = self._plans.get(spans)
         if known and known[0] == layout:
             return known[1]
@@ -205,6 +208,13 @@ class PlannedStation(RegisterStation):
             [Span(planned.address, planned.size) for planned in blocks]
             for _, blocks in self._plans.values()
         ]
+
+    async def _read_wider(self, address: int, count: int) -> list[int] | None:
+        """Read registers by a request of another length, if the meter allows one."""
+        if span := wider(Span(address, count), self._layout):
+            with suppress(IllegalAddressError, IllegalValueError):
+                return (await self._read(*span))[address - span.address :][:count]
+        return None
 
     async def _read_block(self, planned: Block, words: dict[int, int]) -> bool:
         """Read a block, or else what the meter has of it. Tell if it came whole."""

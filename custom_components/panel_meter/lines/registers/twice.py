@@ -10,11 +10,9 @@ from itertools import cycle, islice
 
 from ..errors import BadReplyError, IllegalAddressError, IllegalValueError
 from ..line import Layout, RegisterStation, Span
-from .plan import Block, block, plan
+from .plan import Block, block, plan, wider
 
 _MOST_REREADS = 4
-# An even number, so as not to cut a value of two registers.
-_EXTRA_REGISTERS = 2
 # Adjacent words are read again together, and no others.
 _REQUEST_COST = 0.5
 
@@ -50,7 +48,8 @@ class TwiceReader:
 
     async def _agree(self, planned: Block, words: dict[int, int]) -> None:
         exact = Span(planned.address, planned.size)
-        for span in islice(cycle((self._wider(exact), exact)), _MOST_REREADS):
+        lengths = cycle((wider(exact, self._layout) or exact, exact))
+        for span in islice(lengths, _MOST_REREADS):
             try:
                 again = await self._words(span)
             except IllegalAddressError, IllegalValueError:
@@ -60,16 +59,6 @@ class TwiceReader:
                 return
             words.update((at, again[at]) for at in _addresses(exact))
         raise BadReplyError(f"No two reads of {exact.address:04X}h agree")
-
-    def _wider(self, span: Span) -> Span:
-        size = span.size + _EXTRA_REGISTERS
-        for start in (span.address, span.address - _EXTRA_REGISTERS):
-            if size <= self._layout.limit and any(
-                start in readable and start + size - 1 in readable
-                for readable in self._layout.readable
-            ):
-                return Span(start, size)
-        return span
 
     async def _words(self, span: Span) -> dict[int, int]:
         return dict(enumerate(await self._station.read(*span), span.address))

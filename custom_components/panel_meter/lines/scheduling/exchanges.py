@@ -73,10 +73,12 @@ class Exchanges:
         *,
         repeatable: bool = True,
         writes: bool = False,
+        otherwise: _Send[T | None] | None = None,
     ) -> T:
         """Send a request in its turn, and once more if no usable reply comes.
 
         A reply to a read that could be another's counts only if it comes twice.
+        Live values never do, so `otherwise` may get them in a reply of another length.
         """
 
         async def read() -> T:
@@ -96,8 +98,11 @@ class Exchanges:
             return (await self._answer(request, write, repeatable, writes=True)).reply
         replies: list[T] = []
         while len(replies) < _MOST_COMPARED:
-            if len(replies) > 1:
-                # Live values never agree. Others may use the wire during this wait.
+            if len(replies) == 2 and self._strays.trusts_other_lengths(self.address):
+                if otherwise and (other := await otherwise()) is not None:
+                    return other
+            elif len(replies) > 1:
+                # Others may use the wire during this wait.
                 await asyncio.sleep(self._strays.seconds_left(self.address, request))
             reply, suspect = await self._answer(
                 request, read, repeatable, again=bool(replies)

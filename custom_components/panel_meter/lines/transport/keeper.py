@@ -33,6 +33,8 @@ _MUTE_FOR_US = 900.0
 # So many links in a row that miss their first request suggest a gateway that is deaf
 # at first.
 _DEAF_AFTER = 3
+# Seconds after a link has answered its first request in which that is not suspected.
+_PROMPT_FOR = 10.0
 _LEAST_PAUSE = 0.25
 
 # Seconds without a request after which an idle link is released.
@@ -61,9 +63,9 @@ class LinkKeeper:
         self._proven = False
         # The address of the link's first request, if that drew no reply.
         self._first_missed: int | None = None
-        # How many links in a row missed that, and whether any link ever did not.
+        # How many links in a row missed that, and when a link last did not.
         self._deaf_links = 0
-        self._ever_prompt = False
+        self._prompt_at: float | None = None
         self._idle_timer: asyncio.TimerHandle | None = None
         self._releasing: asyncio.Task[None] | None = None
         self._released = False
@@ -117,7 +119,8 @@ class LinkKeeper:
             silent = isinstance(err, NoAnswerError | ForeignReplyError)
             if first and silent:
                 self._first_missed = address
-                self._deaf_links += 1
+                if not self._prompt_at or _now() - self._prompt_at > _PROMPT_FOR:
+                    self._deaf_links += 1
             if not (probe and silent):
                 self._missed_since = self._missed_since if self._missed else _now()
                 self._missed.append(address)
@@ -129,10 +132,10 @@ class LinkKeeper:
         self._missed.clear()
         self._proven = True
         if first:
-            self._deaf_links, self._ever_prompt = 0, True
+            self._deaf_links, self._prompt_at = 0, _now()
         elif address == self._first_missed:
             self._first_missed = None
-            if self._deaf_links > _DEAF_AFTER or not self._ever_prompt:
+            if self._deaf_links > _DEAF_AFTER or not self._prompt_at:
                 pause = 2 * self._line.quirks.get("connect_pause")
                 self._line.quirks.learn("connect_pause", max(pause, _LEAST_PAUSE))
 
