@@ -101,6 +101,23 @@ async def test_meters_added_to_a_line_that_then_reloads_get_there_too(dashboard,
     assert dashboard.data["device_consumption"] == [device(line[2]), device(line[3])]
 
 
+async def test_a_meter_that_cannot_go_there_is_added_all_the_same(
+    dashboard, rig, caplog
+):
+    line = await rig.add(await rig.serve({1: without_log(), 2: without_log()}))
+    entries = rig.hass.config_entries
+    entries.async_update_entry(line.entry, pref_disable_new_entities=True)
+    await rig.hass.async_block_till_done()
+    form = await entries.subentries.async_init(
+        (line.entry.entry_id, "meter"), context={"source": "user"}
+    )
+    form = await rig.answer(form, {"addresses": "2"})
+    await rig.answer(form, {"energy_devices": True})
+    await until(lambda: "ME96SSRA 2 is not on the energy dashboard" in caplog.text)
+    assert line[2].device
+    assert dashboard.data is None
+
+
 async def test_a_flow_that_is_too_late_leaves_no_request_behind(dashboard, rig):
     form = await confirmation(rig, {1: without_log()})
     (flow,) = rig.hass.config_entries.flow._progress.values()

@@ -167,6 +167,12 @@ async def test_what_the_scan_can_see_to_be_wrong_gets_no_write(rig):
     assert not plc.cpu.writes
 
 
+async def test_a_plc_that_is_off_is_not_taken_for_an_empty_one(rig):
+    async with Plc({1: me96()}) as plc:
+        pass
+    assert (await submit(rig, plc))["errors"] == {"base": "port_closed"}
+
+
 async def test_reconfigure_tries_the_new_devices_before_it_saves_them(rig):
     line = await add(rig, me96(), me96())
     plc, form = line.plc, await line.entry.start_reconfigure_flow(rig.hass)

@@ -71,6 +71,17 @@ async def test_a_meter_that_gives_no_readings_holds_up_no_other(rig):
     assert [len(label) for label in labels] == [0, 3]
 
 
+async def test_a_meter_that_is_replaced_during_the_scan_shows_no_readings(rig):
+    bus = Bus({1: me96(), 2: me96()})
+
+    def replace(exchange):
+        if exchange.unit == 2 and exchange.address == 0x0200:
+            bus.devices[1] = Me96Modbus(Me96(wiring="1P2W"))
+
+    bus.on_exchange = replace
+    assert [len(label) for label in await shown(rig, bus, "1-2")] == [0, 3]
+
+
 async def test_stations_on_cc_link_are_read_once_there_is_consent(rig):
     sim = Me96()
     sim.pin(voltage_l1_n=229.7, active_power=41250, energy_import=52000.4)

@@ -100,9 +100,9 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
         fields, texts = self._confirm_fields(), left_out(self.scanned)
         return self._form("confirm", fields, user_input or {}, error, texts)
 
+    @abstractmethod
     def _unnamed_meters(self) -> list[int]:
         """Return the addresses that are sure to be meters, of an unknown model."""
-        return []
 
     def _confirm_fields(self) -> dict[Any, Any]:
         families = families_on(self.kind.protocol)

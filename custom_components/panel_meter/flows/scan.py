@@ -52,9 +52,9 @@ class ScanSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
     async def _async_scanned(self) -> R:
         """Go on with `found`."""
 
+    @abstractmethod
     def _ours(self) -> Collection[int]:
         """Return the addresses of the meters that the line has already."""
-        return ()
 
     async def _async_find(self) -> None:
         """Scan the line as it is described."""

@@ -173,9 +173,9 @@ class Driver(ABC):
         """Say which points the meter is to log."""
         raise MeterError
 
+    @abstractmethod
     def diagnostics(self) -> dict[str, Any]:
         """Return factors and raw words, with nothing that identifies the owner."""
-        return {}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

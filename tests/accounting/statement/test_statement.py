@@ -283,7 +283,7 @@ async def test_a_reading_from_before_the_record_of_offsets_is_not_guessed(site):
     assert (await one(site, at(1), at(7)))[IMPORT]["opening_reading"] is None
 
     await site.hass.config_entries.async_remove(site.entry.entry_id)
-    assert site.storage[f"{DOMAIN}.offsets"]["data"] == {}
+    assert f"{DOMAIN}.offsets" not in site.storage
 
 
 async def test_a_line_that_was_never_set_up_takes_its_offsets_with_it(

@@ -65,5 +65,8 @@ async def test_an_alarm_word_is_taken_but_no_setting_is_offered():
         assert driver.diagnostics()["replies"]["0/E0h/11h"] == "1000e-1"
         assert await reason_of(driver.write("primary_current", 5)) == "unsupported"
         assert await reason_of(driver.press("reset_alarms")) == "unsupported"
+        assert await reason_of(driver.preset("energy_import", 5)) == "unsupported"
+        assert await reason_of(driver.choose_logged(["frequency"])) == "unsupported"
+        assert await driver.read_clock() is None
         assert await recognise(line, 1) is None
     assert not plc.cpu.writes
