@@ -10,6 +10,7 @@ import random
 import pytest
 
 from custom_components.panel_meter.lines.scheduling.scheduler import Priority
+from custom_components.panel_meter.lines.scheduling.stats import Stats
 from meterlab.gateways import GATEWAYS
 from tests.hurry import hurried, now
 from tests.lines.modbus.bench import bench
@@ -107,3 +108,14 @@ async def test_a_gateway_that_queues_costs_no_sound_meter(provider, half):
         b.bus.dead = dead = set(HALVES[half](b.units))
         await asyncio.sleep(120)
         assert b.lost_at.keys() == dead
+
+
+@pytest.mark.parametrize(
+    ("seconds", "slowest"),
+    [([], 0), ([0.9], 0.9), ([0.05, 0.1], 0.1), ([0.05, 1.2, 0.04], 0.15)],
+)
+def test_one_exchange_that_was_held_up_does_not_make_a_meter_slow(seconds, slowest):
+    stats = Stats()
+    for each in seconds:
+        stats.record(0, each, None)
+    assert stats.slowest == pytest.approx(slowest)

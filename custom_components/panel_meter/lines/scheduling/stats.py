@@ -2,10 +2,14 @@
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
+from heapq import nlargest
 
 from ..errors import LineError, RefusedError
 
 _RECENT = 100
+# One exchange that took over this many times any other was held up on our side, as by
+# a garbage collection, and says nothing of the meter.
+_OUTLIER = 3
 
 
 def is_answer(error: LineError | None) -> bool:
@@ -46,7 +50,8 @@ class Stats:
     @property
     def slowest(self) -> float:
         """The seconds that the slowest of the latest answered exchanges took, or 0."""
-        return max(filter(None, self._recent), default=0.0)
+        times = nlargest(2, filter(None, self._recent)) or [0.0]
+        return min(times[0], _OUTLIER * times[-1])
 
     def record(self, began: float, seconds: float, error: LineError | None) -> bool:
         """Count an exchange, and tell if it was answered."""
