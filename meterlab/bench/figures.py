@@ -27,7 +27,8 @@ class Figure:
     @property
     def shown(self) -> str:
         """The value, with its unit."""
-        return self._text(self.value)
+        # A narrow miss must not round to its target.
+        return self._text(self.value, 5 if self.met is False else 3)
 
     @property
     def target(self) -> str:
@@ -36,6 +37,6 @@ class Figure:
             return f"at most {self._text(self.most)}"
         return "" if self.least is None else f"at least {self._text(self.least)}"
 
-    def _text(self, value: float) -> str:
-        number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    def _text(self, value: float, digits: int = 3) -> str:
+        number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.{digits}g}"
         return f"{number} {self.unit}".rstrip()
