@@ -34,7 +34,8 @@ _PACES = {
     Priority.MEASUREMENT: Pace.MEASUREMENT,
 }
 # Seconds for the line's next request to leave, so that states are written meanwhile.
-_NEXT_REQUEST_FIRST = 0.001
+# It first keeps RTU's silence, which is 4 ms at 9600 baud.
+_NEXT_REQUEST_FIRST = 0.005
 _PRIORITIES = {pace: priority for priority, pace in _PACES.items()}
 
 
