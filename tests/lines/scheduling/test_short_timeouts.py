@@ -112,7 +112,7 @@ async def test_a_gateway_that_queues_costs_no_sound_meter(provider, half):
 
 @pytest.mark.parametrize(
     ("seconds", "slowest"),
-    [([], 0), ([0.9], 0.9), ([0.05, 0.1], 0.1), ([0.05, 1.2, 0.04], 0.15)],
+    [([], 0), ([0.05, 0.9], 0.9), ([0.1, 0.05], 0.1), ([0.05, 1.2, 0.04], 0.15)],
 )
 def test_one_exchange_that_was_held_up_does_not_make_a_meter_slow(seconds, slowest):
     stats = Stats()

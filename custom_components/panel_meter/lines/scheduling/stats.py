@@ -50,8 +50,10 @@ class Stats:
     @property
     def slowest(self) -> float:
         """The seconds that the slowest of the latest answered exchanges took, or 0."""
-        times = nlargest(2, filter(None, self._recent)) or [0.0]
-        return min(times[0], _OUTLIER * times[-1])
+        times = list(filter(None, self._recent)) or [0.0]
+        worst = nlargest(2, times)
+        # The last one counts in full, since the meter may just have become slower.
+        return max(times[-1], min(worst[0], _OUTLIER * worst[-1]))
 
     def record(self, began: float, seconds: float, error: LineError | None) -> bool:
         """Count an exchange, and tell if it was answered."""
