@@ -77,6 +77,16 @@ async def test_they_go_in_15_s_delay_no_other_by_5_and_return_in_20(
         assert lateness(b, set(b.units) - dead, died) <= 5
 
 
+@pytest.mark.parametrize("wait", [9.04, 29.38])
+@hurried
+async def test_two_full_timeouts_on_dead_meters_delay_no_other_by_5(provider, wait):
+    async with polled(provider, "rtu", 31) as b:
+        await asyncio.sleep(wait)
+        b.bus.dead, died = set(b.units[1::2]), now()
+        await asyncio.sleep(20)
+        assert lateness(b, b.units[::2], died) <= 5
+
+
 @hurried
 async def test_a_short_pause_of_the_whole_line_loses_no_meter(provider):
     async with polled(provider, "rtu", 31) as b:

@@ -154,6 +154,11 @@ class Scheduler:
         self._short = seconds < full
         return seconds
 
+    @property
+    def cut_short(self) -> bool:
+        """Whether the last exchange missed a short timeout, as dying meters do."""
+        return self._short_timeouts.just_missed
+
     def stats(self, address: int) -> Stats:
         """Return how an address has been answering, and the line's load."""
         stats = self._stats[address]

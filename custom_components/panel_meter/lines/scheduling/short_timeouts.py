@@ -34,7 +34,8 @@ class ShortTimeouts:
         # Whether the line has answered promptly straight after a short timeout. A
         # gateway that goes on waiting for the silent meter does not.
         self.proven = False
-        self._after_short_timeout = False
+        # Whether the last exchange missed a short timeout.
+        self.just_missed = False
         # By address: when it last missed a short timeout, and last had a full search.
         self._cut_short_at: dict[int, float] = {}
         self._searched_at: dict[int, float] = {}
@@ -46,7 +47,7 @@ class ShortTimeouts:
 
     def choose(self, address: int, full: float, lost: Collection[int]) -> float:
         """Return the timeout for the exchange that has the wire."""
-        if not self.usable or (self._after_short_timeout and not self.proven):
+        if not self.usable or (self.just_missed and not self.proven):
             return full
         if address in lost:
             return (
@@ -67,17 +68,15 @@ class ShortTimeouts:
         """Take the outcome of an exchange, before it is counted in the statistics."""
         if answered:
             stats = self._stats[address]
-            queued = (
-                self._after_short_timeout and seconds > self._short(address) + _QUEUED
-            )
+            queued = self.just_missed and seconds > self._short(address) + _QUEUED
             # It was slow rather than dead, or its request was stuck in a gateway.
             hasty = stats.answered_at < self._cut_short_at.pop(address, -inf)
             if queued or (hasty and _now() - stats.silent_since < _TOGETHER_WITHIN):
                 self._suspended_until = _now() + _SUSPENDED_FOR
-            self.proven = self.usable and (self.proven or self._after_short_timeout)
+            self.proven = self.usable and (self.proven or self.just_missed)
         elif short:
             self._cut_short_at[address] = _now()
-        self._after_short_timeout = short and not answered
+        self.just_missed = short and not answered
 
     def _can_hurry(self, address: int, lost: Collection[int]) -> bool:
         """Tell if a search may be short. Lost meters take turns at a full one."""

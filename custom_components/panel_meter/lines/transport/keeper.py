@@ -146,11 +146,14 @@ class LinkKeeper:
         # A dead meter is not worth a new link each time that it is looked for. If it
         # did leave something, the next meter's exchange clears that out, or fails.
         first, *more = self._missed
-        stats = self._line.scheduler.stats(first)
-        was_alive = stats.exchanges > stats.misses
-        dead = stats.misses > (
-            _SURELY_DEAD if was_alive and self._port.splices else HOPELESS
-        )
+        scheduler = self._line.scheduler
+        stats = scheduler.stats(first)
+        if self._port.splices and stats.exchanges > stats.misses:
+            dead = stats.misses > _SURELY_DEAD
+        else:
+            # After a pause, what was left might have outlived the guard against it.
+            at_once = _now() - self._missed_since < RECONNECT_PAUSE
+            dead = stats.misses > HOPELESS or (scheduler.cut_short and at_once)
         return bool(more) or first == address or not dead
 
     async def _recover(self) -> None:
