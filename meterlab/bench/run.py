@@ -27,8 +27,9 @@ from .trial import Size, Stage, Trial
 type Scenario = Callable[[Trial], Awaitable[list[Figure]]]
 
 STAGES: tuple[dict[str, Scenario], ...] = (
+    # By itself, since a busy simulator would answer late, and that counts against us.
+    {"sweep": sweep.run},
     {
-        "sweep": sweep.run,
         "dead": dead.run,
         "response": response.run,
         "families": families.run,
