@@ -126,7 +126,7 @@ class Bus:
         )
         self._overshoot = 0
         heard = unit not in self.quiet or now - self._free >= self.quiet[unit]
-        heard &= now >= self._held_until
+        heard &= max(now, self._free) >= self._held_until
         self._free = due = start + (
             wire.seconds(framing.characters(request.frame)) if wire else 0
         )

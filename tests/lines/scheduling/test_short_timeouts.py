@@ -11,6 +11,7 @@ import pytest
 
 from custom_components.panel_meter.lines.scheduling.scheduler import Priority
 from custom_components.panel_meter.lines.scheduling.stats import Stats
+from custom_components.panel_meter.lines.timing import Timing
 from meterlab.gateways import GATEWAYS
 from tests.hurry import hurried, now
 from tests.lines.modbus.bench import bench
@@ -28,8 +29,8 @@ HALVES = {
 
 
 @asynccontextmanager
-async def polled(provider, kind, count):
-    async with bench(provider, kind, units=range(1, count + 1)) as b:
+async def polled(provider, kind, count, timing=None):
+    async with bench(provider, kind, timing, units=range(1, count + 1)) as b:
         b.units, b.read_at, b.lost_at = list(b.bus.devices), defaultdict(list), {}
 
         async def poll(unit, priority):
@@ -118,6 +119,21 @@ async def test_a_gateway_that_queues_costs_no_sound_meter(provider, half):
         b.bus.dead = dead = set(HALVES[half](b.units))
         await asyncio.sleep(120)
         assert b.lost_at.keys() == dead
+
+
+@pytest.mark.parametrize("timeout", [0.2, 1.5])
+@pytest.mark.parametrize("dead", [1, 4, 8])
+@hurried
+async def test_a_gateway_that_outwaits_us_is_not_buried_in_requests(
+    provider, dead, timeout
+):
+    async with polled(provider, "tcp", 8, Timing(timeout=timeout)) as b:
+        GATEWAYS["retrying"].fit(b.port)
+        b.bus.dead = set(b.units[:dead])
+        await asyncio.sleep(300)
+        b.bus.dead, returned = set(), now()
+        await asyncio.sleep(45)
+        assert all(b.read_at[unit, MEASUREMENT][-1] > returned for unit in b.units)
 
 
 @pytest.mark.parametrize(

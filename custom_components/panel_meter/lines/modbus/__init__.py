@@ -3,16 +3,24 @@
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import Any, override
 
 from pymodbus.framer import FramerRTU
 
-from ..errors import EchoError, LineError, NoAnswerError, RefusedError
+from ..errors import (
+    EchoError,
+    GatewayNoAnswerError,
+    LineError,
+    NoAnswerError,
+    RefusedError,
+)
 from ..line import Link, Protocol, SerialLink, Timing
 from ..notice import Symptom
 from ..registers.station import PlannedStation, RegisterLine
 from ..scheduling.exchanges import HOPELESS, Outcome
 from ..scheduling.late_replies import Request
 from ..transport.links import character_time
+from .backlog import Backlog
 from .exclusive import ExclusivePort
 from .port import ModbusPort
 from .shared import SharedPort
@@ -45,6 +53,27 @@ class ModbusLine(RegisterLine["ModbusStation"]):
         )
         super().__init__(link, timing, self.port)
         self.echo = Symptom("adapter_echoes", self.notify)
+        self._backlog = Backlog()
+
+    @override
+    def read_timeout(self, address: int) -> float:
+        """Wait longer while a Modbus TCP gateway may be behind with our requests."""
+        seconds = super().read_timeout(address)
+        if self.rtu or self.has_neighbours:
+            return seconds
+        return max(seconds, self._backlog.add())
+
+    @override
+    async def _carry(
+        self, address: int, send: Callable[[], Awaitable[Any]], harmless: bool
+    ) -> Any:
+        try:
+            reply = await super()._carry(address, send, harmless)
+        except RefusedError, GatewayNoAnswerError:
+            self._backlog.clear()
+            raise
+        self._backlog.clear()
+        return reply
 
     def _make_station(self, address: int) -> ModbusStation:
         return ModbusStation(self, address)
