@@ -25,7 +25,7 @@ async def run(trial: Trial) -> list[Figure]:
     # A registry that was loaded from disk takes more than one that was just made.
     for site in sites:
         await site.restart_and_read(site.fit_stopwatch())
-    trial.tell("measuring")
+    await trial.quiet()
     samples, each, blocks = [], [], []
     for _ in range(_SAMPLES):
         await asyncio.sleep(size.endurance / _SAMPLES)
