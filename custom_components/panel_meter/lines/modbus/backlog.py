@@ -8,7 +8,7 @@ import asyncio
 from ..quirks import MOST
 from ..scheduling.scheduler import SILENCE
 
-# Seconds allowed for each request. Gateways that retry are reported to take up to 2.1.
+# Seconds allowed for each request: enough for four tries of 0.5 s, and their pauses.
 _EACH = 2.4
 
 
