@@ -1,5 +1,7 @@
 """Asks Home Assistant who else uses a Modbus link."""
 
+from functools import cache
+
 from homeassistant.components.modbus.connection import (
     ModbusConnectionInfo,
     async_get_connection_info,
@@ -10,9 +12,14 @@ from ..lines.line import Link
 from ..lines.modbus.shared import modbus_params
 
 
+@cache
+def _endpoints(link: Link) -> set[object]:
+    return {modbus_params(link, rtu=rtu).endpoint for rtu in (False, True)}
+
+
 def connections_to(hass: HomeAssistant, link: Link) -> list[ModbusConnectionInfo]:
     """Return the shared connections to a port or gateway, in either framing."""
-    endpoints = {modbus_params(link, rtu=rtu).endpoint for rtu in (False, True)}
+    endpoints = _endpoints(link)
     return [
         info for info in async_get_connection_info(hass) if info.endpoint in endpoints
     ]

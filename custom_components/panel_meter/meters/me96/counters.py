@@ -1,7 +1,8 @@
 """Put a counter together from the windows that Modbus gives on its digits (7.1(4)).
 
 A poll reads only the finest window and carries the higher digits over from the last
-reading. All windows are read, and must agree, whenever that could go wrong.
+reading. After each slow poll, the next window checks those. All windows are read, and
+must agree, whenever a reading is in doubt.
 """
 
 from collections.abc import Mapping
@@ -71,6 +72,8 @@ class Dial:
         self._max_rate = Decimal(2) if hours else scale.ratings.max_rate
         self._per_second = float(self._max_rate / self._resolution) / 3600
         self._last: tuple[int, float] | None = None
+        # Whether the digits that are carried over are due for a check.
+        self.unchecked = False
 
     @property
     def anchored(self) -> bool:
@@ -80,9 +83,10 @@ class Dial:
     @property
     def spans(self) -> tuple[Span, ...]:
         """The registers that `follow` needs."""
+        windows = self.windows[: 2 if self.unchecked else 1]
         if self._on_round_number:
-            return self.fine.span, self._displayed.span
-        return (self.fine.span,)
+            windows.append(self._displayed)
+        return tuple(window.span for window in windows)
 
     @property
     def _on_round_number(self) -> bool:
@@ -102,7 +106,15 @@ class Dial:
         if self._on_round_number and not self._display_agrees(words, count):
             return None
         step = raw - count % size
-        return self._reading(count + step, now) if 0 <= step <= reach else None
+        if not 0 <= step <= reach:
+            return None
+        # A check may have fallen due while these words were on their way.
+        if self.unchecked and all(w.address in words for w in self.windows[:2]):
+            seen = joined([w.shown(words) for w in self.windows[:2]], self._max_rate)
+            if not seen or seen.value != (count + step) * self._resolution % seen.wrap:
+                return None
+            self.unchecked = False
+        return self._reading(count + step, now)
 
     def assemble(self, words: Mapping[int, int], now: float) -> Reading | None:
         """Return the reading that all windows agree on, if they do."""

@@ -70,11 +70,11 @@ class _EventLog(Journal):
                 yield record
 
     async def news(self, mark: list[int] | None) -> tuple[list[Record], list[int]]:
-        head = await self._read(0, _MARK)
-        if mark is None or head == mark:
-            return [], head
+        if mark is None:
+            return [], await self._read(0, _MARK)
+        head = await self._read(0, _ENTRY)
         # With logging off it may read as empty, and have its old entries again later.
-        if not any(head):
+        if head == mark[:_ENTRY] or not any(head):
             return [], mark
         words = await self._words_until(mark)
         return list(self._oldest_first(words[: _place(words, mark)])), words[:_MARK]
