@@ -71,6 +71,24 @@ async def test_an_eighth_of_the_rows_give_the_same_statistics(rig):
     assert 0 < rows[spared] <= rows[plain] / 8
 
 
+@pytest.mark.starts_at("2027-03-01 06:54:00")
+async def test_a_quiet_hour_does_not_make_up_for_the_error_of_a_busy_one(rig):
+    meter = await spared(rig, current_l1=100)
+    start = (time.time() // 3600 + 1) * 3600
+    await meter.change(current_l1=101)
+    await asyncio.sleep(start - 15 - time.time())
+    await meter.change(current_l1=2)
+    await asyncio.sleep(start - 1 - time.time())
+    seen = states_of(rig.hass)[meter.entity_id("current_l1")]
+    await asyncio.sleep(1)
+    # Just within the noise, so that holding the higher value would pay an error back.
+    for _ in range(30):
+        for amperes in (2.1, 2):
+            meter.sim.pin(current_l1=amperes)
+            await asyncio.sleep(60)
+    assert mean(seen, start, start + 3600) == pytest.approx(2.05, rel=0.005)
+
+
 async def spared(rig, **pinned):
     device = me96(**pinned)
     meter = await rig.meter(device, spare_recorder=True)

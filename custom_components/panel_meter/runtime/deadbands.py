@@ -15,11 +15,11 @@ _NOISE = {
     Quantity.TEMPERATURE: 0.02,
 }
 _MINUTE = 60
+_HOUR = 3600
 # The period of the recorder's short-term statistics.
 _PERIOD = 300
-# The error that may build up either way, in seconds of the whole value. An hour's mean
-# is then off by at most twice this in 3600.
-_MOST_ERROR = 5.0
+# The error that may build up in an hour, in seconds of the whole value.
+_MOST_ERROR = 4.0
 # Totals are shown this early, since a timer may be late.
 _MARGIN = 5
 
@@ -66,6 +66,9 @@ class Deadband:
     def _take(self, value: float, now: float) -> None:
         # No value waits for longer, so anything more is the host's clock being set.
         seconds = min(max(now - self._last_at, 0), _PERIOD)
+        # Each hour starts even, or a quiet one would make up for a busy one's error.
+        if (into_hour := now % _HOUR) < seconds:
+            self._error, seconds = 0.0, into_hour
         self._error += (self._last - self._shown) * seconds
         self._last, self._last_at = value, now
 
