@@ -38,9 +38,11 @@ STAGES: tuple[dict[str, Scenario], ...] = (
     # By itself, since 42 stations wait for the processor more than for the link.
     {"cclink": cclink.run},
     {"statement": statement.run},
+    # It takes over an hour and little of the processor, so the rest do not wait.
+    {"recorder": recorder.run},
     {"scale": scale.run},
     {"soak": soak.run},
-    {"endurance": endurance.run, "recorder": recorder.run},
+    {"endurance": endurance.run},
 )
 SCENARIOS = {name: run for stage in STAGES for name, run in stage.items()}
 

@@ -175,14 +175,14 @@ class Site:
         )
         return int(self._select(query)[0][0])
 
-    def means(self, start: float, end: float) -> dict[str, float]:
-        """Give each measurement's mean, from the five-minute statistics in a time."""
+    def means(self, start: float, end: float) -> dict[str, tuple[float, float]]:
+        """Give each measurement's mean and usual size, by five-minute statistics."""
         query = (
-            "SELECT statistic_id, avg(mean) FROM statistics_short_term "
+            "SELECT statistic_id, avg(mean), avg(abs(mean)) FROM statistics_short_term "
             "JOIN statistics_meta ON statistics_meta.id = metadata_id "
             "WHERE mean IS NOT NULL AND start_ts BETWEEN ? AND ? GROUP BY 1"
         )
-        return dict(self._select(query, start, end))
+        return {row[0]: row[1:] for row in self._select(query, start, end)}
 
     def _select(self, query: str, *values: float) -> list[Any]:
         uri = f"{self.database.as_uri()}?mode=ro"

@@ -24,6 +24,8 @@ class Size:
     commands: int = 100
     # Seconds. Each quarter holds two of the recorder's five-minute statistics runs.
     endurance: float = 2400
+    # Seconds in which an hour of five-minute statistics is sure to be compiled.
+    recording: float = 3960
     # Of each kind.
     soak_lines: int = 6
     soak_meters: int = 4

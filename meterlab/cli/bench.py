@@ -11,10 +11,10 @@ scenarios:
   cclink     42 stations against one
   scan       addresses 1-31 with three meters
   statement  a year's statement for 310 meters
+  recorder   an hour with and without spare_recorder, beside the next three
   scale      310 meters against 31
   soak       100,000 exchanges on bad lines
   endurance  the memory of 310 meters, over 40 minutes
-  recorder   rows and bytes with and without spare_recorder, meanwhile
 """
 
 from argparse import ArgumentParser, Namespace

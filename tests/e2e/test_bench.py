@@ -19,6 +19,7 @@ TINY = Size(
     window=1,
     commands=2,
     endurance=3,
+    recording=3,
     soak_lines=1,
     soak_meters=2,
     soak_exchanges=200,

@@ -7,19 +7,20 @@ from meterlab.bench.figures import Figure
 from meterlab.bench.trial import Trial
 
 _DAY = 86400
-_PERIOD = 300
+_HOUR = 3600
 
 
 async def run(trial: Trial) -> list[Figure]:
-    """Compare what the two recorders keep, over as long as the endurance run takes."""
+    """Compare what the two recorders keep. Later stages run meanwhile."""
     meters = trial.size.few
     plain, spared = sites = [await trial.site() for _ in range(2)]
     await asyncio.gather(
         trial.fill(plain, 1, meters), trial.fill(spared, 1, meters, spare_recorder=True)
     )
     await trial.quiet()
+    trial.make_way()
     began, before = time.time(), [site.database_bytes() for site in sites]
-    await asyncio.sleep(trial.size.endurance)
+    await asyncio.sleep(trial.size.recording)
     ended = time.time()
     each_day = _DAY / (ended - began) / meters
     rows = [site.rows(began, ended) for site in sites]
@@ -33,13 +34,13 @@ async def run(trial: Trial) -> list[Figure]:
             Figure(f"{case}: database a day, each meter", megabytes * each_day, "MB"),
         ]
     figures.append(Figure("Rows, plain / spared", rows[0] / max(rows[1], 1), least=8))
-    # Of the periods that both have surely compiled. A short run has none.
-    true, kept = (site.means(began, ended - 2 * _PERIOD) for site in sites)
-    # The others may pass through zero, where a mean says nothing of their usual size.
+    true, kept = (site.means(began, began + _HOUR) for site in sites)
+    # A short run has no statistics.
     if errors := [
-        100 * abs(kept[name] / mean - 1)
-        for name, mean in true.items()
-        if "reactive" not in name and "factor" not in name
+        100 * abs(kept[name][0] - mean) / usual for name, (mean, usual) in true.items()
     ]:
-        figures.append(Figure("Largest error of a mean", max(errors), "%", most=0.5))
+        figures += [
+            Figure("Hourly means compared", len(errors)),
+            Figure("Largest error of an hourly mean", max(errors), "%", most=0.5),
+        ]
     return figures
