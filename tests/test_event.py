@@ -321,7 +321,7 @@ async def test_a_quiet_log_costs_one_short_read_a_minute(watch):
         await watch.minute()
         await watch.meter.poll()
     assert [(x.address, x.quantity) for x in bus.log if x.address >= 0xE000] == [
-        (0xE100, 4)
+        (0xE100, 8)
     ] * 3
     assert not bus.writes
 

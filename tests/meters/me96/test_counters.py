@@ -1,14 +1,11 @@
 """A poll reads one window on a counter, yet shows all its digits."""
 
 import asyncio
-from collections import Counter
 from decimal import Decimal
 
 import pytest
 
-from meterlab.bus import Bus, Wire
 from meterlab.me96 import Me96, Me96Modbus
-from meterlab.ports import TcpPort
 from tests.rig import until
 
 KEY = "energy_import_reading"
@@ -38,20 +35,6 @@ async def test_a_jump_that_the_finest_window_hides_shows_within_a_minute(
     face, meter = await running(rig, model, "52012.3456")
     face.meter.pin(energy_import=Decimal(preset))
     await meter.shows(KEY, preset, 62)
-
-
-async def test_the_higher_digits_cost_one_short_read_a_minute(rig):
-    face = Me96Modbus(Me96())
-    # Slow enough for the slow poll to come between the requests of the others.
-    port = await rig.serve(TcpPort(Bus({1: face}, wire=Wire(2400))))
-    await rig.add(port, scan_interval=1)
-    await asyncio.sleep(5)
-    port.bus.log.clear()
-    await asyncio.sleep(600)
-    reads = Counter((e.address, e.quantity) for e in port.bus.log)
-    assert 9 <= reads[0x0200, 9] <= 10
-    assert 9 <= reads[0x0580, 4] <= 10
-    assert not reads[0x0580, 22]
 
 
 async def test_a_ratio_changed_between_slow_polls_gives_no_wrong_reading(rig):

@@ -1,8 +1,7 @@
 """Put a counter together from the windows that Modbus gives on its digits (7.1(4)).
 
 A poll reads only the finest window and carries the higher digits over from the last
-reading. After each slow poll, the next window checks those. All windows are read, and
-must agree, whenever a reading is in doubt.
+reading. All windows are read, and must agree, whenever that could go wrong.
 """
 
 from collections.abc import Mapping
@@ -72,8 +71,6 @@ class Dial:
         self._max_rate = Decimal(2) if hours else scale.ratings.max_rate
         self._per_second = float(self._max_rate / self._resolution) / 3600
         self._last: tuple[int, float] | None = None
-        # Whether the digits that are carried over are due for a check.
-        self.unchecked = False
 
     @property
     def anchored(self) -> bool:
@@ -83,10 +80,9 @@ class Dial:
     @property
     def spans(self) -> tuple[Span, ...]:
         """The registers that `follow` needs."""
-        windows = self.windows[: 2 if self.unchecked else 1]
         if self._on_round_number:
-            windows.append(self._displayed)
-        return tuple(window.span for window in windows)
+            return self.fine.span, self._displayed.span
+        return (self.fine.span,)
 
     @property
     def _on_round_number(self) -> bool:
@@ -106,15 +102,7 @@ class Dial:
         if self._on_round_number and not self._display_agrees(words, count):
             return None
         step = raw - count % size
-        if not 0 <= step <= reach:
-            return None
-        # A check may have fallen due while these words were on their way.
-        if self.unchecked and all(w.address in words for w in self.windows[:2]):
-            seen = joined([w.shown(words) for w in self.windows[:2]], self._max_rate)
-            if not seen or seen.value != (count + step) * self._resolution % seen.wrap:
-                return None
-            self.unchecked = False
-        return self._reading(count + step, now)
+        return self._reading(count + step, now) if 0 <= step <= reach else None
 
     def assemble(self, words: Mapping[int, int], now: float) -> Reading | None:
         """Return the reading that all windows agree on, if they do."""

@@ -16,6 +16,8 @@ _ALARMS, _SYSTEM = 0xE100, 0xE300
 _ENTRY, _PAGE, _SIZE = 4, 100, 400
 # Three phases make three equal entries, so a bookmark needs four to be unique.
 _MARK = 4 * _ENTRY
+# Enough to show any news. One entry would look like a late reply with the counters.
+_HEAD = 2 * _ENTRY
 
 _ALARM_EVENTS = {1: RAISED, 2: CLEARED, 3: HELD}
 # The bit of 7.2(14) or (16) that shows an item, by a part of its name; first fit.
@@ -72,9 +74,9 @@ class _EventLog(Journal):
     async def news(self, mark: list[int] | None) -> tuple[list[Record], list[int]]:
         if mark is None:
             return [], await self._read(0, _MARK)
-        head = await self._read(0, _ENTRY)
+        head = await self._read(0, _HEAD)
         # With logging off it may read as empty, and have its old entries again later.
-        if head == mark[:_ENTRY] or not any(head):
+        if head == mark[:_HEAD] or not any(head):
             return [], mark
         words = await self._words_until(mark)
         return list(self._oldest_first(words[: _place(words, mark)])), words[:_MARK]

@@ -89,8 +89,6 @@ class Me96Driver(RegisterDriver[Scale]):
     async def refresh(self) -> Profile:
         """Read model, wiring, modules, ratings and factors."""
         profile = await self._read_scale()
-        for dial in self._dials.values():
-            dial.unchecked = True
         return await with_modules(self.station, profile)
 
     async def read(self, keys: frozenset[str]) -> dict[str, Value]:
@@ -170,7 +168,7 @@ class Me96Driver(RegisterDriver[Scale]):
         if scale != getattr(self, "scale", None):
             self.scale = scale
             self.decimals = decimals_at(self.variant, self._harmonics, scale)
-            self._dials = {}
+        self._dials = {}
         return self.profile
 
     async def _read_counters(self, keys: Iterable[str]) -> dict[str, Value]:
@@ -186,7 +184,6 @@ class Me96Driver(RegisterDriver[Scale]):
             if len(values) < len(known):
                 if await self._read_scale() != self.profile:
                     raise ProfileChangedError
-                self._dials = {}
                 return await self._read_counters(dials)
         if new := {key: dial for key, dial in dials.items() if key not in known}:
             spans = frozenset(w.span for dial in new.values() for w in dial.windows)
