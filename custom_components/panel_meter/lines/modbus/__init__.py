@@ -45,7 +45,7 @@ class ModbusLine(RegisterLine["ModbusStation"]):
         self, link: Link, timing: Timing, *, rtu: bool, shared: UnitProvider | None
     ) -> None:
         """Use Home Assistant's `shared` connection, or else one of our own."""
-        self.rtu = rtu or isinstance(link, SerialLink)
+        self.rtu = self.transparent = rtu or isinstance(link, SerialLink)
         self.port: ModbusPort = (
             SharedPort(link, self, shared, rtu=self.rtu)
             if shared

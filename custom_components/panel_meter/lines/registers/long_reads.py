@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from ..errors import BadReplyError, DroppedError, EchoError, NoAnswerError, RefusedError
-from ..line import Line
+from ..line import Line, Span
 
 # Multiples of four, so that no value of two or four registers is cut.
 _LENGTHS = (4, 8, 12, 16, 24, 32, 48, 64, 96)
@@ -41,8 +41,8 @@ class LongReads:
         self._line = line
         self._proven = proven
         self._read = read
-        # Where the last long read began, if it failed.
-        self._failed_at: int | None = None
+        # The last long read, if it failed.
+        self._failed: Span | None = None
 
     async def read(self, address: int, count: int) -> list[int]:
         """Read exactly `count` registers. Raises `LineError`."""
@@ -61,9 +61,11 @@ class LongReads:
             return await self._read_whole(address, count)
 
     async def _read_whole(self, address: int, count: int) -> list[int]:
-        failed_before = self._failed_at is not None
-        if self._failed_at is not None:
-            await self._ask_for_little(self._failed_at)
+        if failed := self._failed:
+            # This is how a dead meter is looked for. While it may reply late, all reads
+            # of the same length are repeated, and polls have many of the shortest.
+            roomy = min(failed.size, self._proven.length) > 2 * _SHORT
+            await self._ask_for_little(failed.address, 2 * _SHORT if roomy else _SHORT)
         elif count > self._proven.length and self._line.neighbours():
             # Half a reply would harm them. This lets the port tell it from a death.
             await self._ask_for_little(address)
@@ -72,18 +74,18 @@ class LongReads:
         except EchoError:
             raise
         except _LOST:
-            self._failed_at = address
-            if count <= self._proven.length and not failed_before:
+            self._failed = Span(address, count)
+            if count <= self._proven.length and not failed:
                 raise
             words = await self._learn_limit(address, count)
         else:
             self._proven.length = max(self._proven.length, count)
-        self._failed_at = None
+        self._failed = None
         return words
 
-    async def _ask_for_little(self, address: int) -> None:
+    async def _ask_for_little(self, address: int, count: int = _SHORT) -> None:
         with suppress(RefusedError):
-            await self._read(address, _SHORT)
+            await self._read(address, count)
 
     async def _learn_limit(self, address: int, count: int) -> list[int]:
         """Try longer and longer reads, and return the registers in the end."""

@@ -43,6 +43,9 @@ class Probe(NamedTuple):
 class RegisterLine[S: PlannedStation](BaseLine[S]):
     """Stations that take turns on one port or socket."""
 
+    # Whether the link carries the meters' own frames, so that no gateway converts them.
+    transparent = True
+
     def __init__(self, link: Link, timing: Timing, port: Port) -> None:
         """Connect later."""
         super().__init__(timing)
@@ -72,7 +75,9 @@ class RegisterLine[S: PlannedStation](BaseLine[S]):
         """Return `timeout`, or less, for a read that has the wire."""
         # A neighbour's request would be sent into a reply that we gave up too soon.
         if not self.quirks.get("absent_time") and not self.has_neighbours:
-            return self.scheduler.timeout(address, self.timeout)
+            return self.scheduler.timeout(
+                address, self.timeout, transparent=self.transparent
+            )
         return self.timeout
 
     @property

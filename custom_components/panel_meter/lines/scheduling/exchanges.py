@@ -98,6 +98,8 @@ class Exchanges:
             return (await self._answer(request, write, repeatable, writes=True)).reply
         replies: list[T] = []
         while len(replies) < _MOST_COMPARED:
+            if len(replies) == 2 and (doubt := self._strays.seconds_mistrusted):
+                await asyncio.sleep(doubt)
             if len(replies) == 2 and self._strays.trusts_other_lengths(self.address):
                 if otherwise and (other := await otherwise()) is not None:
                     return other

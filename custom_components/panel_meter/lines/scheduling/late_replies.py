@@ -118,10 +118,14 @@ class Strays:
         """Expect that any reply may be an earlier one, until a time on the clock."""
         self.mistrusted_until = until
 
+    @property
+    def seconds_mistrusted(self) -> float:
+        """For how long any reply may still be an earlier one."""
+        return max(self.mistrusted_until - asyncio.get_running_loop().time(), 0.0)
+
     def trusts_other_lengths(self, address: int) -> bool:
         """Tell if a station's reply is sound unless an overdue one has its length."""
-        now = asyncio.get_running_loop().time()
-        return self.mistrusted_until <= now and not self.contested(address)
+        return not self.seconds_mistrusted and not self.contested(address)
 
     def seconds_left(self, address: int, request: Request) -> float:
         """Tell for how long another station's reply could pass for this one's."""

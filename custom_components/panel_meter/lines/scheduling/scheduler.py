@@ -144,13 +144,18 @@ class Scheduler:
             if claim.dropped:
                 raise asyncio.CancelledError
 
-    def timeout(self, address: int, full: float) -> float:
-        """Return the timeout for the exchange that has the wire: `full`, or less."""
+    def timeout(self, address: int, full: float, *, transparent: bool = False) -> float:
+        """Return the timeout for the exchange that has the wire: `full`, or less.
+
+        A `transparent` link passes bytes on, rather than waiting for each reply.
+        """
         seconds, self._sent_at = full, asyncio.get_running_loop().time()
         if any(stats.misses for stats in self._stats.values()):
             lost = [s.address for s in self._schedules if s.is_lost]
             if any(s.address == address for s in self._schedules):
-                seconds = self._short_timeouts.choose(address, full, lost)
+                seconds = self._short_timeouts.choose(
+                    address, full, lost, transparent=transparent
+                )
         self._short = seconds < full
         return seconds
 

@@ -20,6 +20,9 @@ _FULL_SEARCH_EVERY = 15.0
 _FULL_SEARCH_OF_ONE_EVERY = 45.0
 # Seconds beyond that by which a gateway shows that it kept a request waiting.
 _QUEUED = 0.1
+# On a transparent link, which is unlikely to queue, so many meters may be tried before
+# it is given time to catch up.
+_MOST_UNPROVEN = 4
 # Seconds without short timeouts, once one has proved too short.
 _SUSPENDED_FOR = 1800.0
 
@@ -45,10 +48,17 @@ class ShortTimeouts:
         """Whether none has lately proved too short."""
         return _now() >= self._suspended_until
 
-    def choose(self, address: int, full: float, lost: Collection[int]) -> float:
+    def choose(
+        self, address: int, full: float, lost: Collection[int], *, transparent: bool
+    ) -> float:
         """Return the timeout for the exchange that has the wire."""
-        if not self.usable or (self.just_missed and not self.proven):
+        if not self.usable:
             return full
+        if self.just_missed and not self.proven:
+            recently = _now() - _TOGETHER_WITHIN
+            tried = sum(at > recently for at in self._cut_short_at.values())
+            if not transparent or address in lost or tried >= _MOST_UNPROVEN:
+                return full
         if address in lost:
             return (
                 self._short(address, full) if self._can_hurry(address, lost) else full

@@ -12,6 +12,8 @@ from ..errors import LinkError
 _HELD_UP_FOR = 10.0
 # Seconds for which a retry, or a slow poll, then gives way, for each silent meter.
 _HANDICAP = 0.25
+# Seconds for which the waiting polls of a meter that falls silent give way.
+_GIVES_WAY = 1.5
 
 
 class Priority(IntEnum):
@@ -67,7 +69,7 @@ class Lane:
         # Those that have answered since the latest run of silences began.
         self._heard: set[int] = set()
         self._held_up_at = self._fell_silent_at = -math.inf
-        self._wants_sound = False
+        self._just_failed = self._wants_sound = False
         self._log_served = -math.inf
         self._free = asyncio.Event()
         self._free.set()
@@ -99,6 +101,7 @@ class Lane:
 
         It may have had a `short` timeout, on a line where those have proved `safe`.
         """
+        self._just_failed = failed
         self._wants_sound = failed and not (short and safe)
         if not failed:
             self._silent.discard(address)
@@ -110,6 +113,10 @@ class Lane:
             self._heard.discard(address)
             self._silent.add(address)
             self._fell_silent_at = now
+            # Its other polls give way too, or each would cost a full timeout first.
+            for waiter in self._waiters if self.hurried else ():
+                if waiter.address == address:
+                    waiter.since = min(now, waiter.since + _GIVES_WAY)
             self._held_up_at = now if short else self._held_up_at
 
     def release(self, quiet: float = 0.0) -> None:
@@ -159,12 +166,17 @@ class Lane:
         if claim.priority is Priority.WRITE:
             return 0, 0, 0, since
         # After a timeout comes the meter that is likeliest to be sound. Those that die
-        # together, with a board or a cable, tend to have neighbouring addresses.
+        # together, with a board or a cable, tend to have neighbouring addresses, or
+        # those of one side of a panel: all odd or all even.
         distance = 0.0
         if self._wants_sound and waiter.address in self._heard:
             distance = math.inf
         elif self._wants_sound:
             distance = min(abs(waiter.address - silent) for silent in self._silent)
+            distance += 2 * (distance % 2)
+        elif self._just_failed and waiter.address in self._silent:
+            # Meters that were lost together are also looked for together.
+            distance = -1
         tolerance = 0.0 if self.crowded else 1.0
         # Logs are late as one, or a line's worth would all jump the queue together.
         if claim.priority is Priority.LOG:
@@ -174,6 +186,8 @@ class Lane:
         # the meters that answer go ahead of the retries of those that do not.
         if now - self._held_up_at < _HELD_UP_FOR and claim.priority < Priority.LOG:
             period, tolerance = 1.0, 0.0
+            if claim.priority is Priority.SLOW:
+                since = max(since, self._held_up_at)
             if waiter.address in self._silent or claim.priority is Priority.SLOW:
                 since += _HANDICAP * len(self._silent)
         lateness = (now - since) / period

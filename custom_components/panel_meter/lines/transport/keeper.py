@@ -119,14 +119,21 @@ class LinkKeeper:
             silent = isinstance(err, NoAnswerError | ForeignReplyError)
             if first and silent:
                 self._first_missed = address
-                if not self._prompt_at or _now() - self._prompt_at > _PROMPT_FOR:
-                    self._deaf_links += 1
+                self._deaf_links += self._may_be_deaf()
             if not (probe and silent):
                 self._missed_since = self._missed_since if self._missed else _now()
                 self._missed.append(address)
             raise
         self._answered(address, first=first)
         return reply
+
+    def _may_be_deaf(self) -> bool:
+        """Tell if a missed first request counts against the gateway."""
+        if not self._prompt_at:
+            return True
+        # Short timeouts run through dead meters, each of which may get a new link.
+        hurried = self._line.scheduler.cut_short
+        return not hurried and _now() - self._prompt_at > _PROMPT_FOR
 
     def _answered(self, address: int, *, first: bool) -> None:
         self._missed.clear()
