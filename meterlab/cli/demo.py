@@ -109,15 +109,17 @@ async def _furnish(client: Client, factory: Factory) -> None:
                 return found
             await asyncio.sleep(1)
 
+    async def once_read(key: str) -> dict[str, str]:
+        try:
+            async with asyncio.timeout(_FIRST_READING):
+                for sensor in (sensors := await by_meter(key)).values():
+                    await client.number(sensor)
+        except TimeoutError:
+            raise CommandError("The simulated meters gave no readings.") from None
+        return sensors
+
     progress("Waiting for the first readings")
-    try:
-        async with asyncio.timeout(_FIRST_READING):
-            totals = await by_meter("energy_import")
-            powers = await by_meter("active_power")
-            for total in totals.values():
-                await client.number(total)
-    except TimeoutError:
-        raise CommandError("The simulated meters gave no readings.") from None
+    totals, powers = await once_read("energy_import"), await once_read("active_power")
 
     for device_id, name in devices.items():
         if name in LOGGING:
@@ -141,6 +143,9 @@ async def _furnish(client: Client, factory: Factory) -> None:
     )
     await _turn_billing_on(client, entries[0])
     await add_dashboard(client)
+    # That reloaded a line, whose meters are unavailable until they are read again.
+    await once_read("energy_import")
+    await once_read("active_power")
 
 
 async def _turn_billing_on(client: Client, entry: str) -> None:
