@@ -210,8 +210,10 @@ class Site:
 
 
 @asynccontextmanager
-async def new_site(python: str) -> AsyncIterator[Site]:
+async def new_site(python: str, configuration: str = "") -> AsyncIterator[Site]:
     """Run a new Home Assistant, with its recorder, in a temporary folder."""
     with TemporaryDirectory(prefix="panel-meter-") as folder:
-        async with home_assistant(Path(folder), python=python) as hass:
+        async with home_assistant(
+            Path(folder), python=python, configuration=configuration
+        ) as hass:
             yield Site(hass, Path(folder), await hass.client.stay_logged_in())

@@ -61,9 +61,9 @@ class Trial(AsyncExitStack):
         stage.preparing.add(self)
         stage.measuring.add(self)
 
-    async def site(self) -> Site:
-        """Start a Home Assistant."""
-        return await self.enter_async_context(new_site(self._python))
+    async def site(self, configuration: str = "") -> Site:
+        """Start a Home Assistant, with more YAML if given."""
+        return await self.enter_async_context(new_site(self._python, configuration))
 
     async def open(self, line: Line) -> Line:
         """Open a line's port."""

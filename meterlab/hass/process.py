@@ -81,12 +81,14 @@ async def home_assistant(
     port: int = 0,
     python: str = sys.executable,
     time_zone: str = "UTC",
+    configuration: str = "",
     report: Callable[[str], None] = lambda _: None,
     after: Hass | None = None,
 ) -> AsyncIterator[Hass]:
     """Run the Home Assistant of `python` in an empty folder. Raises `HassError`.
 
-    `after` is one that has stopped, to start again in its own folder instead.
+    `configuration` is more YAML for it. `after` is one that has stopped, to start again
+    in its own folder instead.
     """
     log = folder / "console.log"
     if python not in _COMPLETE:
@@ -102,7 +104,7 @@ async def home_assistant(
     else:
         port = port or free_port()
         url, password = f"http://{HOST}:{port}", secrets.token_hex(4)
-        _furnish(folder, port, time_zone)
+        _furnish(folder, port, time_zone, configuration)
     arguments = ("--config", str(folder), "--skip-pip", "--log-no-color")
     async with (
         _script(python, log, "confine.py", *arguments) as process,
@@ -161,13 +163,13 @@ async def _script(
                 await process.wait()
 
 
-def _furnish(folder: Path, port: int, time_zone: str) -> None:
+def _furnish(folder: Path, port: int, time_zone: str, configuration: str) -> None:
     """Install the integration as a user would, by copying its folder."""
     integration = Path("custom_components", "panel_meter")
     shutil.copytree(_ROOT / integration, folder / integration)
     shutil.copytree(_ROOT / integration / "blueprints", folder / "blueprints")
     (folder / "configuration.yaml").write_text(
-        _CONFIGURATION.format(time_zone=time_zone)
+        _CONFIGURATION.format(time_zone=time_zone) + configuration
     )
     (folder / "automations.yaml").write_text("[]\n")
     stores = {

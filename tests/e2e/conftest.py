@@ -3,9 +3,11 @@ import sys
 
 import pytest
 
-from meterlab.hass.process import home_assistant
+from meterlab.hass.process import _COMPLETE, home_assistant
 
 NEWEST = Path(__file__).parents[2] / ".venv-newest" / "bin" / "python"
+# The pin files hold all that both need. The demo's test still runs the check.
+_COMPLETE.update({sys.executable, str(NEWEST)})
 
 
 @pytest.fixture(autouse=True)

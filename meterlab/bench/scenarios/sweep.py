@@ -22,16 +22,12 @@ async def run(trial: Trial) -> list[Figure]:
     """Measure five processes at once."""
     few, full = trial.size.few, trial.size.full
     contenders = [
-        (await trial.site(), await trial.open(Line(me96s(meters))))
-        for meters in (few, few, few, full, full)
+        await _ours(trial, few),
+        await _yaml(trial, few, tuned=True),
+        await _yaml(trial, few, tuned=False),
+        await _ours(trial, full),
+        await _yaml(trial, full, tuned=True),
     ]
-    await asyncio.gather(
-        _ours(*contenders[0]),
-        _yaml(*contenders[1], tuned=True),
-        _yaml(*contenders[2], tuned=False),
-        _ours(*contenders[3]),
-        _yaml(*contenders[4], tuned=True),
-    )
     await trial.quiet()
     ours, tuned, plain, ours_full, tuned_full = await asyncio.gather(
         *(_measure(*contender, 2 * trial.size.window) for contender in contenders)
@@ -43,13 +39,16 @@ async def run(trial: Trial) -> list[Figure]:
     ]
 
 
-async def _ours(site: Site, line: Line) -> None:
+async def _ours(trial: Trial, meters: int) -> tuple[Site, Line]:
+    line, site = await trial.open(Line(me96s(meters))), await trial.site()
     await site.add("line", line, scan_interval=1)
     await site.all_read()
+    return site, line
 
 
-async def _yaml(site: Site, line: Line, *, tuned: bool) -> None:
-    await site.restart(yaml_modbus.configuration(line, tuned=tuned))
+async def _yaml(trial: Trial, meters: int, *, tuned: bool) -> tuple[Site, Line]:
+    line = await trial.open(Line(me96s(meters)))
+    return await trial.site(yaml_modbus.configuration(line, tuned=tuned)), line
 
 
 async def _measure(site: Site, line: Line, seconds: float) -> Sweep:
