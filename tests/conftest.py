@@ -1,5 +1,4 @@
 import asyncio
-import gc
 import inspect
 import logging
 
@@ -18,16 +17,16 @@ from tests.rig import Rig  # noqa: E402
 # them, and to a handler of its own, which prints what comes between two tests.
 logging.getLogger().handlers.clear()
 logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
-logging.getLogger("homeassistant").setLevel(logging.INFO)
-
-
-# Collecting costs less in all if it is done less often.
-gc.set_threshold(50_000)
+logging.getLogger("homeassistant").setLevel(logging.WARNING)
 
 
 def pytest_collection_modifyitems(items):
-    """Start the real processes first, so that their waiting overlaps the rest."""
-    items.sort(key=lambda item: not item.get_closest_marker("e2e"))
+    """Spread the real processes out, so that other tests run while they wait."""
+    real = [item for item in items if item.get_closest_marker("e2e")]
+    items[:] = [item for item in items if item not in real]
+    # The statistics tests come first, and take long enough to cover them all.
+    for number, item in enumerate(real):
+        items.insert(number * 15, item)
 
 
 @pytest.fixture(autouse=True)

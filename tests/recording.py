@@ -16,7 +16,15 @@ EVER = dt_util.utc_from_timestamp(1)
 # A `recorder_config` that spares the tests a commit for each of a meter's entities.
 ENERGY_ONLY = {
     "include": {"entity_globs": ["sensor.*energy*"]},
-    "exclude": {"event_types": ["entity_registry_updated"]},
+    "exclude": {
+        "event_types": [
+            "call_service",
+            "component_loaded",
+            "device_registry_updated",
+            "entity_registry_updated",
+            "service_registered",
+        ]
+    },
 }
 
 
