@@ -97,6 +97,11 @@ class RegisterStation(Station):
     # Whether its frames are Modbus RTU, which no meter's own Ethernet port serves.
     rtu = False
 
+    @property
+    @abstractmethod
+    def overloaded(self) -> bool:
+        """Whether its line cannot keep the polls' pace."""
+
     @abstractmethod
     async def read(self, address: int, count: int) -> list[int]:
         """Read exactly `count` registers, in one request if the line allows it."""

@@ -7,7 +7,9 @@ from homeassistant.helpers.entity_registry import EVENT_ENTITY_REGISTRY_UPDATED
 import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
+from meterlab.bus import Bus, Wire
 from meterlab.me96 import Me96, Me96Modbus
+from meterlab.ports import TcpPort
 from tests.rig import DOMAIN, LineView, me96, until
 from tests.test_repairs import fix
 
@@ -70,6 +72,28 @@ async def test_entities_follow_a_module(rig, module, brings, rules_out):
     await meter.poll()
     await meter.shows("relay_1", "off")
     assert meter.entries.keys() == plain
+
+
+async def test_an_overloaded_line_looks_for_modules_every_fifth_time(
+    rig, issue_registry
+):
+    face = me96()
+    # A poll's three exchanges take 1.3 s.
+    bus = Bus({1: face}, wire=Wire(turnaround=0.4))
+    meter = (await rig.add(await rig.serve(TcpPort(bus)), scan_interval=1))[1]
+    await until(lambda: causes(issue_registry) == ["line_overloaded"], 60)
+    bus.log.clear()
+
+    def reads(address):
+        return sum(exchange.address == address for exchange in bus.log)
+
+    while reads(0x0200) < 6:
+        await asyncio.sleep(1)
+    assert reads(0x042A) == 1
+    face.meter.has_ethernet = True
+    while reads(0x0200) < 13:
+        await asyncio.sleep(1)
+    assert "mac_address" in meter.entries
 
 
 @pytest.mark.parametrize(

@@ -148,6 +148,11 @@ class PlannedStation(RegisterStation):
         self._forget_at: float | None = None
 
     @property
+    def overloaded(self) -> bool:
+        """Whether its line cannot keep the polls' pace."""
+        return self._owner.scheduler.overloaded
+
+    @property
     def _request_cost(self) -> float:
         """What one more request costs on the wire, counted in registers."""
         line = self._owner

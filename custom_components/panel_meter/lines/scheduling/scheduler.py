@@ -62,6 +62,8 @@ class Scheduler:
         self.timing = timing or Timing()
         # By address: the seconds for which a device still drives RS-485 after a reply.
         self.hold_offs: dict[int, float] = {}
+        # Whether the polls have long needed more time than the wire has.
+        self.overloaded = False
         self._notify = notify
         self._parallel = parallel
         self._lanes: defaultdict[int | None, Lane] = defaultdict(Lane)
@@ -74,7 +76,6 @@ class Scheduler:
         self._schedules: list[Schedule] = []
         self._load: float | None = None
         self._demand = 0.0
-        self._overloaded = False
         self._dissent = 0
         self._review_timer: asyncio.TimerHandle | None = None
         self._silent: dict[int, LineError] = {}
@@ -316,16 +317,16 @@ class Scheduler:
             self._lanes[key].crowded = demand > 1
         self._demand = max(demands.values())
 
-        if self._overloaded:
+        if self.overloaded:
             dissents = self._demand < _RELIEVED_BELOW
         else:
             dissents = self._demand > _OVERLOADED_ABOVE
         self._dissent = self._dissent + 1 if dissents else 0
         if self._dissent >= _REVIEWS_TO_AGREE:
-            self._set_overloaded(overloaded=not self._overloaded)
+            self._set_overloaded(overloaded=not self.overloaded)
 
     def _set_overloaded(self, *, overloaded: bool) -> None:
-        changed, self._overloaded = overloaded != self._overloaded, overloaded
+        changed, self.overloaded = overloaded != self.overloaded, overloaded
         self._dissent = 0
         if changed and self._notify:
             placeholders = {

@@ -48,6 +48,9 @@ from .set_up import has_model_code, recognise, scale_from, with_modules
 from .settings import alarm_limit
 from .table import decimals_at, setting_register, table
 
+# On an overloaded line, one refresh in so many looks for modules, with two requests.
+_MODULES_EVERY = 5
+
 
 class Me96Driver(RegisterDriver[Scale]):
     """An ME96 of any model, on RS-485 or its own Ethernet module."""
@@ -71,6 +74,7 @@ class Me96Driver(RegisterDriver[Scale]):
             if isinstance(point, Counter)
         }
         self._dials: dict[str, Dial] = {}
+        self._refreshes = 0
 
     @cached_property
     def logs(self) -> Mapping[str, Log]:  # type: ignore[override]
@@ -89,7 +93,13 @@ class Me96Driver(RegisterDriver[Scale]):
     async def refresh(self) -> Profile:
         """Read model, wiring, modules, ratings and factors."""
         profile = await self._read_scale()
-        return await with_modules(self.station, profile)
+        its_turn = (self._refreshes + self.station.address) % _MODULES_EVERY == 0
+        if its_turn or not self.station.overloaded:
+            profile = await with_modules(self.station, profile)
+        # A change is read twice, and both reads must look at the same things.
+        if profile == self.profile:
+            self._refreshes += 1
+        return profile
 
     async def read(self, keys: frozenset[str]) -> dict[str, Value]:
         """Read counters first: a jump in one may be the first sign of a new scale."""
