@@ -494,6 +494,21 @@ async def test_parallel_stations_do_not_wait_for_each_other():
 
 
 @hurried
+async def test_parallel_stations_that_start_apart_or_are_asked_early_fall_into_step():
+    async with line_of(1, parallel=True) as board:
+        for address in (2, 3):
+            await asyncio.sleep(0.7)
+            board.add(address, DEFAULT)
+        await asyncio.sleep(13)
+        board.schedules[1].soon(MEASUREMENT)
+        await asyncio.sleep(1)
+        await board.watch(30)
+        first, *others = (board.polled[a, MEASUREMENT] for a in board.schedules)
+        assert others == [pytest.approx(first, rel=0, abs=0.05)] * 2
+        assert board.intervals(MEASUREMENT) == pytest.approx([10] * 6, abs=0.1)
+
+
+@hurried
 async def test_parallel_stations_have_their_slow_polls_together():
     async with line_of(42, parallel=True) as board:
         await asyncio.sleep(90)

@@ -37,6 +37,9 @@ class Owner(Protocol):
     def head_start(self, schedule: Schedule) -> float:
         """Return the share of its period by which the second slow poll comes early."""
 
+    def beat(self, began: float, period: float) -> float:
+        """Return the time from which the period after a poll is counted."""
+
     def is_silent(self, address: int) -> bool:
         """Tell if a meter has missed too many replies to be worth a retry."""
 
@@ -218,6 +221,7 @@ class Schedule:
         began = claim.due
         if claim.first_turn and claim.first_turn - began > _SLIP * job.period:
             began = claim.first_turn
+        began = self._scheduler.beat(began, job.period)
         if not self._live:
             began -= self._scheduler.head_start(self) * job.period
         if job.again:

@@ -74,6 +74,7 @@ class Scheduler:
         # When it was last asked for its timeout, which leaves out any reconnecting.
         self._sent_at = -math.inf
         self._schedules: list[Schedule] = []
+        self._first_beat = 0.0
         self._load: float | None = None
         self._demand = 0.0
         self._dissent = 0
@@ -94,6 +95,8 @@ class Scheduler:
         The first poll, and the first after `lost` was called, is a slow one. The
         others follow once that has succeeded.
         """
+        if not self._schedules:
+            self._first_beat = asyncio.get_running_loop().time()
         schedule = Schedule(self, address, periods, poll, lost)
         self._schedules.append(schedule)
         if not self._review_timer:
@@ -204,11 +207,21 @@ class Scheduler:
         """Return by how much of its period a meter's second slow poll comes early.
 
         Meters start together, and a full line has no room for all those polls at once.
-        Stations that work side by side are over them soonest together.
         """
         if self._parallel:
             return 0.0
         return self._schedules.index(schedule) / len(self._schedules)
+
+    def beat(self, began: float, period: float) -> float:
+        """Return the time from which the period after a poll is counted.
+
+        Stations that work side by side share requests, so they keep to one beat.
+        """
+        if not self._parallel:
+            return began
+        # Rounded, or a poll on the beat could count as just before it.
+        beats = math.floor(round((began - self._first_beat) / period, 3))
+        return self._first_beat + beats * period
 
     def is_silent(self, address: int) -> bool:
         """Tell if a meter has missed too many replies to be worth a retry."""
