@@ -1,7 +1,10 @@
 import asyncio
 import inspect
 import logging
+import re
 
+from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers.entity_platform import EntityPlatform
 import pytest
 import time_machine
 
@@ -13,11 +16,13 @@ pytest.register_assert_rewrite("tests.rig")
 from tests.clock import START, skipping  # noqa: E402
 from tests.rig import Rig  # noqa: E402
 
-# The test plugin logs every SQL statement and event, which takes longer than running
-# them, and to a handler of its own, which prints what comes between two tests.
+# The test plugin logs every SQL statement, event, frame and saved file, which is slow,
+# and to a handler of its own, which prints what comes between two tests.
 logging.getLogger().handlers.clear()
 logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
 logging.getLogger("homeassistant").setLevel(logging.WARNING)
+logging.getLogger("pytest_homeassistant_custom_component").setLevel(logging.WARNING)
+logging.getLogger("tmodbus").setLevel(logging.INFO)
 
 
 def pytest_collection_modifyitems(items):
@@ -54,6 +59,25 @@ async def clock(request, configure_event_loop):
 def exclusive(request):
     """Run a test on both Modbus providers."""
     return request.param
+
+
+@pytest.fixture
+def few_entities(monkeypatch):
+    """Leave out the disabled entities that are not about energy: an ME96 has 200."""
+    add = EntityPlatform.async_add_entities
+
+    async def add_few(platform, entities, *args, **kwargs):
+        registered = er.async_get(platform.hass).async_get_entity_id
+        few = [
+            entity
+            for entity in entities
+            if entity.entity_registry_enabled_default
+            or re.search("energy|billing|reactive_ratio", entity.unique_id)
+            or registered(platform.domain, platform.platform_name, entity.unique_id)
+        ]
+        await add(platform, few, *args, **kwargs)
+
+    monkeypatch.setattr(EntityPlatform, "async_add_entities", add_few)
 
 
 @pytest.fixture

@@ -8,3 +8,9 @@ from mashumaro.config import BaseConfig
 gc.set_threshold(1_000_000)
 # Or the Supervisor's client compiles a parser for each of its messages.
 BaseConfig.lazy_compilation = True
+
+
+def pytest_sessionfinish():
+    """Or pytest, and then Python, go through all that is left several times more."""
+    gc.collect()
+    gc.freeze()

@@ -8,7 +8,8 @@ from meterlab.bench.arithmetic import growth
 from meterlab.bench.figures import BenchError, Figure
 from meterlab.bench.trial import Trial
 
-_SAMPLES = 240
+# Seconds between samples.
+_EVERY = 10
 
 
 async def run(trial: Trial) -> list[Figure]:
@@ -27,15 +28,16 @@ async def run(trial: Trial) -> list[Figure]:
         await site.restart_and_read(site.fit_stopwatch())
     await trial.quiet()
     samples, each, blocks = [], [], []
-    for _ in range(_SAMPLES):
-        await asyncio.sleep(size.endurance / _SAMPLES)
+    count = max(round(size.endurance / _EVERY), 4)
+    for _ in range(count):
+        await asyncio.sleep(size.endurance / count)
         samples.append(large.memory)
         blocks.append(await large.blocks())
         each.append((large.memory - one.memory) / (size.lines * size.full - 1))
     # Or memory could have stood still because polling had.
     if not large.rows(time.time() - 60, time.time()):
         raise BenchError("The polls have stopped")
-    settled = median(each[-_SAMPLES // 4 :])
+    settled = median(each[-count // 4 :])
     return [
         Figure("Memory a meter, last quarter", settled, "MB", most=1),
         Figure("Memory a meter, highest sample", max(each), "MB"),
