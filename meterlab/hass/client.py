@@ -103,7 +103,13 @@ class Client:
         step = await self.rest("POST", FLOWS, json={"handler": "panel_meter"})
         flow = f"{FLOWS}/{step['flow_id']}"
         step = await self.rest("POST", flow, json={"next_step_id": kind})
-        while step["type"] not in {"create_entry", "abort"} and not step.get("errors"):
+        retries = 2
+        while step["type"] not in {"create_entry", "abort"}:
+            if errors := step.get("errors"):
+                # A PLC seems silent if Home Assistant itself stalls for the timeout.
+                if errors != {"base": "plc_silent"} or not retries:
+                    break
+                retries -= 1
             if step["type"] != "form":
                 await asyncio.sleep(0.25)
                 step = await self.rest("GET", flow)
