@@ -1,12 +1,14 @@
 """Put simulated meters on a line in Home Assistant, and look at them as a user does."""
 
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
 from unittest.mock import patch
 
 from homeassistant.config_entries import ConfigEntryDisabler, ConfigEntryState
 from homeassistant.data_entry_flow import FlowResultType
 from homeassistant.helpers import device_registry as dr, entity_registry as er
+from homeassistant.helpers.recorder import DATA_INSTANCE
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
 from custom_components.panel_meter import PLATFORMS
@@ -95,6 +97,12 @@ class Rig(AsyncExitStack):
                 loaded = entry.state is ConfigEntryState.LOADED
             if loaded:
                 await self.hass.config_entries.async_unload(entry.entry_id)
+        if recorder := self.hass.data.get(DATA_INSTANCE):
+            # A cancelled query runs on. Should it outlive the recorder, its connection
+            # stays open, and PostgreSQL refuses to drop the test's database.
+            await self.hass.async_add_executor_job(
+                ThreadPoolExecutor.shutdown, recorder._db_executor
+            )
         return await super().__aexit__(*exc_info)
 
     async def serve(self, what):
