@@ -62,7 +62,7 @@ def exclusive(request):
 
 
 @pytest.fixture
-def few_entities(monkeypatch):
+def few_entities(request, monkeypatch):
     """Leave out the disabled entities that are not about energy: an ME96 has 200."""
     add = EntityPlatform.async_add_entities
 
@@ -77,7 +77,8 @@ def few_entities(monkeypatch):
         ]
         await add(platform, few, *args, **kwargs)
 
-    monkeypatch.setattr(EntityPlatform, "async_add_entities", add_few)
+    if not request.node.get_closest_marker("all_entities"):
+        monkeypatch.setattr(EntityPlatform, "async_add_entities", add_few)
 
 
 @pytest.fixture

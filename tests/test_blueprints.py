@@ -9,6 +9,8 @@ from pytest_homeassistant_custom_component.common import async_mock_service
 
 from tests.rig import DOMAIN, me96, until
 
+pytestmark = pytest.mark.usefixtures("few_entities")
+
 ROOT = Path(__file__).parent.parent
 FOLDER = "blueprints/automation/panel_meter"
 SHIPPED = ROOT / "custom_components/panel_meter" / FOLDER

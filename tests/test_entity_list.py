@@ -1,6 +1,7 @@
 """docs/reference/entities.md is what the drivers offer. UPDATE_DOCS=1 rewrites it."""
 
 from collections import defaultdict
+from functools import cache
 import json
 import os
 from pathlib import Path
@@ -53,6 +54,7 @@ def listed(values):
     return ", ".join(sorted(value.lower().replace("-", "_") for value in values))
 
 
+@cache
 def gather():
     rows = defaultdict(lambda: defaultdict(set))
     for family, driver in meters():

@@ -20,7 +20,10 @@ from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.me96.alarms import ITEMS
 from tests.rig import DOMAIN, until
 
-pytestmark = pytest.mark.starts_at("2027-03-01 12:00:00")
+pytestmark = [
+    pytest.mark.starts_at("2027-03-01 12:00:00"),
+    pytest.mark.usefixtures("few_entities"),
+]
 
 VOLTAGE = "voltage_ln_upper"
 UP, DOWN = "alarm_raised", "alarm_cleared"

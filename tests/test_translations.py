@@ -1,5 +1,6 @@
 import ast
 from collections import Counter
+from functools import cache
 import json
 from pathlib import Path
 from string import Formatter
@@ -28,6 +29,7 @@ def flat(tree, prefix=""):
             yield prefix + key, value
 
 
+@cache
 def placeholders(text):
     return {name for _, name, _, _ in Formatter().parse(text) if name}
 

@@ -1,11 +1,17 @@
 """The highest and lowest that each channel has been."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 
 from .channels import lag
 
 _MOST_SAMPLES = 96
 _LEAST_STEP = 20
+
+
+@cache
+def _about(name: str) -> tuple[str, str, bool]:
+    return f"{name}_max", f"{name}_min", name.startswith("power_factor")
 
 
 class Extremes:
@@ -22,10 +28,12 @@ class Extremes:
         """Take in one instant."""
         records = self._records
         for name, value in values.items():
-            rank = lag(value) if name.startswith("power_factor") else value
-            for key, height in ((f"{name}_max", rank), (f"{name}_min", -rank)):
-                if key not in records or height > records[key][0]:
-                    records[key] = height, value, when
+            highest, lowest, is_factor = _about(name)
+            rank = lag(value) if is_factor else value
+            if highest not in records or rank > records[highest][0]:
+                records[highest] = rank, value, when
+            if lowest not in records or rank < records[lowest][0]:
+                records[lowest] = rank, value, when
 
     def get(self, name: str, now: float) -> tuple[float, float]:
         """A channel's `_max` or `_min`, and when it was reached."""

@@ -422,7 +422,7 @@ async def test_a_meter_that_is_added_again_carries_its_total_on(circuit, hass, p
     assert circuit.notices == []
 
 
-@pytest.mark.parametrize("few_entities", [None], ids=["all entities"])
+@pytest.mark.all_entities
 async def test_a_change_of_wiring_books_no_jump(circuit):
     await circuit.start(870.1)
     circuit.counter.meter.change(wiring="3P3W_3CT")

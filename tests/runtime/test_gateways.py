@@ -18,6 +18,8 @@ from meterlab.gateways import GATEWAYS, second_master
 from meterlab.ports import TcpPort
 from tests.rig import DOMAIN, LineView, form_for, me96, until
 
+pytestmark = pytest.mark.usefixtures("few_entities")
+
 
 def notices(hass):
     return [issue.translation_key for issue in ir.async_get(hass).issues.values()]

@@ -31,6 +31,8 @@ from meterlab.modbus import Registers
 from meterlab.ports import SerialPort, TcpPort
 from tests.rig import DOMAIN, form_for, until
 
+pytestmark = pytest.mark.usefixtures("few_entities")
+
 TIMEOUT = 0.2
 LATE_BY = 0.35
 KEY = "voltage_l1_n"
@@ -317,6 +319,7 @@ async def test_meter_that_is_off_at_the_start_has_its_entities(site):
     await site.is_back(1)
 
 
+@pytest.mark.all_entities
 async def test_gateway_that_moves_keeps_every_entity(site):
     await site.start()
 
