@@ -61,6 +61,7 @@ def _load_quickly() -> None:  # pragma: no cover - runs under another interprete
 
     # Its catalogue is out of reach, and it would say so on every page.
     DEFAULT_INTEGRATIONS.discard("marketplace")
+    DEFAULT_INTEGRATIONS.difference_update(os.getenv("METERLAB_WITHOUT", "").split())
     for domain in sorted(DEFAULT_INTEGRATIONS | {"energy", "history", "logbook"}):
         import_module(f"homeassistant.components.{domain}")
     # This pair moves everything to the oldest generation, where it would end up.

@@ -15,6 +15,16 @@ def _real_sockets(socket_enabled):
     pass
 
 
+@pytest.fixture
+def lean(monkeypatch):
+    """Start without the built-in integrations that take a fifth of each start."""
+    monkeypatch.setenv(
+        "METERLAB_WITHOUT",
+        "ai_task analytics assist_satellite backup camera conversation "
+        "image_processing media_player stt tts wake_word",
+    )
+
+
 @pytest.fixture(params=["oldest", "newest"])
 def python(request):
     """The interpreter of each supported end of Home Assistant's releases."""

@@ -8,7 +8,11 @@ import pytest
 from meterlab.bench.run import SCENARIOS, run_scenarios
 from meterlab.bench.trial import Size
 
-pytestmark = [pytest.mark.e2e, pytest.mark.timeout(600)]
+pytestmark = [
+    pytest.mark.e2e,
+    pytest.mark.timeout(600),
+    pytest.mark.usefixtures("lean"),
+]
 
 TINY = Size(
     few=2,
