@@ -21,6 +21,10 @@ FLAGS = [
     "--no-proxy-server",
 ]
 PATIENCE = 90_000
+# Without a GPU, the blur behind a dialog is worked out anew for every frame.
+NO_BLUR = """const sheet = new CSSStyleSheet();
+sheet.replaceSync("html { --ha-dialog-scrim-backdrop-filter: none !important }");
+document.adoptedStyleSheets = [sheet];"""
 
 
 @asynccontextmanager
@@ -31,11 +35,13 @@ async def logged_in(url, username, password, **context):
         browser = await playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
         page = await browser.new_page(
             locale="en-US",
+            reduced_motion="reduce",
             # The front end reloads the page when its worker takes over.
             service_workers="block",
             **{"viewport": {"width": 1280, "height": 900}, **context},
         )
         page.set_default_timeout(PATIENCE)
+        await page.add_init_script(NO_BLUR)
         await page.goto(url)
         await page.locator("input[name=username]").fill(username)
         await page.locator("input[name=password]").fill(password)

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from meterlab.hass.process import _COMPLETE, home_assistant
+from meterlab.hass.process import _COMPLETE, _CONFIGURATION, home_assistant
 
 NEWEST = Path(__file__).parents[2] / ".venv-newest" / "bin" / "python"
 # The pin files hold all that both need. The demo's test still runs the check.
@@ -17,7 +17,12 @@ def _real_sockets(socket_enabled):
 
 @pytest.fixture
 def lean(monkeypatch):
-    """Start without the built-in integrations that take a fifth of each start."""
+    """Start without voice, cameras and analytics, and record no new entity's event."""
+    unwanted = "event_types: entity_registry_updated"
+    monkeypatch.setattr(
+        "meterlab.hass.process._CONFIGURATION",
+        _CONFIGURATION.replace("recorder:", f"recorder:\n  exclude:\n    {unwanted}"),
+    )
     monkeypatch.setenv(
         "METERLAB_WITHOUT",
         "ai_task analytics assist_satellite backup camera conversation "
