@@ -88,6 +88,32 @@ async def test_two_full_timeouts_on_dead_meters_delay_no_other_by_5(provider, wa
         assert lateness(b, b.units[::2], died) <= 5
 
 
+class FirstAsked(set):
+    """Dead meters, among which are the first eight that the line tries."""
+
+    def __init__(self, units):
+        self.units = units
+
+    def __contains__(self, unit):
+        if len(self) < 8:
+            self.add(unit)
+        elif len(self) == 8:
+            others = sorted(set(self.units) - {*self, unit})
+            self.update(others[::3][:7])
+        return super().__contains__(unit)
+
+
+@pytest.mark.parametrize("wait", [0, 3.3, 6.7])
+@hurried
+async def test_eight_dead_meters_in_a_row_cost_one_full_timeout(provider, wait):
+    async with polled(provider, "rtu", 31) as b:
+        await asyncio.sleep(wait)
+        b.bus.dead, died = FirstAsked(b.units), now()
+        await asyncio.sleep(20)
+        assert len(b.lost_at) == 15
+        assert lateness(b, set(b.units) - b.lost_at.keys(), died) <= 5
+
+
 @hurried
 async def test_a_short_pause_of_the_whole_line_loses_no_meter(provider):
     async with polled(provider, "rtu", 31) as b:

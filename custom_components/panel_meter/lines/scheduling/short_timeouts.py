@@ -21,8 +21,8 @@ _FULL_SEARCH_OF_ONE_EVERY = 45.0
 # Seconds beyond that by which a gateway shows that it kept a request waiting.
 _QUEUED = 0.1
 # On a transparent link, which is unlikely to queue, so many meters may be tried before
-# it is given time to catch up.
-_MOST_UNPROVEN = 4
+# it is given time to catch up. With half of them dead, fewer would often all be dead.
+_MOST_UNPROVEN = 8
 # Seconds without short timeouts, once one has proved too short.
 _SUSPENDED_FOR = 1800.0
 
