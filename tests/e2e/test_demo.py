@@ -11,7 +11,8 @@ import psutil
 import pytest
 
 from meterlab.hass.client import Client, HassError
-from meterlab.hass.process import free_port, home_assistant
+from meterlab.hass.process import home_assistant
+from tests.addresses import kept_port
 from tests.e2e.watch import complaints, eventually
 
 pytestmark = [pytest.mark.e2e, pytest.mark.timeout(500)]
@@ -21,7 +22,7 @@ METERS = {"Main incomer", "Workshop", "Chiller", "Offices", "Press", "Conveyor",
 @pytest.fixture
 async def demo(python, tmp_path):
     process = await asyncio.create_subprocess_exec(
-        *(python, "-m", "meterlab", "demo", "--port", str(free_port())),
+        *(python, "-m", "meterlab", "demo", "--port", str(kept_port())),
         cwd=Path(__file__).parents[2],
         env={**os.environ, "TMPDIR": str(tmp_path), "TZ": "Asia/Tokyo"},
         stdout=PIPE,

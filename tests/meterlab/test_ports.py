@@ -148,3 +148,10 @@ async def test_a_replugged_adapter_has_a_new_name_behind_the_same_link(bus, tmp_
         async with opened(port) as master:
             await master.expect(RTU_ASK, RTU_ANSWER)
     assert not link.is_symlink()
+
+
+async def test_a_pulled_adapters_name_goes_to_no_other_test(bus):
+    async with SerialPort(bus) as pulled:
+        pass
+    async with SerialPort(bus), SerialPort(bus):
+        assert not Path(pulled.device).exists()

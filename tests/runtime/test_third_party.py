@@ -12,8 +12,9 @@ import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
 from meterlab.bus import Bus, Wire
-from meterlab.hass.process import HOST, free_port
+from meterlab.hass.process import HOST
 from meterlab.ports import SerialPort, TcpPort
+from tests.addresses import kept_port
 from tests.rig import LineView, me96, until
 
 pytestmark = pytest.mark.real_time
@@ -52,7 +53,7 @@ def listening(port):
 
 
 async def start_ser2net(rig, bus, tmp_path):
-    adapter, port = await rig.serve(SerialPort(bus)), free_port()
+    adapter, port = await rig.serve(SerialPort(bus)), kept_port()
     (tmp_path / "ser2net.yaml").write_text(
         f"""\
 connection: &meters
@@ -87,7 +88,7 @@ async def test_ser2net_as_a_transparent_gateway(rig, tmp_path, exclusive):
 async def test_mbpoll_as_a_second_master_through_modbus_proxy(hass, rig, exclusive):
     device = me96(voltage_l1_n=234.0)
     bus = Bus({1: device}, wire=Wire(115200, turnaround=0.002))
-    gateway, port = await rig.serve(TcpPort(bus, max_connections=1)), free_port()
+    gateway, port = await rig.serve(TcpPort(bus, max_connections=1)), kept_port()
     proxy = "-b", f"tcp://{HOST}:{port}", "--modbus", f"tcp://{HOST}:{gateway.port}"
     await rig.enter_async_context(running(program("modbus-proxy"), *proxy))
     await until(lambda: listening(port))

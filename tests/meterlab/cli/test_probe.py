@@ -5,12 +5,12 @@ import pytest
 from meterlab.bus import Bus
 from meterlab.cli.dump import Replay, load
 from meterlab.framing import ModbusTcp
-from meterlab.hass.process import free_port
 from meterlab.kw2m import Kw2m, ethernet_port as kw2m_port
 from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from meterlab.ports import TcpPort
 from meterlab.strangers import FloatMeter
+from tests.addresses import kept_port
 from tests.miswired import wire
 
 
@@ -178,7 +178,7 @@ async def test_a_silent_line_fails(terminal):
 
 
 async def test_a_closed_port_fails(terminal):
-    code, _, err = await terminal.run("probe", "modbus_tcp", f"127.0.0.1:{free_port()}")
+    code, _, err = await terminal.run("probe", "modbus_tcp", f"127.0.0.1:{kept_port()}")
     assert code == 1
     assert "refused the connection" in err
 
