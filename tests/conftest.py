@@ -1,4 +1,5 @@
 import asyncio
+from contextlib import ExitStack
 import inspect
 import logging
 import re
@@ -15,6 +16,7 @@ pytest.register_assert_rewrite("tests.rig")
 
 from tests.addresses import keeping_addresses  # noqa: E402
 from tests.clock import START, skipping  # noqa: E402
+from tests.e2e.forking import fork_servers  # noqa: E402
 from tests.rig import Rig  # noqa: E402
 
 # The test plugin logs every SQL statement, event, frame and saved file, which is slow,
@@ -24,6 +26,13 @@ logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
 logging.getLogger("homeassistant").setLevel(logging.WARNING)
 logging.getLogger("pytest_homeassistant_custom_component").setLevel(logging.WARNING)
 logging.getLogger("tmodbus").setLevel(logging.INFO)
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        servers = ExitStack()
+        servers.enter_context(fork_servers())
+        config.add_cleanup(servers.close)
 
 
 def pytest_collection_modifyitems(items):

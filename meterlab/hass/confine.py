@@ -48,6 +48,8 @@ def _stop_with_parent() -> None:
 def _load_quickly() -> None:  # pragma: no cover - runs under another interpreter
     """Import Home Assistant's own code quickly, and leave the collector as usual."""
     gc.disable()
+    # Imported at every start, used only by voice assistants, and hard to install.
+    sys.modules.update(pymicro_vad=Mock(), pyspeex_noise=Mock())
     import bcrypt
     from mashumaro.config import BaseConfig
 
@@ -74,8 +76,6 @@ def main() -> int:  # pragma: no cover - runs under another interpreter
     """Confine this process, and hand it to Home Assistant."""
     sys.addaudithook(keep_to_loopback)
     threading.Thread(target=_stop_with_parent, daemon=True).start()
-    # Imported at every start, used only by voice assistants, and hard to install.
-    sys.modules.update(pymicro_vad=Mock(), pyspeex_noise=Mock())
     _load_quickly()
 
     from aiohttp import ThreadedResolver

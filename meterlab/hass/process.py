@@ -139,11 +139,10 @@ async def _script(
 ) -> AsyncIterator[Process]:
     # -P keeps the checkout off the path, so that only the installed copy can load.
     # In a session of its own, it is stopped in order and not by the terminal's Ctrl-C.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTHON")}
     with log.open("wb") as output:
         process = await asyncio.create_subprocess_exec(
             *(python, "-P", "-s", str(_HERE / name), *arguments),
-            env=environment | {"PYTHONMALLOC": allocator()},
+            env=_environment(),
             stdin=PIPE,
             stdout=output,
             stderr=STDOUT,
@@ -161,6 +160,11 @@ async def _script(
             if process.returncode is None:
                 process.kill()
                 await process.wait()
+
+
+def _environment() -> dict[str, str]:
+    kept = {k: v for k, v in os.environ.items() if not k.startswith("PYTHON")}
+    return kept | {"PYTHONMALLOC": allocator()}
 
 
 def _furnish(folder: Path, port: int, time_zone: str, configuration: str) -> None:

@@ -1,18 +1,22 @@
-from pathlib import Path
 import sys
 
 import pytest
+from pytest_socket import socket_allow_hosts
 
 from meterlab.hass.process import _COMPLETE, _CONFIGURATION, home_assistant
+from tests.addresses import kept_port
+from tests.e2e.forking import NEWEST, spawn_or_fork
 
-NEWEST = Path(__file__).parents[2] / ".venv-newest" / "bin" / "python"
 # The pin files hold all that both need. The demo's test still runs the check.
 _COMPLETE.update({sys.executable, str(NEWEST)})
 
 
 @pytest.fixture(autouse=True)
-def _real_sockets(socket_enabled):
-    pass
+def _real_processes(socket_enabled, monkeypatch):
+    # The fork servers listen in a private folder, where no other user can call them.
+    socket_allow_hosts(["127.0.0.1"], allow_unix_socket=True)
+    monkeypatch.setattr("asyncio.create_subprocess_exec", spawn_or_fork)
+    monkeypatch.setattr("meterlab.hass.process.free_port", kept_port)
 
 
 @pytest.fixture
