@@ -39,9 +39,10 @@ def pytest_collection_modifyitems(items):
     """Spread the real processes out, so that other tests run while they wait."""
     real = [item for item in items if item.get_closest_marker("e2e")]
     items[:] = [item for item in items if item not in real]
-    # The statistics tests come first, and take long enough to cover them all.
+    # Over the first half, so that the run does not end by waiting for one.
+    half = len(items) // 2
     for number, item in enumerate(real):
-        items.insert(number * 15, item)
+        items.insert(number * half // len(real), item)
 
 
 @pytest.fixture(autouse=True)
