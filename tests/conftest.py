@@ -17,7 +17,7 @@ pytest.register_assert_rewrite("tests.rig")
 from tests.addresses import keeping_addresses  # noqa: E402
 from tests.clock import START, skipping  # noqa: E402
 from tests.e2e.forking import fork_servers  # noqa: E402
-from tests.rig import Rig  # noqa: E402
+from tests.rig import LEFT_OUT, Rig, StandIn  # noqa: E402
 
 # The test plugin logs every SQL statement, event, frame and saved file, which is slow,
 # and to a handler of its own, which prints what comes between two tests.
@@ -85,13 +85,17 @@ def few_entities(request, monkeypatch):
 
     async def add_few(platform, entities, *args, **kwargs):
         registered = er.async_get(platform.hass).async_get_entity_id
-        few = [
-            entity
-            for entity in entities
-            if entity.entity_registry_enabled_default
-            or re.search("energy|billing|reactive_ratio", entity.unique_id)
-            or registered(platform.domain, platform.platform_name, entity.unique_id)
-        ]
+        few = []
+        for entity in entities:
+            if (
+                entity.entity_registry_enabled_default
+                or re.search("energy|billing|reactive_ratio", entity.unique_id)
+                or registered(platform.domain, platform.platform_name, entity.unique_id)
+            ):
+                few.append(entity)
+            else:
+                left_out = platform.hass.data.setdefault(LEFT_OUT, {})
+                left_out[entity.unique_id] = StandIn(platform.domain)
         await add(platform, few, *args, **kwargs)
 
     if not request.node.get_closest_marker("all_entities"):

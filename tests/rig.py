@@ -3,6 +3,7 @@
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
+from typing import NamedTuple
 from unittest.mock import patch
 
 from homeassistant.config_entries import ConfigEntryDisabler, ConfigEntryState
@@ -23,6 +24,14 @@ from meterlab.ports import SerialPort, TcpPort, UdpPort
 
 DOMAIN = "panel_meter"
 ALL = object()
+LEFT_OUT = "entities_left_out"
+
+
+class StandIn(NamedTuple):
+    """For an entry that `few_entities` left out, so that none passes for absent."""
+
+    domain: str
+    disabled: bool = True
 
 
 async def until(condition, seconds=30):
@@ -215,8 +224,13 @@ class MeterView:
     @property
     def entries(self):
         """Its registry entries by key, disabled ones too."""
+        prefix = f"{self.subentry_id}_"
         return {
-            entry.unique_id.removeprefix(f"{self.subentry_id}_"): entry
+            unique_id.removeprefix(prefix): stand_in
+            for unique_id, stand_in in self.hass.data.get(LEFT_OUT, {}).items()
+            if unique_id.startswith(prefix)
+        } | {
+            entry.unique_id.removeprefix(prefix): entry
             for entry in er.async_entries_for_config_entry(
                 er.async_get(self.hass), self.entry.entry_id
             )

@@ -145,7 +145,8 @@ class Site:
         await until(lambda: self.bus.count >= count, 90)
 
     def stayed(self, address):
-        own = {entry.entity_id for entry in self.line[address].entries.values()}
+        entries = self.line[address].entries.values()
+        own = {entry.entity_id for entry in entries if not entry.disabled}
         return not own & {entity_id for entity_id, _ in self.shown}
 
 
