@@ -29,7 +29,7 @@ from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mewtocol import Mewtocol
 from meterlab.modbus import Registers
 from meterlab.ports import SerialPort, TcpPort
-from tests.rig import DOMAIN, form_for, until
+from tests.rig import DOMAIN, StandIn, form_for, until
 
 pytestmark = pytest.mark.usefixtures("few_entities")
 
@@ -146,7 +146,7 @@ class Site:
 
     def stayed(self, address):
         entries = self.line[address].entries.values()
-        own = {entry.entity_id for entry in entries if not entry.disabled}
+        own = {entry.entity_id for entry in entries if not isinstance(entry, StandIn)}
         return not own & {entity_id for entity_id, _ in self.shown}
 
 
