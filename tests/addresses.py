@@ -4,10 +4,12 @@ A line goes on trying a gateway that has stopped or an adapter that is pulled ou
 the address given to another test meanwhile, the line would talk on that test's bus.
 """
 
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 import os
 import socket
 from unittest.mock import patch
+
+import pytest
 
 from meterlab.ports import SerialPort, TcpPort
 
@@ -23,8 +25,8 @@ def kept_port(wanted=0):
         return server.getsockname()[1]
 
 
-@contextmanager
-def keeping_addresses():
+@pytest.fixture(autouse=True)
+def kept_addresses():
     """Keep the address of every simulated port that stops."""
     stop_gateway, stop_adapter = TcpPort.stop, SerialPort.stop
 

@@ -14,7 +14,7 @@ import custom_components.panel_meter  # noqa: F401
 
 pytest.register_assert_rewrite("tests.rig")
 
-from tests.addresses import keeping_addresses  # noqa: E402
+from tests.addresses import kept_addresses  # noqa: E402, F401
 from tests.clock import START, skipping  # noqa: E402
 from tests.e2e.forking import fork_servers  # noqa: E402
 from tests.rig import LEFT_OUT, Rig, StandIn  # noqa: E402
@@ -48,12 +48,6 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def enable_event_loop_debug():
     """Not as the plugin has it: debug mode takes a stack trace for every future."""
-
-
-@pytest.fixture(autouse=True)
-def _own_addresses():
-    with keeping_addresses():
-        yield
 
 
 @pytest.fixture(autouse=True)
