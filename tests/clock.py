@@ -5,6 +5,7 @@ outcome. Loopback sockets, pseudo-terminals, executor jobs and the recorder work
 usual. Another process cannot be seen at work, so a test that has one is `real_time`.
 """
 
+import asyncio
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 import queue
@@ -65,6 +66,12 @@ class Clock:
     def set_wall(self, when):
         """Set the host's date and time, which timers take no notice of."""
         self._wall.move_to(when.timestamp())
+
+    async def jobs_done(self):
+        """Wait for the executor, whose threads are interrupted once a test is over."""
+        await asyncio.sleep(0)
+        while self._jobs:
+            await asyncio.sleep(_WHILE_BUSY)
 
     def _pass(self, seconds):
         self._now += seconds

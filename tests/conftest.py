@@ -64,6 +64,8 @@ async def clock(request, configure_event_loop):
     mark = test.get_closest_marker("starts_at") or pytest.mark.starts_at.mark
     with skipping(asyncio.get_running_loop(), *mark.args, **mark.kwargs) as clock:
         yield clock
+        # A serial port may still be closing.
+        await clock.jobs_done()
 
 
 @pytest.fixture(params=[False, True], ids=["shared", "exclusive"])
