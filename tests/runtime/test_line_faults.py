@@ -29,6 +29,7 @@ from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mewtocol import Mewtocol
 from meterlab.modbus import Registers
 from meterlab.ports import SerialPort, TcpPort
+from tests.lines.locks import Locks
 from tests.rig import DOMAIN, StandIn, form_for, until
 
 pytestmark = pytest.mark.usefixtures("few_entities")
@@ -299,6 +300,17 @@ async def test_adapter_replugged_under_a_new_name_is_found_by_its_id(site, tmp_p
     await site.is_back()
     assert site.port.terminal != name
     assert site.wrong == []
+
+
+async def test_reload_waits_for_a_port_that_is_slow_to_close(site, monkeypatch, caplog):
+    locks = Locks(monkeypatch)
+    await site.start(make_port=SerialPort)
+    locks.linger(1.5)
+    caplog.clear()
+    await site.line.reload()
+    await site.is_back()
+    ours = [r for r in caplog.records if DOMAIN in r.name and r.levelno > logging.DEBUG]
+    assert [record.getMessage() for record in ours] == []
 
 
 async def test_two_spellings_of_one_port_are_one_line(site, tmp_path):

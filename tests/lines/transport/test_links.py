@@ -15,6 +15,7 @@ from custom_components.panel_meter.lines.modbus import shared as modbus_shared
 from custom_components.panel_meter.lines.transport import links
 from meterlab.bus import Bus
 from meterlab.ports import SerialPort
+from tests.lines.locks import Locks
 from tests.lines.modbus.bench import bench, line_on
 
 PATIENT = Timing(5)
@@ -90,14 +91,20 @@ async def test_file_or_folder_is_no_serial_port(provider, tmp_path, name):
             await asyncio.sleep(0.01)
 
 
-async def test_busy_device(provider):
-    async with SerialPort(Bus()) as port:
-        theirs = os.open(port.device, os.O_RDWR | os.O_NOCTTY)
+async def test_busy_device_is_waited_for_only_once(provider, monkeypatch):
+    async with bench(provider, "serial", PATIENT) as b:
+        theirs = os.open(b.port.device, os.O_RDWR | os.O_NOCTTY)
         try:
             fcntl.flock(theirs, fcntl.LOCK_EX)
-            assert await reason(serial(port.device), provider) == "device_busy"
+            for _ in range(2):
+                locks = Locks(monkeypatch)
+                with pytest.raises(LinkError) as caught:
+                    await b.line.station(1).answers(0.4)
+                assert caught.value.reason == "device_busy"
+            assert locks.attempts == 1
         finally:
             os.close(theirs)
+        await b.reads_right(1, 0)
 
 
 async def test_denied_device(provider, monkeypatch):
@@ -112,9 +119,12 @@ async def test_denied_device(provider, monkeypatch):
         assert await reason(serial(port.device), provider) == "device_denied"
 
 
-async def test_serial_port_is_free_again_after_close(provider):
+@pytest.mark.parametrize("closing", [0, 0.5])
+async def test_serial_port_is_free_again_after_close(provider, closing, monkeypatch):
+    locks = Locks(monkeypatch)
     async with bench(provider, "serial", PATIENT, baudrate=19200, stopbits=1) as b:
         await b.reads_right(1, 0x100, 39)
+        locks.linger(closing)
         await b.line.close()
         async with line_on(b.line.link, provider, PATIENT) as (line, _):
             assert await line.station(1).answers(5)

@@ -44,6 +44,9 @@ _LONGEST_TURN = 10.0
 _KNOCK_EVERY = 0.25
 # Seconds within which a gateway that is taken hangs up on a further client.
 _HANG_UP_TIME = 0.05
+# Seconds for which a locked serial port may only be closing. tmodbus 0.6 leaves that to
+# a thread, and does not wait for it.
+_CLOSING_TIME = 2.0
 
 
 class LinkKeeper:
@@ -58,6 +61,8 @@ class LinkKeeper:
         self._missed: list[int] = []
         self._missed_since = 0.0
         self._ended_at = -math.inf
+        # When the first of the current run of attempts to connect began.
+        self._trying_since = math.inf
         # Whether the link is new and unused, and whether it has carried any reply.
         self._fresh = False
         self._proven = False
@@ -184,10 +189,23 @@ class LinkKeeper:
         if (pause := self._ended_at + RECONNECT_PAUSE - _now()) > 0:
             await asyncio.sleep(pause)
         if not await self._take_back(address):
-            await self._port.connect(address)
-        self._fresh = True
+            await self._open(address)
+        self._fresh, self._trying_since = True, math.inf
         if pause := self._line.quirks.get("connect_pause"):
             await asyncio.sleep(pause)
+
+    async def _open(self, address: int) -> None:
+        """Connect. A serial port that stays locked is waited for only once."""
+        while True:
+            began = _now()
+            self._trying_since = min(self._trying_since, began)
+            try:
+                return await self._port.connect(address)
+            except LinkError as err:
+                overdue = began - self._trying_since > _CLOSING_TIME
+                if overdue or err.reason != "device_busy":
+                    raise
+            await asyncio.sleep(_KNOCK_EVERY)
 
     async def _take_back(self, address: int) -> bool:
         """Reopen a link that was released, once the other program has had its turn."""
