@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 import pytest
 
-from meterlab.ports import SerialPort, TcpPort
+from meterlab.ports import SerialPort, TcpPort, UdpPort
 
 
 def kept_port(wanted=0):
@@ -29,21 +29,38 @@ def kept_port(wanted=0):
 def kept_addresses():
     """Keep the address of every simulated port that stops."""
     stop_gateway, stop_adapter = TcpPort.stop, SerialPort.stop
+    start_udp, stop_udp = UdpPort.start, UdpPort.stop
+    udp_sockets = {}
 
     async def keep_port(gateway):
         await stop_gateway(gateway)
         with suppress(OSError):  # the test has put another gateway there
             kept_port(gateway.port)
 
+    async def keep_udp_port(gateway):
+        # UDP has no TIME_WAIT. A socket that is connected to itself refuses all others.
+        if gateway._transport:
+            own = kept.enter_context(gateway._transport.get_extra_info("socket").dup())
+            own.connect(own.getsockname())
+            udp_sockets[gateway.port] = own
+        await stop_udp(gateway)
+
+    async def return_udp_port(gateway):
+        if own := udp_sockets.pop(gateway.port, None):
+            own.close()
+        await start_udp(gateway)
+
     async def keep_terminal(adapter):
         # The device goes with our end, but its number only with the last of theirs.
         if adapter._ends:
-            terminals.callback(os.close, os.dup(adapter._ends[1]))
+            kept.callback(os.close, os.dup(adapter._ends[1]))
         await stop_adapter(adapter)
 
     with (
-        ExitStack() as terminals,
+        ExitStack() as kept,
         patch.object(TcpPort, "stop", keep_port),
+        patch.object(UdpPort, "stop", keep_udp_port),
+        patch.object(UdpPort, "start", return_udp_port),
         patch.object(SerialPort, "stop", keep_terminal),
     ):
         yield
