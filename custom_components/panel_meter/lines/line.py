@@ -59,6 +59,10 @@ class SerialLink:
 type Link = NetworkLink | SerialLink
 
 
+# Added to a register's address, this names the Modbus input register (function 04h).
+INPUT_REGISTERS = 0x10000
+
+
 class Span(NamedTuple):
     """Registers that make one value, and so are read in one request."""
 
@@ -79,6 +83,14 @@ class Station(ABC):
     """One address on a line."""
 
     address: int
+
+    @property
+    @abstractmethod
+    def connection(self) -> int:
+        """A number that changes with each new connection under the station.
+
+        A new connection may reach another device.
+        """
 
     @abstractmethod
     async def answers(self, patience: float) -> bool:

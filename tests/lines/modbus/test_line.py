@@ -19,7 +19,13 @@ from custom_components.panel_meter.lines.errors import (
     NoAnswerError,
     RefusedError,
 )
-from custom_components.panel_meter.lines.line import NetworkLink, Timing
+from custom_components.panel_meter.lines.line import (
+    INPUT_REGISTERS,
+    Layout,
+    NetworkLink,
+    Span,
+    Timing,
+)
 from custom_components.panel_meter.lines.modbus.shared import modbus_params
 from meterlab.faults import Fault
 from meterlab.framing import ModbusTcp, crc
@@ -47,6 +53,31 @@ async def test_reads_and_both_kinds_of_write(provider, kind):
         await station.write(9, [3], single=True, repeatable=False)
         assert await station.read(5, 5) == [0x1234, 0xFFFF, 1, 2, 3]
         assert [write.function for write in b.bus.writes] == [0x10, 0x06, 0x10, 0x06]
+
+
+@hurried
+async def test_input_registers_are_read_by_their_own_function(provider, kind):
+    spans = frozenset(
+        {Span(0xFFFF, 1), Span(INPUT_REGISTERS, 2), Span(INPUT_REGISTERS + 4, 2)}
+    )
+    async with bench(provider, kind) as b:
+        b.bus.devices[1].words[0xFFFF] = 7
+        read = await b.line.station(1).gather(spans, Layout(125, (range(0x20000),)))
+        assert read == dict(enumerate([7, *words(1, 0, 6)], 0xFFFF))
+        assert [(e.function, e.quantity) for e in b.bus.log] == [(0x03, 1), (0x04, 6)]
+
+
+@hurried
+async def test_station_tells_when_its_connection_is_new(provider, kind):
+    async with bench(provider, kind) as b:
+        await b.reads_right(1, 0)
+        first = b.line.station(1).connection
+        await b.reads_right(1, 0)
+        assert b.line.station(1).connection == first
+        b.port.hang_up()
+        await asyncio.sleep(1)
+        await b.reads_right(2, 0)
+        assert b.line.station(1).connection != first
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,7 @@ class Listener(Station):
         """Take the devices that the refresh parameters give this address."""
         self.address = address
         self.image = Image(address, refresh, plc, notify)
+        self._plc = plc
         # RX0 to RXE, as of the last sample that showed a meter.
         self.inputs = 0
         self._replies = Replies()
@@ -43,6 +44,11 @@ class Listener(Station):
     def ever_heard(self) -> frozenset[Item]:
         """The items that were heard since the line was made."""
         return frozenset(self._replies.heard)
+
+    @property
+    @override
+    def connection(self) -> int:
+        return self._plc.connection.session
 
     @override
     async def answers(self, patience: float) -> bool:

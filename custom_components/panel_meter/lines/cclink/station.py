@@ -73,6 +73,7 @@ class CcLinkStation(Station):
         """Take the devices that the refresh parameters give this address."""
         self.address = address
         self.image = Image(address, refresh, plc, notify)
+        self._plc = plc
         self._scheduler = scheduler
         self._handshake = Handshake(self.image, plc, scheduler.timing.timeout)
         self._busy = asyncio.Lock()
@@ -82,6 +83,11 @@ class CcLinkStation(Station):
     def is_stranger(self) -> bool:
         """Whether it heeded the request flag, but did not answer as a meter."""
         return self._handshake.flag_heeded
+
+    @property
+    @override
+    def connection(self) -> int:
+        return self._plc.connection.session
 
     @override
     async def answers(self, patience: float) -> bool:

@@ -22,7 +22,7 @@ from ..scheduling.late_replies import Request
 from ..transport.links import character_time
 from .backlog import Backlog
 from .exclusive import ExclusivePort
-from .port import ModbusPort
+from .port import ModbusPort, read_function
 from .shared import SharedPort
 from .shared_units import ModbusParams, UnitProvider
 
@@ -107,7 +107,7 @@ class ModbusStation(PlannedStation):
             seconds += count * self._register_time
             return self._port.read(self.address, address, count, seconds)
 
-        request = Request(0x03, count, address)
+        request = Request(read_function(address)[0], count, address)
         otherwise = partial(self._read_wider, address, count)
         try:
             words = await self._exchange(request, send, otherwise=otherwise)
@@ -196,7 +196,7 @@ class ModbusStation(PlannedStation):
         return (
             isinstance(self._port, SharedPort)
             and self._line.rtu
-            and address >> 8 > _REQUEST_CHARACTERS + 2 * count
+            and read_function(address)[1] >> 8 > _REQUEST_CHARACTERS + 2 * count
             and self._line.scheduler.stats(self.address).misses < HOPELESS
         )
 
@@ -205,9 +205,10 @@ class ModbusStation(PlannedStation):
 
         For each register at 02xxh, that is so at one unit address in 256.
         """
+        function, address = read_function(address)
         if len(words) != 1 or address != 0x0200 | words[0] >> 8 or words[0] & 0xFF:
             return False
-        start = bytes([self.address, 0x03, *address.to_bytes(2), 0])
+        start = bytes([self.address, function, *address.to_bytes(2), 0])
         return self._line.rtu and FramerRTU.compute_CRC(start) >> 8 == 1
 
     async def _rule_out_echo(self) -> None:

@@ -17,6 +17,7 @@ from pymodbus.pdu.file_message import ReadFileRecordRequest
 from pymodbus.pdu.mei_message import ReadDeviceInformationRequest
 from pymodbus.pdu.register_message import (
     ReadHoldingRegistersRequest,
+    ReadInputRegistersRequest,
     WriteMultipleRegistersRequest,
     WriteSingleRegisterRequest,
 )
@@ -26,9 +27,10 @@ from ..line import Link, SerialLink
 from ..transport.links import character_time
 from ..transport.own_port import OwnPort, Receiver
 from ..transport.port import Unasked
-from .port import ModbusPort, refusal
+from .port import ModbusPort, read_function, refusal
 from .unasked import replies_in
 
+_READS = {0x03: ReadHoldingRegistersRequest, 0x04: ReadInputRegistersRequest}
 _REFUSED = 0x80
 _REFUSAL_SIZE = 5
 _MOST_BYTES = 1024
@@ -77,8 +79,9 @@ class ExclusivePort(OwnPort[_Receiver], ModbusPort):
     async def read(
         self, unit: int, address: int, count: int, seconds: float
     ) -> list[int]:
-        """Read exactly `count` holding registers."""
-        request = ReadHoldingRegistersRequest(unit, address=address, count=count)
+        """Read exactly `count` holding or input registers."""
+        function, address = read_function(address)
+        request = _READS[function](unit, address=address, count=count)
         data = await self._ask(request, bytes([2 * count]), seconds, 1 + 2 * count)
         return list(self._decode(request, data).registers)
 

@@ -12,6 +12,7 @@ from ..errors import (
     LineError,
     RefusedError,
 )
+from ..line import INPUT_REGISTERS
 from ..transport.port import Port
 
 # The exceptions by which a gateway says that a unit did not answer.
@@ -31,6 +32,11 @@ def refusal(code: int | None) -> LineError:
     return _EXCEPTIONS.get(code, RefusedError)(f"Modbus exception {code or 0:02X}h")
 
 
+def read_function(address: int) -> tuple[int, int]:
+    """Return the function that reads a register, and its address on the wire."""
+    return 0x04 if address >= INPUT_REGISTERS else 0x03, address % INPUT_REGISTERS
+
+
 class ModbusPort(Port):
     """The Modbus functions in use. Each waits `seconds` for its reply."""
 
@@ -41,7 +47,7 @@ class ModbusPort(Port):
     async def read(
         self, unit: int, address: int, count: int, seconds: float
     ) -> list[int]:
-        """Read exactly `count` holding registers."""
+        """Read exactly `count` holding or input registers."""
 
     @abstractmethod
     async def write(

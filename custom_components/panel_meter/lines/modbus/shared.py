@@ -39,7 +39,7 @@ from ..transport.links import (
 from .cut_replies import CutReplies
 from .library_log import LibraryLog
 from .library_traffic import overhearing
-from .port import ModbusPort, refusal
+from .port import ModbusPort, read_function, refusal
 from .shared_call import ends_within, start, stop, take_turn
 from .shared_units import ModbusParams, SharedUnits, UnitProvider
 from .unasked import replies_in
@@ -98,7 +98,9 @@ class SharedPort(ModbusPort):
         self._link = link
         self._line = line
         self._rtu = rtu
-        self._units = SharedUnits(modbus_params(link, rtu=rtu), provider, line)
+        self._units = SharedUnits(
+            modbus_params(link, rtu=rtu), provider, line, self._lost
+        )
         self._log = LibraryLog(self._discarded)
         self._garbled = False
         # Whether we opened the link, without which its bytes cannot be told as its own.
@@ -166,13 +168,15 @@ class SharedPort(ModbusPort):
     async def read(
         self, unit: int, address: int, count: int, seconds: float
     ) -> list[int]:
-        words = await self._ask(
-            unit,
-            lambda held: held.read_holding_registers(address, count),
-            seconds,
-            struct.pack(">BHH", 0x03, address, count),
-            count,
-        )
+        function, address = read_function(address)
+
+        def call(held: ModbusUnit) -> Coroutine[Any, Any, list[int]]:
+            if function == 0x04:
+                return held.read_input_registers(address, count)
+            return held.read_holding_registers(address, count)
+
+        sent = struct.pack(">BHH", function, address, count)
+        words = await self._ask(unit, call, seconds, sent, count)
         self._cuts.answered(unit, count)
         return words
 
@@ -230,6 +234,7 @@ class SharedPort(ModbusPort):
     async def _open(self, address: int) -> None:
         unit = await self._units.get(address)
         self._opened = not unit.connected
+        self.connection += 1
         turn = await self._queue_up(unit, CONNECT_TIMEOUT)
         if turn.done() and (error := turn.exception()):
             raise link_error(self._link, error) from error
@@ -321,6 +326,10 @@ class SharedPort(ModbusPort):
                 raise LinkError("Timed out connecting")
         if error := turn.exception():
             raise link_error(self._link, error) from error
+
+    def _lost(self) -> None:
+        # A neighbour may be the one to connect again.
+        self.connection += 1
 
     def _hear(self, data: bytes) -> None:
         if self._log.is_calling:

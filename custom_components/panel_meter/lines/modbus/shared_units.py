@@ -27,12 +27,17 @@ class SharedUnits:
     """
 
     def __init__(
-        self, params: ModbusParams, provider: UnitProvider, line: Line
+        self,
+        params: ModbusParams,
+        provider: UnitProvider,
+        line: Line,
+        on_lost: Callable[[], None],
     ) -> None:
         """Take units later."""
         self.params = params
         self._provider = provider
         self._line = line
+        self._on_lost = on_lost
         self._held: dict[int, tuple[ModbusUnit, AsyncExitStack]] = {}
         self._spacings: dict[int, float] = {}
         # For each unit that raised the timeout: the neighbours that had it too short.
@@ -53,6 +58,7 @@ class SharedUnits:
         if address not in self._held:
             hold = AsyncExitStack()
             unit = await hold.enter_async_context(self._provider(self.params, address))
+            hold.callback(unit.on_connection_lost(self._on_lost))
             self._held[address] = unit, hold
         # Without those neighbours, our timeout could be below the default.
         for raiser, cause in list(self._raised.items()):

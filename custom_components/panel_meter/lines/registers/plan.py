@@ -4,7 +4,7 @@ from functools import lru_cache
 import math
 from typing import NamedTuple
 
-from ..line import Layout, Span
+from ..line import INPUT_REGISTERS, Layout, Span
 
 # An even number, so as not to cut a value of two registers.
 _EXTRA_REGISTERS = 2
@@ -54,7 +54,9 @@ def plan(
     stops = [0] * len(ordered)
     for first in reversed(range(len(ordered))):
         start = end = ordered[first].address
-        cut = min((cut for cut in cuts if cut > start), default=math.inf)
+        cut = min(
+            (cut for cut in (*cuts, INPUT_REGISTERS) if cut > start), default=math.inf
+        )
         furthest = min(start + layout.limit, cut)
         for last in range(first, len(ordered)):
             span = ordered[last]

@@ -67,6 +67,11 @@ class RegisterLine[S: PlannedStation](BaseLine[S]):
         return max(self.timing.timeout, gateway and gateway + ABSENT_MARGIN)
 
     @property
+    def connection(self) -> int:
+        """A number that changes with each new connection."""
+        return self._port.connection
+
+    @property
     def has_neighbours(self) -> bool:
         """Whether another integration uses the same link."""
         return self._port.has_neighbours
@@ -146,6 +151,11 @@ class PlannedStation(RegisterStation):
         self._missing: set[Span] = set()
         self._cuts: set[int] = set()
         self._forget_at: float | None = None
+
+    @property
+    def connection(self) -> int:
+        """A number that changes with each new connection."""
+        return self._owner.connection
 
     @property
     def overloaded(self) -> bool:

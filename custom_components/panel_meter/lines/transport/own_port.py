@@ -84,6 +84,7 @@ class OwnPort[R: Receiver](Port):
     async def _open(self) -> None:
         self._receiver = self._make_receiver()
         self._transport = await open_link(self._link, self._receiver)
+        self.connection += 1
 
     async def _await_silence(self) -> None:
         now = asyncio.get_running_loop().time()

@@ -23,6 +23,8 @@ class Port(ABC):
     splices = False
     # When the latest request went on the wire, by the loop's clock.
     sent_at = 0.0
+    # Rises whenever the link is a new one.
+    connection = 0
     on_unasked: Callable[[Unasked], None] | None = None
 
     @property
