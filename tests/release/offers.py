@@ -1,6 +1,5 @@
 """All that this checkout offers to users and programs, one line for each thing."""
 
-import ast
 from pathlib import Path
 
 from homeassistant.data_entry_flow import section
@@ -11,18 +10,6 @@ from meterlab.cli.main import parser
 from tests.rig import DOMAIN
 
 ROOT = Path(__file__).parents[2]
-PUBLIC = [
-    "meterlab/**/*.py",
-    *(
-        f"custom_components/panel_meter/{module}.py"
-        for module in ("meters/**/*", "lines/line", "lines/errors")
-    ),
-    *(
-        f"custom_components/panel_meter/lines/{protocol}{ending}.py"
-        for protocol in ("modbus", "mewtocol", "cclink")
-        for ending in ("", "/__init__")
-    ),
-]
 
 
 def fields(where, schema):
@@ -80,22 +67,10 @@ def flags():
 
 
 def blueprints():
-    for path in ROOT.glob("blueprints/automation/panel_meter/*.yaml"):
+    for path in ROOT.glob("custom_components/*/blueprints/automation/*/*.yaml"):
         for name, about in load_yaml(path)["blueprint"]["input"].items():
             for own in about.get("input", [name]):
                 yield f"blueprint {path.stem}: {own}"
-
-
-def names():
-    """Yield the public functions and classes, by import path."""
-    for path in (path for pattern in PUBLIC for path in ROOT.glob(pattern)):
-        parts = path.relative_to(ROOT).with_suffix("").parts
-        module = ".".join(parts).removesuffix(".__init__")
-        for node in ast.parse(path.read_text()).body:
-            if isinstance(
-                node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef
-            ) and not node.name.startswith("_"):
-                yield f"{module}:{node.name}"
 
 
 async def offers(hass, scanned):

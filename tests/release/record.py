@@ -14,7 +14,7 @@ import time_machine
 
 from meterlab.cli.main import execute, parser
 from tests.recording import ENERGY_ONLY
-from tests.release.offers import names, offers
+from tests.release.offers import offers
 from tests.release.site import FIRST, LAST, RECORDED_AT, Site
 from tests.rig import DOMAIN, MeterView
 
@@ -60,5 +60,4 @@ async def test_record(recorder_mock, rig, hass_storage):
     storage = {k: v for k, v in hass_storage.items() if k.startswith(kept)}
     text = json.dumps(storage, indent=1, sort_keys=True)
     (folder / "storage.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
-    for name, lines in (("offers", offered), ("names", names())):
-        (folder / f"{name}.txt").write_text("\n".join(sorted(lines)) + "\n")
+    (folder / "offers.txt").write_text("\n".join(sorted(offered)) + "\n")

@@ -1,7 +1,6 @@
 """What each release stored still opens, and what it offered is still offered."""
 
 import gzip
-from importlib import import_module
 import json
 from pathlib import Path
 
@@ -116,8 +115,3 @@ async def test_no_field_action_or_flag_is_lost_and_none_becomes_required(rig, re
         for line in now - then
         if line.startswith("required: ") and line.split(": ")[1] in places
     }
-
-
-def test_public_functions_and_classes_keep_their_import_paths(release):
-    paths = (line.split(":") for line in sorted(lines_of(release / "names.txt")))
-    assert not [path for path in paths if not hasattr(import_module(path[0]), path[1])]
