@@ -9,6 +9,7 @@ from .accounting.backfill import async_watch_for_outages
 from .accounting.billing.meter import async_start_billing
 from .accounting.statement.offsets import OFFSETS, Offsets
 from .const import DOMAIN
+from .dashboard.renames import async_follow_sensors
 from .flows.energy import async_apply_answers
 from .lines.cancelling import outlast
 from .logs.bookmarks import BOOKMARKS, Bookmarks
@@ -39,6 +40,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     offsets = hass.data[OFFSETS] = Offsets(hass)
     await offsets.async_load()
     async_setup_services(hass)
+    async_follow_sensors(hass)
     return True
 
 

@@ -27,10 +27,13 @@ import probatio
 
 from .accounting.backfill import async_backfill, async_undo_backfill
 from .accounting.backfill.energy_log import LONGEST
-from .accounting.dashboard import ADD_TO_DASHBOARD_SCHEMA, async_handle_add_to_dashboard
 from .accounting.statement.action import async_register_statement
 from .const import DOMAIN
 from .coordinator import MeterCoordinator
+from .dashboard.preferences import (
+    ADD_TO_DASHBOARD_SCHEMA,
+    async_handle_add_to_dashboard,
+)
 from .entity import device_identifier, points_of
 from .logs.reader import ENERGY, async_meter_time, log_of, reading, timed
 from .meters.driver import MeterError

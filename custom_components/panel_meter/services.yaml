@@ -53,6 +53,11 @@ add_to_energy_dashboard:
         select:
           translation_key: role
           options: [grid, solar, device]
+    production:
+      selector:
+        select:
+          translation_key: production
+          options: [energy_import, energy_export]
     fed_by:
       selector: *device
 check_installation:

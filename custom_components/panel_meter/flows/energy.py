@@ -19,9 +19,9 @@ from homeassistant.helpers.selector import (
 from homeassistant.util.hass_dict import HassKey
 import probatio
 
-from ..accounting.dashboard import Role, async_add_to_dashboard, has_dashboard
 from ..const import DOMAIN, LOGGER
 from ..coordinator import MeterCoordinator
+from ..dashboard.preferences import Role, async_add_to_dashboard, has_dashboard
 from ..runtime.circuit import circuits
 from .parsing import InputError
 

@@ -15,7 +15,6 @@ import pytest
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 from sqlalchemy.exc import OperationalError
 
-from custom_components.panel_meter.accounting.statement import download
 from custom_components.panel_meter.accounting.statement.offsets import OFFSETS, Offsets
 from custom_components.panel_meter.meters.driver import Profile
 from custom_components.panel_meter.runtime.subentry import new_meter
@@ -321,9 +320,7 @@ async def test_names_stay_text_and_numbers_stay_numbers(recorded):
     assert table(response["csv"], delimiter=";")[0]["closing"] == "1241,99999"
 
 
-async def test_the_link_downloads_without_a_login_until_it_expires(
-    recorded, hass_client_no_auth, monkeypatch
-):
+async def test_the_link_downloads_without_a_login(recorded, hass_client_no_auth):
     hass = recorded.hass
     await hass.config.async_update(external_url="https://example.com", language="ja")
     response = await state(recorded, at(1, 30), at(7))
@@ -335,15 +332,3 @@ async def test_the_link_downloads_without_a_login_until_it_expires(
     assert "切り上げ" in response["csv"]
     assert reply.content_disposition.type == "attachment"
     assert reply.content_disposition.filename == "statement_2027-03-10_2027-03-10.csv"
-    assert (await browser.get(url.partition("?")[0])).status == 401
-
-    recorded.clock.set_wall(dt_util.utcnow() + timedelta(hours=23))
-    later = (await state(recorded, at(1), at(7)))["url"]
-    assert (await browser.get(url)).status == 200
-    recorded.clock.set_wall(dt_util.utcnow() + timedelta(hours=2))
-    assert (await browser.get(url)).status == 401
-    assert (await browser.get(later)).status == 200
-
-    monkeypatch.setattr(download, "_MOST_BYTES", 1)
-    newest = (await state(recorded, at(1), at(7)))["url"]
-    assert [(await browser.get(link)).status for link in (later, newest)] == [404, 200]

@@ -23,6 +23,7 @@ from homeassistant.util import dt as dt_util
 import probatio
 
 from ...const import DOMAIN
+from ...reports.download import Downloads
 from ...runtime.circuit import async_get_circuit
 from ...runtime.strings import async_common_strings
 from .. import recorder
@@ -30,7 +31,6 @@ from ..billing.calendar import Calendar
 from ..billing.meter import billing_of
 from ..billing.terms import Terms
 from ..rows import PERIOD, hour_of
-from .download import Downloads
 from .figures import Rows, Subject, sensors_of, statement_of
 from .period import period_for, refusal
 from .spreadsheet import as_csv
@@ -86,7 +86,7 @@ async def _async_statement(downloads: Downloads, call: ServiceCall) -> ServiceRe
     calendar = subjects[0].period.calendar
     start = calendar.text(min(subject.period.start for subject in subjects))
     end = calendar.text(max(subject.period.end for subject in subjects))
-    url = downloads.async_offer(hass, f"statement_{start[:10]}_{end[:10]}.csv", text)
+    url = downloads.async_offer(f"statement_{start[:10]}_{end[:10]}.csv", text)
     host = ""
     with suppress(NoURLAvailableError):
         host = get_url(hass, prefer_external=True)

@@ -3,16 +3,14 @@
 from copy import deepcopy
 from datetime import timedelta
 
-from homeassistant.components.energy.data import async_get_manager
 from homeassistant.exceptions import ServiceValidationError
 from homeassistant.helpers import entity_registry as er
-from homeassistant.setup import async_setup_component
 import pytest
 
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
-from tests.recording import ENERGY_ONLY, bars
+from tests.recording import bars
 from tests.rig import LineView, form_for, me96, until
 
 THEIRS = {
@@ -21,17 +19,6 @@ THEIRS = {
     ],
     "device_consumption": [{"stat_consumption": "sensor.kiln", "name": "Kiln"}],
 }
-
-
-@pytest.fixture
-def recorder_config():
-    return ENERGY_ONLY
-
-
-@pytest.fixture
-async def dashboard(recorder_mock, rig):
-    assert await async_setup_component(rig.hass, "energy", {})
-    return await async_get_manager(rig.hass)
 
 
 def without_log(**pinned):
@@ -190,6 +177,18 @@ async def test_solar_is_the_larger_total(dashboard, rig):
         (line[1].entity_id("energy_import"), line[1].entity_id("active_power")),
         (line[2].entity_id("energy_export"), None),
     ]
+
+
+@pytest.mark.parametrize(("imported", "exported"), [(0.4, 0), (0, 3), (900, 700)])
+async def test_solar_is_asked_about_until_it_is_plain(
+    dashboard, rig, imported, exported
+):
+    meter = await rig.meter(without_log(energy_import=imported, energy_export=exported))
+    with pytest.raises(ServiceValidationError, match="which way its production flows"):
+        await add(meter, role="solar")
+    await add(meter, role="solar", production="energy_export")
+    (solar,) = dashboard.data["energy_sources"]
+    assert solar["stat_energy_from"] == meter.entity_id("energy_export")
 
 
 async def test_what_cannot_be_done_is_explained(dashboard, rig):

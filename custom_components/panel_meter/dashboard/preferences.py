@@ -16,6 +16,7 @@ from homeassistant.exceptions import ServiceValidationError
 from homeassistant.helpers import config_validation as cv, entity_registry as er
 import probatio
 
+from ..accounting.backfill import async_backfill
 from ..const import DOMAIN, LOGGER
 from ..coordinator import MeterCoordinator
 from ..entity import unique_id
@@ -23,10 +24,12 @@ from ..lines.errors import LineError
 from ..logs.reader import ENERGY
 from ..meters.points import Reading
 from ..runtime.circuit import Circuit, async_get_circuit
-from .backfill import async_backfill
 
 _IMPORT, _EXPORT, _POWER = "energy_import", "energy_export", "active_power"
 _HISTORY_DAYS = 120
+# An inverter's standby use may be all that a new meter has counted. A total is the
+# production only once it has this many kWh, and this many times the other total.
+_SOLAR_LEAST, _SOLAR_RATIO = 50, 4
 
 
 class Role(StrEnum):
@@ -44,6 +47,7 @@ ADD_TO_DASHBOARD_SCHEMA = probatio.Schema(
         ),
         probatio.Optional("role", default=Role.DEVICE): probatio.Coerce(Role),
         probatio.Optional("fed_by"): cv.string,
+        probatio.Optional("production"): probatio.In([_IMPORT, _EXPORT]),
     }
 )
 
@@ -59,7 +63,9 @@ async def async_handle_add_to_dashboard(call: ServiceCall) -> ServiceResponse:
     asked = [async_get_circuit(hass, device_id) for device_id in ids]
     fed_by = call.data.get("fed_by")
     feeder = async_get_circuit(hass, fed_by) if fed_by else None
-    added = await async_add_to_dashboard(hass, asked, call.data["role"], feeder)
+    added = await async_add_to_dashboard(
+        hass, asked, call.data["role"], feeder, call.data.get("production")
+    )
     return {
         "added": [circuit.device.id for circuit in added],
         "already_there": [c.device.id for c in asked if c not in added],
@@ -71,6 +77,7 @@ async def async_add_to_dashboard(
     circuits: Sequence[Circuit],
     role: Role,
     fed_by: Circuit | None = None,
+    production: str | None = None,
 ) -> list[Circuit]:
     """Add and return those that are not on it yet. After an error, none is added."""
     if not has_dashboard(hass):
@@ -79,7 +86,7 @@ async def async_add_to_dashboard(
         raise _refusal("bad_fed_by")
     manager = await async_get_manager(hass)
     present: dict[str, Any] = {**(manager.data or manager.default_preferences())}
-    used = set(_texts(present))
+    used = set(texts_in(present))
     under = _under(fed_by, present) if fed_by else {}
     if not (new := [circuit for circuit in circuits if not _energies(circuit) & used]):
         return []
@@ -88,8 +95,13 @@ async def async_add_to_dashboard(
         key = "device_consumption"
         entries = [DEVICE_CONSUMPTION_SCHEMA(_device(c, used) | under) for c in new]
     else:
-        key, source = "energy_sources", _grid if role is Role.GRID else _solar
-        entries = ENERGY_SOURCE_SCHEMA([source(circuit, used) for circuit in new])
+        key = "energy_sources"
+        entries = ENERGY_SOURCE_SCHEMA(
+            [
+                _grid(c, used) if role is Role.GRID else _solar(c, used, production)
+                for c in new
+            ]
+        )
     for meter in {circuit.meter for circuit in new}:
         if ENERGY in meter.driver.logs:
             meter.config_entry.async_create_background_task(
@@ -126,22 +138,28 @@ def _grid(circuit: Circuit, used: set[str]) -> dict[str, Any]:
     }
 
 
-def _solar(circuit: Circuit, used: set[str]) -> dict[str, Any]:
-    """Take the larger total for the production, since the CTs may face either way."""
-    exports = False
-    if _sensor(circuit, _EXPORT):
-        match [circuit.meter.data.get(circuit.key(key)) for key in (_IMPORT, _EXPORT)]:
-            case Reading(value=imported), Reading(value=exported):
-                exports = exported > imported
-            case _:
-                raise _refusal("solar_not_read", circuit)
+def _solar(circuit: Circuit, used: set[str], production: str | None) -> dict[str, Any]:
+    production = production or _production(circuit)
     return {
         "type": "solar",
-        "stat_energy_from": _total(circuit, _EXPORT if exports else _IMPORT),
+        "stat_energy_from": _total(circuit, production),
         "config_entry_solar_forecast": None,
         # Its power would be negative, and the dashboard cannot invert that for solar.
-        **({} if exports else _rate(circuit, used)),
+        **({} if production == _EXPORT else _rate(circuit, used)),
     }
+
+
+def _production(circuit: Circuit) -> str:
+    """Return the total that is by far the larger, since the CTs may face either way."""
+    if not circuit.entity(Platform.SENSOR, _EXPORT):
+        return _IMPORT
+    match [circuit.meter.data.get(circuit.key(key)) for key in (_IMPORT, _EXPORT)]:
+        case Reading(value=imported), Reading(value=exported):
+            smaller, larger = sorted((imported, exported))
+            if larger < _SOLAR_LEAST or larger < _SOLAR_RATIO * smaller:
+                raise _refusal("solar_unclear", circuit)
+            return _EXPORT if exported > imported else _IMPORT
+    raise _refusal("solar_not_read", circuit)
 
 
 def _under(feeder: Circuit, present: dict[str, Any]) -> dict[str, str]:
@@ -151,7 +169,7 @@ def _under(feeder: Circuit, present: dict[str, Any]) -> dict[str, str]:
         if device["stat_consumption"] in energies:
             return {"included_in_stat": device["stat_consumption"]}
     grids = [source for source in present["energy_sources"] if source["type"] == "grid"]
-    if energies.isdisjoint(_texts(grids)):
+    if energies.isdisjoint(texts_in(grids)):
         raise _refusal("feeder_not_on_dashboard", feeder)
     return {}
 
@@ -183,13 +201,13 @@ def _energies(circuit: Circuit) -> set[str]:
     }
 
 
-def _texts(tree: object) -> Iterator[str]:
+def texts_in(tree: object) -> Iterator[str]:
     """Yield every string in the preferences, whatever Home Assistant has added."""
     if isinstance(tree, str):
         yield tree
     elif isinstance(tree, dict | list):
         for branch in tree.values() if isinstance(tree, dict) else tree:
-            yield from _texts(branch)
+            yield from texts_in(branch)
 
 
 def _refusal(key: str, circuit: Circuit | None = None) -> ServiceValidationError:

@@ -1,0 +1,1 @@
+"""What the recorder and the energy dashboard are told."""

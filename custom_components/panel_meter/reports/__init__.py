@@ -1,0 +1,1 @@
+"""Demand, load profiles and statements."""
