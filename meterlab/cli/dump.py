@@ -14,6 +14,8 @@ from .command import CommandError
 
 FORMAT = "panel-meter-dump"
 VERSION = 1
+# A meter takes some tens of kilobytes, and a line has at most 247.
+_MOST_MEGABYTES = 32
 
 
 @dataclass
@@ -55,7 +57,13 @@ class Dump:
 def load(path: Path) -> Dump:
     """Read a dump. Raises `CommandError`."""
     try:
-        whole = json.loads(path.read_bytes())
+        with path.open("rb") as file:
+            content = file.read(_MOST_MEGABYTES * 10**6)
+            if file.read(1):
+                raise CommandError(
+                    f"{path} is too large: a dump has at most {_MOST_MEGABYTES} MB."
+                )
+        whole = json.loads(content)
         if whole["format"] != FORMAT:
             raise _damaged(path)
         if whole["version"] != VERSION:

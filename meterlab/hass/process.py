@@ -35,6 +35,7 @@ homeassistant:
   name: Factory
   country: JP
   currency: JPY
+  internal_url: {url}
   time_zone: {time_zone}
   unit_system: metric
 automation: !include automations.yaml
@@ -173,7 +174,8 @@ def _furnish(folder: Path, port: int, time_zone: str, configuration: str) -> Non
     shutil.copytree(_ROOT / integration, folder / integration)
     shutil.copytree(_ROOT / integration / "blueprints", folder / "blueprints")
     (folder / "configuration.yaml").write_text(
-        _CONFIGURATION.format(time_zone=time_zone) + configuration
+        _CONFIGURATION.format(url=f"http://{HOST}:{port}", time_zone=time_zone)
+        + configuration
     )
     (folder / "automations.yaml").write_text("[]\n")
     stores = {

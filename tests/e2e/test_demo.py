@@ -68,6 +68,19 @@ async def test_the_demo_shows_every_family_with_a_week_of_energy(demo, tmp_path)
         assert all(0 <= hour["change"] <= 140 for hour in hours[bought])
         assert sum(hour["change"] for hour in hours[bought]) > 1000
 
+        (incomer,) = (d["id"] for d in devices if d["name"] == "Main incomer")
+        yesterday = (datetime.now(UTC) - timedelta(days=1)).isoformat()
+        statement = await client.command(
+            "call_service",
+            domain="panel_meter",
+            service="statement",
+            service_data={"device_id": incomer, "start": yesterday},
+            return_response=True,
+        )
+        link = statement["response"]["full_url"]
+        assert link.startswith(f"{url}/")
+        assert "Main incomer" in await (await session.get(link)).text()
+
         (miswired,) = (d["id"] for d in devices if d["name"] == "Compressor")
         check = await client.command(
             "call_service",

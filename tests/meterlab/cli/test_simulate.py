@@ -182,3 +182,11 @@ async def test_a_bad_dump_is_refused(terminal, tmp_path, content, cause):
     code, _, err = await terminal.run("simulate", "--replay", dump)
     assert code == 1
     assert cause in err
+
+
+async def test_a_huge_dump_is_refused_by_its_size(terminal, tmp_path):
+    with (dump := tmp_path / "dump.json").open("wb") as file:
+        file.truncate(500_000_000)
+    code, _, err = await terminal.run("simulate", "--replay", dump)
+    assert code == 1
+    assert "too large: a dump has at most 32 MB" in err
