@@ -38,12 +38,13 @@ from .entity import device_identifier, points_of
 from .logs.reader import ENERGY, async_meter_time, log_of, reading, timed
 from .meters.driver import MeterError
 from .meters.points import Counter, Part, Reading, Value
-from .runtime.blueprints import async_handle_install_blueprints
+from .runtime.blueprints import async_register_blueprints
 from .runtime.errors import translated, translating
 from .runtime.installation import (
     CHECK_INSTALLATION_SCHEMA,
     async_handle_check_installation,
 )
+from .runtime.shedding import async_register_shedding
 from .runtime.writes import async_preset, writing
 
 _DEVICE = {probatio.Required(ATTR_DEVICE_ID): cv.string}
@@ -116,11 +117,8 @@ def async_setup_services(hass: HomeAssistant) -> None:
         ADD_TO_DASHBOARD_SCHEMA,
         SupportsResponse.OPTIONAL,
     )
-    register(
-        "install_blueprints",
-        async_handle_install_blueprints,
-        supports_response=SupportsResponse.OPTIONAL,
-    )
+    async_register_blueprints(hass)
+    async_register_shedding(hass)
 
 
 def _target(call: ServiceCall) -> tuple[MeterCoordinator, Part | None]:

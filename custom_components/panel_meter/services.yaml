@@ -69,6 +69,16 @@ check_installation:
       selector:
         boolean:
 install_blueprints:
+shed_load:
+  fields: &load
+    entity_id:
+      required: true
+      selector:
+        entity:
+          filter:
+            domain: [switch, input_boolean]
+restore_load:
+  fields: *load
 read_log:
   fields:
     device_id:

@@ -35,6 +35,7 @@ triggers:
 
 conditions:
   - "{{ trigger.from_state is not none and trigger.to_state is not none }}"
+  - "{{ 'alarm_name' in trigger.to_state.attributes }}"
 
 actions:
   - action: notify.send_message

@@ -3,8 +3,7 @@ blueprint:
   description: >-
     Turns a load off when demand nears its limit, and on again once demand has stayed
     lower for a while. Choose either a billing headroom sensor, or a demand sensor and
-    its limit. A load that was off already is left off, and so is one that was shed
-    when Home Assistant restarted or automations were reloaded.
+    its limit. A load that was off already is left off.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
@@ -46,8 +45,8 @@ blueprint:
             device_class: [power, apparent_power, current]
     limit:
       name: Limit
-      description: In the unit that the demand sensor shows.
-      default: null
+      description: Needed with a demand sensor, in the unit that it shows.
+      default: 0
       selector: *amount
     shed_at:
       name: Shed at
@@ -90,27 +89,96 @@ trigger_variables:
 triggers:
   # Also fires when the load is turned on while demand is high.
   - trigger: template
-    value_template: >-
-      {% set no_headroom = headroom and has_value(headroom)
+    value_template: &must_shed >-
+      {% set no_headroom = headroom and states(headroom) | is_number
          and states(headroom) | float < reserve %}
-      {% set near_limit = demand and limit is not none and has_value(demand)
+      {% set near_limit = demand and limit and states(demand) | is_number
          and states(demand) | float >= limit * shed_at / 100 %}
       {{ (no_headroom or near_limit) and is_state(load, 'on') }}
+  - trigger: time_pattern
+    id: minute
+    minutes: "*"
+  # Home Assistant has started, or this automation was saved or turned on.
+  - trigger: homeassistant
+    event: start
+  - trigger: event
+    event_type: automation_reloaded
+  - trigger: template
+    value_template: "{{ this is mapping and is_state(this.entity_id, 'on') }}"
+
+conditions:
+  - or:
+      - *must_shed
+      - "{{ trigger.id != 'minute' }}"
 
 actions:
-  - action: homeassistant.turn_off
-    target:
-      entity_id: !input load
-  # A meter that is unavailable says nothing about demand, so the load stays off.
-  - wait_for_trigger:
-      - trigger: template
-        value_template: >-
-          {% set room = not headroom or has_value(headroom)
-             and states(headroom) | float > reserve + load_power %}
-          {% set low = not demand or limit is none or has_value(demand)
-             and states(demand) | float < limit * [restore_at, shed_at] | min / 100 %}
-          {{ room and low }}
-        for: !input restore_after
-  - action: homeassistant.turn_on
-    target:
-      entity_id: !input load
+  - if: "{{ not limit if demand else not headroom }}"
+    then:
+      - action: persistent_notification.create
+        data:
+          notification_id: "{{ this.entity_id }}"
+          title: "{{ this.attributes.friendly_name }} is incomplete"
+          message: >-
+            To shed a load, this automation needs a billing headroom sensor, or a demand
+            sensor with a limit above 0.
+    else:
+      - action: persistent_notification.dismiss
+        data:
+          notification_id: "{{ this.entity_id }}"
+
+  - alias: A load that runs, and may, is no longer shed
+    if:
+      - not: *must_shed
+      - "{{ is_state(load, 'on') }}"
+    then:
+      - action: panel_meter.restore_load
+        data:
+          entity_id: !input load
+      - stop: The load may run
+
+  - alias: Shed the load, and try again while it stays on
+    repeat:
+      while: *must_shed
+      sequence:
+        - action: panel_meter.shed_load
+          data:
+            entity_id: !input load
+          continue_on_error: true
+        - wait_template: "{{ not is_state(load, 'on') }}"
+          timeout: 15
+
+  - alias: Restore the load once there has been room for it, if it was shed
+    repeat:
+      until: "{{ restored is defined and not restored.still_shed }}"
+      sequence:
+        - variables:
+            awaited: true
+        - wait_template: &room_is_as_awaited >-
+            {% set room = not headroom or states(headroom) | is_number
+               and states(headroom) | float > reserve + load_power %}
+            {% set low = not (demand and limit) or states(demand) | is_number
+               and states(demand) | float < limit * [restore_at, shed_at] | min / 100 %}
+            {{ (room and low) == awaited }}
+          timeout: {days: 1}
+        # A silent meter says nothing about demand, but must not keep a load off for good.
+        - if: "{{ wait.completed }}"
+          then:
+            - variables:
+                awaited: false
+            - wait_template: *room_is_as_awaited
+              timeout: !input restore_after
+            - variables:
+                due: "{{ not wait.completed }}"
+          else:
+            - variables:
+                due: "{{ [headroom, demand] | select | reject('has_value') | list != [] }}"
+        - if: "{{ due }}"
+          then:
+            - action: panel_meter.restore_load
+              data:
+                entity_id: !input load
+              response_variable: restored
+              continue_on_error: true
+            - if: "{{ restored is not defined or restored.still_shed }}"
+              then:
+                - delay: 30

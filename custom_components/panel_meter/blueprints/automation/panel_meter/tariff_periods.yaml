@@ -28,6 +28,7 @@ blueprint:
       selector: *period
 
 mode: queued
+max_exceeded: silent
 
 variables:
   schedule: !input schedule
@@ -38,22 +39,32 @@ triggers:
   - trigger: state
     entity_id: !input schedule
     to: ["on", "off"]
-  # Catches up with a change that the meter, or Home Assistant, was away for.
+  # Catches up with a change that the meter was away for, or did not take.
   - trigger: state
     entity_id: !input peak
     from: unavailable
     to: ["on", "off"]
+  - trigger: time_pattern
+    minutes: "*"
+  # Home Assistant has started, or this automation was saved or turned on.
   - trigger: homeassistant
     event: start
+  - trigger: event
+    event_type: automation_reloaded
+  - trigger: template
+    value_template: "{{ this is mapping and is_state(this.entity_id, 'on') }}"
 
 conditions:
   - "{{ has_value(schedule) and has_value(peak) }}"
+  - "{{ states(peak) != states(schedule) or states(off_peak) == states(schedule) }}"
 
 actions:
+  - variables:
+      peak_hours: "{{ is_state(schedule, 'on') }}"
   # Off first, so that no energy is counted twice.
   - action: switch.turn_off
     target:
-      entity_id: "{{ off_peak if is_state(schedule, 'on') else peak }}"
+      entity_id: "{{ off_peak if peak_hours else peak }}"
   - action: switch.turn_on
     target:
-      entity_id: "{{ peak if is_state(schedule, 'on') else off_peak }}"
+      entity_id: "{{ peak if peak_hours else off_peak }}"

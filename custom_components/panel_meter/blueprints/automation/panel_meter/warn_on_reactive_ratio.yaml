@@ -40,6 +40,8 @@ blueprint:
           entity:
             domain: notify
 
+max_exceeded: silent
+
 variables:
   ratio: !input ratio
   limit: !input limit
@@ -52,6 +54,13 @@ triggers:
   # Late in a period, a ratio can stand still for days.
   - trigger: time_pattern
     minutes: 0
+  # Home Assistant has started, or this automation was saved or turned on.
+  - trigger: homeassistant
+    event: start
+  - trigger: event
+    event_type: automation_reloaded
+  - trigger: template
+    value_template: "{{ this is mapping and is_state(this.entity_id, 'on') }}"
 
 conditions:
   - "{{ has_value(ratio) and states(ratio) | float >= limit * warn_at / 100 }}"
