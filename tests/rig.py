@@ -76,6 +76,12 @@ def defaults(result):
     }
 
 
+def all_ticked(consent):
+    """Return the answer that lets every station offered be driven."""
+    options = consent["data_schema"].schema["stations"].config["options"]
+    return {"stations": [option["value"] for option in options]}
+
+
 def filled_in(result):
     """Return the values that a form shows again."""
     return {
@@ -196,6 +202,16 @@ class Rig(AsyncExitStack):
         result = await through_scan(flows, result)
         await self.hass.async_block_till_done()
         return result
+
+    async def consent(self, result):
+        """Tick every station of a PLC."""
+        return await self.answer(result, all_ticked(result))
+
+    async def move(self, result, fields):
+        """Fill in a Reconfigure form, and save whatever answers."""
+        result = await self.answer(result, fields)
+        assert result["step_id"] == "move", result.get("errors")
+        return await self.answer(result, {})
 
 
 class LineView:

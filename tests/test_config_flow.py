@@ -7,6 +7,7 @@ from homeassistant.components.modbus import async_get_temporary_unit
 from homeassistant.config_entries import ConfigEntryDisabler, ConfigEntryState
 from homeassistant.data_entry_flow import FlowResultType
 from modbus_connection import ModbusSerialParams
+import probatio
 import pytest
 
 from meterlab.bus import Bus
@@ -93,6 +94,8 @@ async def test_a_meter_can_be_left_out_named_and_given_its_harmonics(rig):
         ({"addresses": "1-300"}, {"addresses": "too_many_addresses"}),
         ({"addresses": "0"}, {"addresses": "address_out_of_range"}),
         ({"addresses": "all"}, {"addresses": "invalid_addresses"}),
+        ({"addresses": " " * 20_000 + "1"}, {"addresses": "too_long"}),
+        ({"host": " " * 20_000 + "gateway"}, {"host": "too_long"}),
         ({"host": "my gateway"}, {"host": "invalid_host"}),
     ],
 )
@@ -161,6 +164,7 @@ async def test_a_silent_serial_line_offers_the_other_speeds(rig):
     result = await scan(rig, port)
     assert result["errors"] == {"base": "no_answer"}
     result = await rig.answer(result, filled_in(result) | {"try_other_settings": True})
+    assert filled_in(result) == {"corrected": "9600 8N1"}
     result = await rig.answer(result, {})
     assert result["data"]["baudrate"] == 9600
 
@@ -172,6 +176,11 @@ async def test_a_stranger_is_named_and_its_model_can_be_given_by_hand(rig):
 
     result = await rig.answer(result, filled_in(result) | {"choose_model": True})
     result = await rig.answer(result, {})
+    # The front end preselects an option of a field that is required.
+    assert [type(key) for key in result["data_schema"].schema] == [probatio.Optional]
+    assert not defaults(result)
+    result = await rig.answer(result, {})
+    assert result["errors"] == {"model": "no_model"}
     result = await rig.answer(result, {"model": "ME96SSEA"})
     result = await rig.answer(result, {})
     (subentry,) = result["result"].subentries.values()
@@ -259,7 +268,7 @@ async def test_a_gateway_that_moves_keeps_every_entity(hass, rig):
     result = await rig.answer(result, filled_in(result))
     assert result["errors"] == {"base": "port_closed"}
     assert line.entry.state is ConfigEntryState.LOADED
-    result = await rig.answer(result, {"host": "127.0.0.1", "port": new.port})
+    result = await rig.move(result, {"host": "127.0.0.1", "port": new.port})
 
     assert result["reason"] == "reconfigure_successful"
     assert line.entry.title == "Line"
@@ -272,7 +281,7 @@ async def test_the_speed_of_a_running_line_can_be_changed(hass, rig, exclusive):
     line = await rig.add(port, exclusive=exclusive)
     port.baudrate = 9600
     result = await line.entry.start_reconfigure_flow(hass)
-    result = await rig.answer(result, filled_in(result) | {"baudrate": "9600"})
+    result = await rig.move(result, filled_in(result) | {"baudrate": "9600"})
     assert result["reason"] == "reconfigure_successful"
     await line[1].shows("frequency", "50.0")
 
@@ -297,5 +306,5 @@ async def test_a_disabled_line_can_be_moved_and_stays_disabled(hass, rig):
         entry.entry_id, ConfigEntryDisabler.USER
     )
     result = await entry.start_reconfigure_flow(hass)
-    await rig.answer(result, {"host": new.host, "port": new.port})
+    await rig.move(result, {"host": new.host, "port": new.port})
     assert (entry.data["port"], entry.state) == (new.port, ConfigEntryState.NOT_LOADED)

@@ -107,8 +107,7 @@ def test_a_package_keeps_out_of_those_that_use_it(package, barred):
     assert not [
         (module, name)
         for module, name in edges(f"{OURS}.{package}")
-        # A kind of line reads its own form.
-        if within(name, *ours(*barred)) and name != f"{OURS}.flows.parsing"
+        if within(name, *ours(*barred))
     ]
 
 

@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from custom_components.panel_meter.accounting.billing.sensors import SENSORS
+from custom_components.panel_meter.flows.kinds import form_for
 from custom_components.panel_meter.meters.naming import name_of, name_of_part
 from custom_components.panel_meter.runtime.kinds import KINDS
 from tests.catalogue import entities_of, meters
@@ -94,7 +95,7 @@ def test_every_field_has_a_label_and_help():
     for kind in KINDS.values():
         step = steps[kind.name]
         assert kind.name in steps["user"]["menu_options"]
-        assert set(map(str, kind.fields())) <= {
+        assert set(map(str, form_for(kind).fields())) <= {
             *step["data"],
             *step.get("sections", ()),
         }

@@ -10,13 +10,13 @@ from .accounting.billing.meter import async_start_billing
 from .accounting.statement.offsets import OFFSETS, Offsets
 from .const import DOMAIN
 from .dashboard.renames import async_follow_sensors
-from .flows.energy import async_apply_answers
 from .lines.cancelling import outlast
 from .logs.bookmarks import BOOKMARKS, Bookmarks
 from .runtime.first_day import async_watch_first_day
 from .runtime.line import LineConfigEntry, RunningLine, async_forget_meter
+from .runtime.migration import async_migrate
+from .runtime.names import async_follow_device_names
 from .runtime.quirks import async_keep_quirks, async_remove_quirks
-from .runtime.title import async_take_key_out_of_title
 from .services import async_setup_services
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
@@ -44,6 +44,12 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     return True
 
 
+async def async_migrate_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bool:
+    """Update an entry that an earlier release stored."""
+    async_migrate(hass, entry)
+    return True
+
+
 async def async_setup_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bool:
     """Set up a line from what was stored, without waiting for any meter."""
     # An entry that is left half set up, or half unloaded, cannot be reloaded.
@@ -52,7 +58,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bool
 
 
 async def _async_set_up(hass: HomeAssistant, entry: LineConfigEntry) -> None:
-    async_take_key_out_of_title(hass, entry)
+    entry.async_on_unload(async_follow_device_names(hass, entry))
     line = entry.runtime_data = RunningLine(hass, entry)
     entry.async_on_unload(line.async_close)
     await async_keep_quirks(hass, entry, line.line.quirks)
@@ -62,7 +68,6 @@ async def _async_set_up(hass: HomeAssistant, entry: LineConfigEntry) -> None:
     line.async_for_each_meter(async_watch_for_outages)
     line.async_for_each_meter(hass.data[OFFSETS].async_follow)
     line.async_for_each_meter(async_watch_first_day)
-    line.async_for_each_meter(async_apply_answers)
     await line.async_start()
 
 

@@ -1,7 +1,6 @@
 """Add a line, or tell it where its meters are now."""
 
-from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import asynccontextmanager
+from collections.abc import Callable, Coroutine
 from typing import Any, override
 
 from homeassistant.config_entries import (
@@ -21,17 +20,21 @@ from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio
 
 from .const import CONF_ADDRESSES, DOMAIN, SUBENTRY_METER
-from .flows.cclink import PlcSteps
+from .flows.confirm import ConfirmSteps
+from .flows.kinds import form_for, scanner_for
 from .flows.line_form import first_fields, reconfigure_fields, timing_typed
 from .flows.meter import MeterFlow
 from .flows.options import LineOptionsFlow
 from .flows.parsing import InputError, parse_addresses, parse_scheme
-from .flows.paused import paused
+from .flows.remarks import remark_fields, remark_placeholders
+from .flows.roll_call import async_roll_call
+from .flows.running import running
 from .flows.same_line import same_line
-from .flows.search import Search
-from .lines.line import Line, Protocol
-from .runtime.connection import line_for_flow
+from .flows.scanner import addresses_in
+from .lines.line import Protocol
+from .runtime import migration
 from .runtime.kinds import KINDS
+from .runtime.kinds.base import LineKind
 from .runtime.kinds.modbus import MODBUS_TCP, MODBUS_UDP
 
 CONF_SEARCH = "try_other_settings"
@@ -47,11 +50,14 @@ def _step(kind: str) -> Callable[..., Coroutine[Any, Any, ConfigFlowResult]]:
     return step
 
 
-class LineFlow(PlcSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
+class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
     """A menu, one form, a scan and a confirmation."""
 
     VERSION = 1
-    MINOR_VERSION = 1
+    MINOR_VERSION = migration.MINOR_VERSION
+
+    # The kind whose form is on show.
+    kind: LineKind
 
     async_step_modbus_tcp = _step("modbus_tcp")
     async_step_modbus_serial = _step("modbus_serial")
@@ -91,7 +97,7 @@ class LineFlow(PlcSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
         """Show the line's own form, filled in."""
         data = self._get_reconfigure_entry().data
         self.kind = KINDS[data[CONF_TYPE]]
-        self.typed = self.kind.form_values(data)
+        self.typed = form_for(self.kind).values(data)
         return self._show_form()
 
     async def async_take_form(
@@ -107,20 +113,36 @@ class LineFlow(PlcSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
             return self._show_form()
         try:
             self._follow_scheme()
-            self.addresses = (
-                self._ours()
+            addresses = (
+                addresses_in(entry)
                 if entry
                 else parse_addresses(user_input[CONF_ADDRESSES], self.kind.highest)
             )
-            data = self.kind.parse(user_input, self.addresses)
+            data = form_for(self.kind).parse(user_input, addresses)
         except InputError as err:
             return self._show_form(err)
-        self.line_data = {CONF_TYPE: self.kind.name, **data}
-        self.line_options = dict(entry.options) if entry else timing_typed(user_input)
+        data = {CONF_TYPE: self.kind.name, **data}
+        self.scanner = scanner_for(data)(
+            self.hass,
+            data,
+            dict(entry.options) if entry else timing_typed(user_input),
+            addresses,
+            self.async_update_progress,
+            entry,
+            try_other_settings=user_input.get(CONF_SEARCH, False),
+        )
         await self._async_abort_if_known()
-        if entry and not self.addresses:
-            return await self._async_scanned()
-        return await self._async_begin(self._async_search)
+        if entry and not addresses:
+            return await self._async_move(entry)
+        on_found = self.async_step_move if entry else self._async_offer_found
+        return await self._async_scan(self.scanner, on_found, self._async_back)
+
+    async def _async_back(self, error: InputError) -> ConfigFlowResult:
+        """Show the form again, with whatever settings the scan has corrected."""
+        if self.scanner.corrected:
+            self.kind = self.scanner.kind
+            self.typed = {**self.typed, **form_for(self.kind).values(self.scanner.data)}
+        return self._show_form(error)
 
     def _follow_scheme(self) -> None:
         """Take a host such as `udp://gateway` at its word."""
@@ -132,12 +154,6 @@ class LineFlow(PlcSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
         elif scheme == "tcp" and self.kind is MODBUS_UDP:
             self.kind = MODBUS_TCP
 
-    @override
-    def _ours(self) -> list[int]:
-        subentries = self._entry.subentries.values() if self._entry else ()
-        return sorted(sub.data[CONF_ADDRESS] for sub in subentries)
-
-    @override
     def _show_form(self, error: InputError | None = None) -> ConfigFlowResult:
         entry, extra = self._entry, {}
         if not entry:
@@ -146,19 +162,20 @@ class LineFlow(PlcSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
         if (
             error
             and error.reason in ("no_answer", "garbled")
-            and self.kind.alternatives(self.line_data)
+            and self.kind.alternatives(self.scanner.data)
         ):
             extra[probatio.Optional(CONF_SEARCH, default=False)] = BooleanSelector()
         shown = {key: value for key, value in self.typed.items() if key != CONF_TYPE}
+        form = form_for(self.kind)
         fields = (
-            reconfigure_fields(self.kind, extra, shown)
+            reconfigure_fields(form, extra, shown)
             if entry
-            else first_fields(self.kind, extra)
+            else first_fields(form, extra)
         )
         return self._form(self.kind.name, fields, shown, error)
 
     async def _async_abort_if_known(self) -> None:
-        link = self.kind.link(self.line_data)
+        link = self.scanner.kind.link(self.scanner.data)
         for entry in self._async_current_entries(include_ignore=False):
             known = KINDS[entry.data[CONF_TYPE]].link(entry.data)
             if entry is not self._entry and await self.hass.async_add_executor_job(
@@ -166,65 +183,52 @@ class LineFlow(PlcSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
             ):
                 raise AbortFlow("already_configured")
 
-    @override
-    @asynccontextmanager
-    async def _line(self) -> AsyncIterator[Line]:
-        async with (
-            paused(self.hass, self._entry),
-            line_for_flow(self.hass, self.line_data, self.line_options) as line,
-        ):
-            yield line
+    async def async_step_move(
+        self, user_input: dict[str, Any] | None = None
+    ) -> ConfigFlowResult:
+        """Show which meters answer with the new settings, and then save those."""
+        entry, scanner = self._get_reconfigure_entry(), self.scanner
+        if user_input is not None:
+            await self._async_abort_if_known()
+            return await self._async_move(entry)
+        meters = {sub.data[CONF_ADDRESS]: sub for sub in entry.subentries.values()}
+        shown = remark_placeholders(scanner)
+        shown["meters"] = await async_roll_call(scanner, meters)
+        return self._form("move", remark_fields(scanner), {}, None, shown)
 
-    async def _async_search(self) -> None:
-        """Scan, and where nothing answers try what else might work."""
-        if self.kind.protocol is Protocol.CCLINK:
-            await self._async_find()
-            return
-        widely = self.typed.get(CONF_SEARCH)
-        async with paused(self.hass, self._entry):
-            search = Search(
-                self.hass,
-                self.line_data,
-                self.line_options,
-                self.addresses,
-                self.async_update_progress,
-                ours=self._ours(),
-            )
-            await search.run(self.kind.alternatives(self.line_data) if widely else [])
-            self.line_data, self.kind = search.data, KINDS[search.data[CONF_TYPE]]
-            self.typed = {**self.typed, **self.kind.form_values(search.data)}
-            async with search.line() as line:
-                self.line_options = search.options
-                await self._async_take_scan(line, search.found)
-
-    @override
-    async def _async_recognise(self, line: Line) -> None:
-        # A line that moves keeps its meters: it is enough that one answers.
-        if not self._entry:
-            await super()._async_recognise(line)
-
-    @override
-    async def _async_scanned(self) -> ConfigFlowResult:
-        if not (entry := self._entry):
-            return await super()._async_scanned()
+    async def _async_move(self, entry: ConfigEntry) -> ConfigFlowResult:
+        scanner = self.scanner
         renamed = entry.title != KINDS[entry.data[CONF_TYPE]].title(entry.data)
         result = self.async_update_and_abort(
             entry,
-            title=entry.title if renamed else self.kind.title(self.line_data),
-            data=self.line_data,
-            options=self.line_options,
+            title=entry.title if renamed else scanner.kind.title(scanner.data),
+            data=scanner.data,
+            options=scanner.options,
         )
         # A running line reloads by itself when its settings change.
         if entry.state is not ConfigEntryState.LOADED and not entry.disabled_by:
             self.hass.config_entries.async_schedule_reload(entry.entry_id)
+        await self._async_pass_on_quirks(entry)
         return result
 
     @override
     async def _async_add(self, meters: list[ConfigSubentryData]) -> ConfigFlowResult:
         await self._async_abort_if_known()
         return self.async_create_entry(
-            title=self.kind.title(self.line_data),
-            data=self.line_data,
-            options=self.line_options,
+            title=self.scanner.kind.title(self.scanner.data),
+            data=self.scanner.data,
+            options=self.scanner.options,
             subentries=meters,
         )
+
+    @override
+    async def async_on_create_entry(self, result: ConfigFlowResult) -> ConfigFlowResult:
+        await self._async_pass_on_quirks(result["result"])
+        await self._async_fill_dashboard(result["result"])
+        return result
+
+    async def _async_pass_on_quirks(self, entry: ConfigEntry) -> None:
+        """Give the line what the scan has learned of its gateway."""
+        async with running(entry) as line:
+            if line:
+                line.line.quirks.update(self.scanner.quirks.as_dict())

@@ -10,6 +10,7 @@ import logging
 import sys
 from typing import Any, cast
 
+from custom_components.panel_meter.flows.kinds import form_for
 from custom_components.panel_meter.flows.parsing import (
     InputError,
     parse_addresses,
@@ -43,8 +44,6 @@ async def survey(args: Namespace) -> dict[int, Seen]:
     # What the libraries would log is told here in plain words.
     logging.getLogger().addHandler(logging.NullHandler())
     kind = KINDS[args.line]
-    if kind is MODBUS_TCP and parse_scheme(args.place) == "udp":
-        kind = MODBUS_UDP
     typed = {}
     if isinstance(kind, NetworkKind):
         typed = {"host": args.place, "port": kind.port}
@@ -56,9 +55,11 @@ async def survey(args: Namespace) -> dict[int, Seen]:
             "stopbits": args.stopbits,
         }
     try:
+        if kind is MODBUS_TCP and parse_scheme(args.place) == "udp":
+            kind = MODBUS_UDP
         wanted = kind.addresses if args.addresses is None else args.addresses
         addresses = parse_addresses(wanted, kind.highest)
-        data = kind.parse(typed, addresses)
+        data = form_for(kind).parse(typed, addresses)
     except InputError as error:
         raise CommandError(_explained(error), MISUSED) from error
 

@@ -125,6 +125,10 @@ class Client:
                     await self.rest("DELETE", flow)
                     raise ScanError(f"The scan missed {', '.join(sorted(missed))}")
                 form["review"] = True
+            elif step["step_id"] == "consent":
+                (stations,) = step["data_schema"]
+                offered = stations["selector"]["select"]["options"]
+                form["stations"] = [option["value"] for option in offered]
             elif step["step_id"] == "model":
                 form["model"] = model
             elif names and step["step_id"] == "meter":

@@ -228,7 +228,7 @@ async def test_a_total_outlives_reload_and_reconfigure(circuit, rig):
     port = await rig.serve({1: circuit.counter.device})
     form = await circuit.line.entry.start_reconfigure_flow(circuit.hass)
     _, fields = form_for(port)
-    assert (await rig.answer(form, fields))["reason"] == "reconfigure_successful"
+    assert (await rig.move(form, fields))["reason"] == "reconfigure_successful"
     await circuit.answered()
     await circuit.read(0.4)
     assert port.bus.count

@@ -105,10 +105,22 @@ async def test_a_meter_that_cannot_go_there_is_added_all_the_same(
     assert dashboard.data is None
 
 
+async def test_a_line_that_is_turned_off_meanwhile_adds_nothing(dashboard, rig):
+    line = await rig.add(await rig.serve({1: without_log(), 2: without_log()}))
+    entries = rig.hass.config_entries
+    form = await entries.subentries.async_init(
+        (line.entry.entry_id, "meter"), context={"source": "user"}
+    )
+    form = await rig.answer(form, {"addresses": "2"})
+    await entries.async_unload(line.entry.entry_id)
+    assert (await rig.answer(form, {"energy_devices": True}))["type"] == "create_entry"
+    assert dashboard.data is None
+
+
 async def test_a_flow_that_is_too_late_leaves_no_request_behind(dashboard, rig):
     form = await confirmation(rig, {1: without_log()})
     (flow,) = rig.hass.config_entries.flow._progress.values()
-    other = await rig.add(None, data=flow.line_data)
+    other = await rig.add(None, data=flow.scanner.data)
     result = await rig.answer(form, {"energy_grid": "1"})
     assert result["reason"] == "already_configured"
     await other.reload()

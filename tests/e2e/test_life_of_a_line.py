@@ -66,7 +66,7 @@ async def test_a_line_is_changed_in_every_way_without_a_warning(real):
 
         await old.stop()
         line = {"handler": "panel_meter", "entry_id": entry}
-        step = await run_flow(client, FLOWS, line, where | {"port": new.port})
+        step = await run_flow(client, FLOWS, line, where | {"port": new.port}, {})
         assert step["reason"] == "reconfigure_successful"
         first.meter.pin(current_l1=1.5)
         await shows("current_l1", "1.5")

@@ -8,7 +8,7 @@ import pytest
 from meterlab.cclink import Drive, Me110Station, Plc, Program
 from meterlab.cclink.station import ERROR, INITIAL
 from tests.lines.cclink.bench import add, me96, when, written
-from tests.rig import LineView, defaults, filled_in
+from tests.rig import LineView, all_ticked, defaults, filled_in
 
 
 def ready(meter):
@@ -95,7 +95,7 @@ async def test_a_driven_line_can_turn_to_listening_and_keeps_what_is_heard(rig):
     form = await line.entry.start_reconfigure_flow(rig.hass)
     plc.cpu.writes.clear()
     typed = {"host": plc.host, "port": plc.port, "listen_only": True}
-    assert (await rig.answer(form, typed))["reason"] == "reconfigure_successful"
+    assert (await rig.move(form, typed))["reason"] == "reconfigure_successful"
     await line[1].shows("current_l1", "82.2")
     assert line[1].entity_id("current_l1") == entity_id
     assert not {"frequency", "reset_alarms"} & line[1].entries.keys()
@@ -110,9 +110,11 @@ async def test_a_station_that_is_unticked_or_in_use_is_never_written(rig):
     consent = await submit(rig, plc)
     shown = consent["description_placeholders"]
     assert (shown["in_use"], shown["in_error"]) == ("3, 5", "4")
-    assert defaults(consent) == {"stations": ["1", "2"]}
-    consent = await rig.answer(consent, {"stations": []})
+    assert all_ticked(consent) == {"stations": ["1", "2"]}
+    assert defaults(consent) == {"stations": []}
+    consent = await rig.answer(consent, {})
     assert consent["errors"] == {"base": "nothing_chosen"}
+    assert not plc.cpu.writes
     assert defaults(await rig.answer(consent, {"stations": ["2"]}))["meters"] == ["2"]
     assert {number for _, number, _ in written(plc)} == {
         *(0x12F, 0x138),
@@ -120,10 +122,10 @@ async def test_a_station_that_is_unticked_or_in_use_is_never_written(rig):
     }
 
 
-async def test_an_idle_drive_that_stays_ticked_gets_one_command(rig):
+async def test_an_idle_drive_that_is_ticked_gets_one_command(rig):
     stations = {1: Drive(), 2: me96(), 3: Drive()}
     plc = await rig.serve(Plc(stations))
-    confirm = await rig.answer(await submit(rig, plc), {})
+    confirm = await rig.consent(await submit(rig, plc))
     assert (defaults(confirm)["meters"], defaults(confirm)["unrecognised"]) == (
         ["2"],
         [],
@@ -145,13 +147,14 @@ async def test_a_mistyped_device_leaves_no_trace_for_the_corrected_scan(
 ):
     meters = {1: ready(me96()), 2: ready(me96())}
     plc = await rig.serve(Plc(meters))
-    form = await rig.answer(await submit(rig, plc, **wrong), {})
+    form = await rig.consent(await submit(rig, plc, **wrong))
     assert form["errors"] == {"base": reason}
     plc.scan()
     assert not held(plc)
     assert not any(meter.rx & ERROR for meter in meters.values())
     consent = await rig.answer(form, {"host": plc.host, "port": plc.port})
-    assert defaults(await rig.answer(consent, {}))["meters"] == ["1", "2"]
+    assert (defaults(consent), filled_in(consent)) == ({"stations": []}, {})
+    assert defaults(await rig.consent(consent))["meters"] == ["1", "2"]
 
 
 async def test_what_the_scan_can_see_to_be_wrong_gets_no_write(rig):
@@ -177,7 +180,7 @@ async def test_reconfigure_tries_the_new_devices_before_it_saves_them(rig):
     line = await add(rig, me96(), me96())
     plc, form = line.plc, await line.entry.start_reconfigure_flow(rig.hass)
     consent = await rig.answer(form, {"host": plc.host, "port": plc.port, "ry": "Y800"})
-    assert (await rig.answer(consent, {}))["errors"] == {"base": "no_handshake"}
+    assert (await rig.consent(consent))["errors"] == {"base": "no_handshake"}
     await line[2].shows("current_l1", "82.2")
     assert line.entry.data["ry"] == "Y100"
     assert [
@@ -189,7 +192,7 @@ async def test_adding_meters_to_a_running_line_leaves_other_stations_as_found(ri
     line = await add(rig, me96())
     plc = line.plc
     plc.master.stations |= {2: (drive := Drive()), 3: me96()}
-    confirm = await rig.answer(await add_meter(rig, line), {})
+    confirm = await rig.consent(await add_meter(rig, line))
     rig.hass.config_entries.subentries.async_abort(confirm["flow_id"])
     await asyncio.sleep(1)
     assert held(plc).keys() <= {("Y", 16), ("W", 0), ("W", 1)}
@@ -211,7 +214,7 @@ async def test_closing_the_dialog_after_any_write_leaves_the_plc_as_found(rig, t
                 lambda plc=plc, writes=writes: len(plc.cpu.writes) >= writes,
                 lambda flow=consent["flow_id"]: flows.async_abort(flow),
             )
-            await flows.async_configure(consent["flow_id"], {})
+            await flows.async_configure(consent["flow_id"], all_ticked(consent))
             await rig.hass.async_block_till_done()
             plc.scan()
             assert not held(plc), writes

@@ -14,11 +14,17 @@ async def add_meters(rig, line):
     )
 
 
-async def reconfigure(rig, meter, fields):
-    result = await meter.entry.start_subentry_reconfigure_flow(
+async def settings(rig, meter):
+    return await meter.entry.start_subentry_reconfigure_flow(
         rig.hass, meter.subentry_id
     )
-    return await rig.answer(result, fields)
+
+
+async def reconfigure(rig, meter, fields):
+    """Change some fields, and send the form as the front end does. None clears one."""
+    form = await settings(rig, meter)
+    values = filled_in(form) | fields
+    return await rig.answer(form, {k: v for k, v in values.items() if v is not None})
 
 
 def went_unavailable(events, meter):
@@ -110,6 +116,6 @@ async def test_a_meter_keeps_its_entities_at_another_address(rig):
 
     result = await reconfigure(rig, line[1], {"address": 2})
     assert result["errors"] == {"address": "already_configured"}
-    await rig.answer(result, {"address": 9})
+    await rig.move(result, {"address": 9})
     await line[9].shows("current_l1", "1.0")
     assert line[9].entity_id("current_l1") == entity_id

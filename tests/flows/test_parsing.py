@@ -39,7 +39,8 @@ def test_addresses_as_people_type_them(text, addresses):
             (text, "invalid_addresses")
             for text in ("", " , ", "one", "1-", "-1", "1-2-3", "1.5")
         ),
-        ("9" * 5000, "invalid_addresses"),
+        ("9" * 4000, "invalid_addresses"),
+        (" " * 4000 + "1", "too_long"),
         *((text, "address_out_of_range") for text in ("0", "256", "0-5", "250-260")),
         *((text, "too_many_addresses") for text in ("1-256", "1-999999999")),
     ],

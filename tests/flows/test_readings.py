@@ -87,10 +87,17 @@ async def test_stations_on_cc_link_are_read_once_there_is_consent(rig):
     sim.pin(voltage_l1_n=229.7, active_power=41250, energy_import=52000.4)
     plc = await rig.serve(Plc({1: Me96Station(sim)}))
     fields = {"host": plc.host, "port": plc.port, "addresses": "1"}
-    form = await rig.answer(await rig.submit("cclink", fields), {})
+    form = await rig.consent(await rig.submit("cclink", fields))
     assert readings(form) == [["229.7 V", "41.25 kW", "52000.4 kWh"]]
 
 
 async def test_twenty_meters_on_one_wire_are_all_read(rig):
     bus = Bus({n + 1: me96() for n in range(20)}, wire=Wire())
     assert [len(label) for label in await shown(rig, bus, "1-20")] == [3] * 20
+
+
+@pytest.mark.parametrize(("language", "shows"), [("tr", "229,7 V"), ("ja", "229.7 V")])
+async def test_numbers_are_written_as_the_language_does(hass, rig, language, shows):
+    hass.config.language = language
+    ((volts, *_),) = await shown(rig, Bus({1: me96(voltage_l1_n=229.7)}), "1")
+    assert volts == shows

@@ -10,9 +10,11 @@ import pytest
 from meterlab.bus import Bus
 from meterlab.framing import ModbusRtu, ModbusTcp
 from meterlab.gateways import GATEWAYS
+from meterlab.me96 import Me96, ethernet_port
 from meterlab.modbus import Registers
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from meterlab.ports import SerialPort, TcpPort, UdpPort
+from meterlab.strangers import all_zeros
 from tests.neighbour import add_neighbour
 from tests.rig import DOMAIN, LineView, defaults, filled_in, form_for, me96
 
@@ -50,6 +52,34 @@ async def test_the_gateways_mode_is_found(rig, port, framing, chosen, host, data
     entry = await added(rig, await scan(rig, port, "1", chosen, host=host + port.host))
     assert entry.data == {"host": port.host, "port": port.port, **data}
     assert entry.options == {}
+
+
+@pytest.mark.parametrize(
+    ("port", "framing", "chosen", "said"),
+    [
+        (TcpPort, ModbusRtu, "modbus_tcp", {"corrected": "Modbus RTU over TCP"}),
+        (UdpPort, ModbusTcp, "modbus_tcp", {"corrected": "Modbus UDP"}),
+        (TcpPort, ModbusTcp, "modbus_tcp", {}),
+    ],
+)
+async def test_a_corrected_mode_is_named(rig, port, framing, chosen, said):
+    port = await rig.serve(port(bus(), framing()))
+    assert filled_in(await scan(rig, port, "1", chosen)) == said
+
+
+async def test_a_corrected_mode_is_kept_in_the_form_after_an_error(rig):
+    port = await rig.serve(TcpPort(Bus({1: all_zeros()}), ModbusRtu()))
+    result = await scan(rig, port, "1", "modbus_tcp")
+    assert result["errors"] == {"base": "not_recognised"}
+    assert result["step_id"] == "modbus_rtu_over_tcp"
+
+
+async def test_a_meters_own_port_is_found_though_rtu_was_chosen(rig):
+    port = await rig.serve(ethernet_port(Me96()))
+    fields = {"host": port.host, "port": port.port}
+    result = await rig.submit("modbus_rtu_over_tcp", fields)
+    assert defaults(result)["meters"] == ["255"]
+    assert filled_in(result) == {"corrected": "Modbus TCP"}
 
 
 async def test_udp_is_refused_where_the_protocol_has_none(rig):
@@ -147,7 +177,7 @@ async def test_a_neighbours_unit_is_listed_and_its_connection_is_the_only_one(ri
     result = await scan(rig, port, "2", "modbus_tcp")
     assert result["errors"] == {"base": "addresses_held"}
     result = await rig.answer(result, filled_in(result) | {"addresses": "1-3"})
-    assert filled_in(result) == {"neighbours": "2: Inverter"}
+    assert filled_in(result)["neighbours"] == "2: Inverter"
     assert (defaults(result)["meters"], defaults(result)["exclusive"]) == (["1"], False)
     assert 2 not in {exchange.unit for exchange in port.bus.log}
     assert await inverter.read_holding_registers(0, 1) == [4321]
@@ -177,7 +207,7 @@ async def test_an_adapter_that_is_replaced_by_a_gateway_keeps_every_entity(hass,
     )
     result = await rig.answer(result, {"type": "modbus_tcp"})
     assert result["step_id"] == "modbus_tcp"
-    result = await rig.answer(result, {"host": gateway.host, "port": gateway.port})
+    result = await rig.move(result, {"host": gateway.host, "port": gateway.port})
 
     assert result["reason"] == "reconfigure_successful"
     assert entry.data == {"type": "modbus_tcp", **form_for(gateway)[1]}
@@ -223,7 +253,7 @@ async def test_add_meter_lists_a_reply_whose_length_is_garbled(rig):
 async def test_add_meter_takes_15_seconds_at_most_to_find_nothing(hass, rig):
     line = await rig.add(await rig.serve(TcpPort(bus(), ModbusRtu())), scan_interval=10)
     began = hass.loop.time()
-    assert (await add_meter(rig, line, "1-31"))["errors"] == {"base": "no_answer"}
+    assert (await add_meter(rig, line, "1-31"))["errors"] == {"base": "nothing_new"}
     assert hass.loop.time() - began < 15
 
 

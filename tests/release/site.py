@@ -49,6 +49,9 @@ class Site:
             while result["type"] == "form":
                 assert not result["errors"]
                 forms.append((kind, result))
+                if result["step_id"] == "consent":
+                    result = await rig.consent(result)
+                    continue
                 review = {"review": True} if result["step_id"] == "confirm" else {}
                 result = await rig.answer(result, review)
             assert result["type"] == "create_entry"

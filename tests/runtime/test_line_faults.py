@@ -344,7 +344,7 @@ async def test_gateway_that_moves_keeps_every_entity(site):
     await site.is_gone()
     moved = await site.rig.serve(TcpPort(site.bus, site.case.framing()))
     result = await site.line.entry.start_reconfigure_flow(site.hass)
-    result = await site.rig.answer(result, {"host": moved.host, "port": moved.port})
+    result = await site.rig.move(result, {"host": moved.host, "port": moved.port})
     assert result["reason"] == "reconfigure_successful"
     await site.is_back()
     assert ids() == before

@@ -1,33 +1,28 @@
 """The steps from a list of what is on the line to the meters to add."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, override
+from typing import Any
 
-from homeassistant.config_entries import ConfigSubentryData
-from homeassistant.const import CONF_MODEL, CONF_NAME
+from homeassistant.config_entries import ConfigEntry, ConfigSubentryData
+from homeassistant.const import CONF_MODEL
 from homeassistant.data_entry_flow import FlowResult
-from homeassistant.helpers.selector import (
-    BooleanSelector,
-    SelectOptionDict,
-    SelectSelector,
-    SelectSelectorConfig,
-    SelectSelectorMode,
-)
+from homeassistant.helpers.selector import BooleanSelector
 import probatio
 
 from ..const import CONF_EXCLUSIVE, CONF_SPARE_RECORDER, DOMAIN
-from ..lines.line import Line
+from ..lines.registers.scan import listed
 from ..meters.driver import Profile
 from ..meters.families import families_on
-from ..runtime.kinds.base import Dropdown
+from ..runtime.names import meter_names
 from ..runtime.subentry import default_name, new_meter
-from .energy import async_add_with_answers, energy_error, energy_fields
-from .left_out import left_out, left_out_fields
-from .meter_form import answered, meter_fields
+from .energy import async_apply_answers, energy_error, energy_fields
+from .meter_form import answered, meter_fields, parse_name, unused_name
 from .parsing import InputError
-from .readings import async_read_found
+from .remarks import remark_fields, remark_placeholders
+from .running import running
 from .scan import ScanSteps
+from .selectors import Dropdown, tick_boxes
 
 CONF_BY_HAND = "choose_model"
 CONF_METERS = "meters"
@@ -38,14 +33,10 @@ CONF_STRANGERS = "unrecognised"
 _FEW_METERS = 4
 
 
-class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
+class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
     """Lets the user tick meters, name a model by hand, and correct what was found."""
 
-    # What was last typed in the form that leads to the scan.
-    typed: Mapping[str, Any] = {}
-
-    _readings: Mapping[int, list[str]] = {}
-    _answers: Mapping[str, Any] = {}
+    _answers: Mapping[str, Any]
     _chosen: dict[int, Profile]
     _names: dict[int, str]
     _unnamed: list[int]
@@ -61,27 +52,26 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
             return {probatio.Optional(CONF_BY_HAND, default=False): BooleanSelector()}
         return {}
 
-    @override
-    async def _async_recognise(self, line: Line) -> None:
-        await super()._async_recognise(line)
-        self._readings = await async_read_found(self.hass, line, self.found)
-
-    @override
-    async def _async_scanned(self) -> R:
-        if any(self.found.values()) or self.typed.get(CONF_BY_HAND):
+    async def _async_offer_found(self) -> R:
+        """Go on to the list of meters, or back if there is none to offer."""
+        scanner = self.scanner
+        if (
+            any(scanner.found.values())
+            or self.typed.get(CONF_BY_HAND)
+            or not scanner.recognises_most
+        ):
             return await self.async_step_confirm()
-        answering = ", ".join(map(str, self.found))
-        return self._show_form(
-            InputError("base", "not_recognised", answering=answering)
+        return await self._on_error(
+            InputError("base", "not_recognised", answering=listed(scanner.found))
         )
 
     async def async_step_confirm(self, user_input: dict[str, Any] | None = None) -> R:
-        """List what answered, with every meter of ours ticked."""
+        """List what answered, with every supported meter ticked."""
         error = None
         if user_input is not None:
             self._chosen = {
                 address: profile
-                for address, profile in self.found.items()
+                for address, profile in self.scanner.found.items()
                 if profile and str(address) in user_input[CONF_METERS]
             }
             self._unnamed = sorted(set(map(int, user_input.get(CONF_STRANGERS, ()))))
@@ -92,45 +82,41 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
                 self._names, self._answers = {}, user_input
                 self._unreviewed = list(self._chosen) if user_input[CONF_REVIEW] else []
                 if user_input.get(CONF_EXCLUSIVE):
-                    self.line_options[CONF_EXCLUSIVE] = True
+                    self.scanner.options[CONF_EXCLUSIVE] = True
                 # Stored only if it tells anything, since a new option reloads a line.
                 if (spare := user_input[CONF_SPARE_RECORDER]) or self._would_spare():
-                    self.line_options[CONF_SPARE_RECORDER] = spare
+                    self.scanner.options[CONF_SPARE_RECORDER] = spare
                 return await self._async_next()
-        fields, texts = self._confirm_fields(), left_out(self.scanned)
-        return self._form("confirm", fields, user_input or {}, error, texts)
-
-    @abstractmethod
-    def _unnamed_meters(self) -> list[int]:
-        """Return the addresses that are sure to be meters, of an unknown model."""
+        fields, remarks = self._confirm_fields(), remark_placeholders(self.scanner)
+        return self._form("confirm", fields, user_input or {}, error, remarks)
 
     def _confirm_fields(self) -> dict[Any, Any]:
-        families = families_on(self.kind.protocol)
-        meters = {address: found for address, found in self.found.items() if found}
+        families = families_on(self.scanner.kind.protocol)
+        meters = {
+            address: found for address, found in self.scanner.found.items() if found
+        }
         labels = {
-            str(address): f"{address}: {families[found.family].manufacturer} "
-            f"{found.model} ({found.wiring.upper().replace('_', ' ')})"
-            + "".join(f" · {text}" for text in self._readings.get(address, ()))
+            str(address): f"{address}: {self.scanner.label(address, found)}"
             for address, found in meters.items()
         }
-        strangers = {str(a): str(a) for a in self.found if a not in meters}
-        unnamed = {str(a): str(a) for a in self._unnamed_meters()}
+        strangers = {str(a): str(a) for a in self.scanner.found if a not in meters}
+        unnamed = {str(a): str(a) for a in self.scanner.unnamed}
         fields: dict[Any, Any] = {}
         if labels:
-            fields[probatio.Optional(CONF_METERS, default=list(labels))] = _ticks(
+            fields[probatio.Optional(CONF_METERS, default=list(labels))] = tick_boxes(
                 labels
             )
         if strangers:
             ticked = list(unnamed if labels or unnamed else strangers)
-            fields[probatio.Optional(CONF_STRANGERS, default=ticked)] = _ticks(
+            fields[probatio.Optional(CONF_STRANGERS, default=ticked)] = tick_boxes(
                 strangers
             )
-        if not self.line_options.get(CONF_EXCLUSIVE) and any(
+        if not self.scanner.options.get(CONF_EXCLUSIVE) and any(
             families[found.family].wants_exclusive for found in meters.values()
         ):
-            alone = not self.scanned.neighbours
+            alone = not self.scanner.scanned.neighbours
             fields[probatio.Optional(CONF_EXCLUSIVE, default=alone)] = BooleanSelector()
-        fields |= left_out_fields(self.scanned)
+        fields |= remark_fields(self.scanner)
         spare = probatio.Optional(CONF_SPARE_RECORDER, default=self._would_spare())
         fields[spare] = BooleanSelector()
         fields |= energy_fields(self.hass, labels | unnamed)
@@ -141,71 +127,70 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R]):
         """Return the line's earlier choice, or else what suits the site."""
         entries = self.hass.config_entries.async_entries(DOMAIN)
         meters = sum(len(entry.subentries) for entry in entries)
-        meters += sum(map(bool, self.found.values())) + len(self._unnamed_meters())
-        return bool(self.line_options.get(CONF_SPARE_RECORDER, meters > _FEW_METERS))
+        meters += sum(map(bool, self.scanner.found.values())) + len(
+            self.scanner.unnamed
+        )
+        return bool(self.scanner.options.get(CONF_SPARE_RECORDER, meters > _FEW_METERS))
 
     async def _async_next(self) -> R:
         if self._unnamed:
             return await self.async_step_model()
         if self._unreviewed:
             return await self.async_step_meter()
-        add = self._async_add(
+        for address in sorted(self._chosen.keys() - self._names.keys()):
+            self._names[address] = self._proposed_name(address)
+        return await self._async_add(
             [
-                new_meter(
-                    address,
-                    profile,
-                    self._names.get(address) or default_name(address, profile),
-                )
-                for address, profile in sorted(self._chosen.items())
+                new_meter(at, self.scanner.completed(at, profile), self._names[at])
+                for at, profile in sorted(self._chosen.items())
             ]
         )
-        return await async_add_with_answers(
-            self.hass, self.line_data, self._answers, self._chosen, add
-        )
+
+    def _taken_names(self) -> list[str]:
+        return [*meter_names(self.hass), *self._names.values()]
+
+    def _proposed_name(self, address: int) -> str:
+        name = default_name(address, self._chosen[address])
+        return unused_name(name, self._taken_names())
+
+    async def _async_fill_dashboard(self, entry: ConfigEntry) -> None:
+        """Act on the answers about the energy dashboard, once the meters are added."""
+        async with running(entry) as line:
+            if line:
+                await async_apply_answers(line, self._answers, self._chosen)
 
     async def async_step_model(self, user_input: dict[str, Any] | None = None) -> R:
         """Ask what an unrecognised meter is."""
         models = {
             model: profile
-            for family in families_on(self.kind.protocol).values()
+            for family in families_on(self.scanner.kind.protocol).values()
             for model, profile in family.models.items()
         }
-        if user_input is not None:
+        if user_input:
             address = self._unnamed.pop(0)
             self._chosen[address] = models[user_input[CONF_MODEL]]
             self._unreviewed.append(address)
             return await self._async_next()
-        return self.async_show_form(
-            step_id="model",
-            data_schema=probatio.Schema(
-                {probatio.Required(CONF_MODEL): Dropdown(list(models))}
-            ),
-            description_placeholders={"address": str(self._unnamed[0])},
-        )
+        error = None if user_input is None else InputError(CONF_MODEL, "no_model")
+        # The front end would preselect the first option of a required field.
+        fields = {probatio.Optional(CONF_MODEL): Dropdown(list(models))}
+        shown = {"address": str(self._unnamed[0])}
+        return self._form("model", fields, {}, error, shown)
 
     async def async_step_meter(self, user_input: dict[str, Any] | None = None) -> R:
         """Let the user name a meter and correct what was proposed for it."""
-        address = self._unreviewed[0]
-        profile, protocol = self._chosen[address], self.kind.protocol
+        address, protocol = self._unreviewed[0], self.scanner.kind.protocol
+        profile = self.scanner.completed(address, self._chosen[address])
+        name, error = self._proposed_name(address), None
         if user_input is not None:
-            self._unreviewed.pop(0)
-            self._chosen[address] = answered(protocol, profile, user_input)
-            self._names[address] = user_input[CONF_NAME].strip()
-            return await self._async_next()
-        fields = meter_fields(protocol, profile, default_name(address, profile))
-        return self.async_show_form(
-            step_id="meter",
-            data_schema=probatio.Schema(fields),
-            description_placeholders={"address": str(address), "model": profile.model},
-        )
-
-
-def _ticks(labels: dict[str, str]) -> SelectSelector:
-    options = [
-        SelectOptionDict(value=key, label=label) for key, label in labels.items()
-    ]
-    return SelectSelector(
-        SelectSelectorConfig(
-            options=options, multiple=True, mode=SelectSelectorMode.LIST
-        )
-    )
+            try:
+                self._names[address] = parse_name(user_input, name, self._taken_names())
+            except InputError as err:
+                error = err
+            else:
+                self._unreviewed.pop(0)
+                self._chosen[address] = answered(protocol, profile, user_input)
+                return await self._async_next()
+        fields = meter_fields(protocol, profile, name)
+        shown = {"address": str(address), "model": profile.model}
+        return self._form("meter", fields, user_input or {}, error, shown)

@@ -1,19 +1,109 @@
 """The form that describes a line, and the timing options that it shares."""
 
-from collections.abc import Mapping
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, override
 
-from homeassistant.const import CONF_TIMEOUT, CONF_TYPE
+from homeassistant.const import (
+    CONF_DEVICE,
+    CONF_HOST,
+    CONF_PORT,
+    CONF_TIMEOUT,
+    CONF_TYPE,
+)
 from homeassistant.data_entry_flow import section
-from homeassistant.helpers.selector import BooleanSelector
+from homeassistant.helpers.selector import (
+    BooleanSelector,
+    SerialPortSelector,
+    TextSelector,
+)
 import probatio
 
-from ..const import CONF_ADVANCED, CONF_EXCLUSIVE, CONF_MESSAGE_GAP
+from ..const import (
+    CONF_ADVANCED,
+    CONF_BAUDRATE,
+    CONF_EXCLUSIVE,
+    CONF_MESSAGE_GAP,
+    CONF_PARITY,
+    CONF_STOPBITS,
+)
 from ..lines.line import Protocol, Timing
 from ..runtime.kinds import KINDS
-from ..runtime.kinds.base import Dropdown, LineKind, number_box
+from ..runtime.kinds.base import Data, LineKind, NetworkKind, SerialKind
+from .parsing import InputError, parse_host, within_limit
+from .selectors import Dropdown, number_box
 
+_SPEEDS = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 _DEFAULTS = {CONF_TIMEOUT: Timing().timeout, CONF_MESSAGE_GAP: 0, CONF_EXCLUSIVE: False}
+
+
+@dataclass(frozen=True)
+class LineForm[K: LineKind](ABC):
+    """The fields that say where a line of one kind is."""
+
+    kind: K
+
+    @abstractmethod
+    def fields(self) -> dict[Any, Any]:
+        """Return the form's fields, all but `addresses`."""
+
+    @abstractmethod
+    def parse(self, typed: Data, addresses: Sequence[int]) -> dict[str, Any]:
+        """Return the entry's data for a filled-in form. Raises `InputError`."""
+
+    def values(self, data: Data) -> dict[str, Any]:
+        """Return an entry's data as the form shows it."""
+        return dict(data)
+
+
+class NetworkForm(LineForm[NetworkKind]):
+    """A host and a port."""
+
+    @override
+    def fields(self) -> dict[Any, Any]:
+        return {
+            probatio.Required(CONF_HOST): TextSelector(),
+            probatio.Required(CONF_PORT, default=self.kind.port): number_box(1, 65535),
+        }
+
+    @override
+    def parse(self, typed: Data, addresses: Sequence[int]) -> dict[str, Any]:
+        host, port = parse_host(typed[CONF_HOST])
+        return {CONF_HOST: host, CONF_PORT: port or int(typed[CONF_PORT])}
+
+
+class SerialForm(LineForm[SerialKind]):
+    """A serial port and its settings."""
+
+    @override
+    def fields(self) -> dict[Any, Any]:
+        return {
+            probatio.Required(CONF_DEVICE): SerialPortSelector(),
+            probatio.Required(CONF_BAUDRATE, default=str(self.kind.baudrate)): Dropdown(
+                _SPEEDS
+            ),
+            probatio.Required(CONF_PARITY, default=self.kind.parity): Dropdown(
+                "neo", "parity"
+            ),
+            probatio.Required(CONF_STOPBITS, default="1"): Dropdown((1, 2)),
+        }
+
+    @override
+    def parse(self, typed: Data, addresses: Sequence[int]) -> dict[str, Any]:
+        device = within_limit(typed[CONF_DEVICE], CONF_DEVICE).strip()
+        if not device or not device.isprintable():
+            raise InputError(CONF_DEVICE, "device_missing")
+        return {
+            CONF_DEVICE: device,
+            CONF_BAUDRATE: int(typed[CONF_BAUDRATE]),
+            CONF_PARITY: typed[CONF_PARITY],
+            CONF_STOPBITS: int(typed[CONF_STOPBITS]),
+        }
+
+    @override
+    def values(self, data: Data) -> dict[str, Any]:
+        return {key: str(value) for key, value in data.items()}
 
 
 def timing_fields(protocol: Protocol, options: Mapping[str, Any]) -> dict[Any, Any]:
@@ -39,9 +129,9 @@ def timing_typed(typed: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def first_fields(kind: LineKind, extra: Mapping[Any, Any]) -> dict[Any, Any]:
+def first_fields(form: LineForm[Any], extra: Mapping[Any, Any]) -> dict[Any, Any]:
     """Return a new line's fields, then `extra`, then one collapsed section."""
-    fields = kind.fields()
+    kind, fields = form.kind, form.fields()
     own = fields.pop(CONF_ADVANCED, None)
     advanced = (own.schema.schema if own else {}) | timing_fields(kind.protocol, {})
     collapsed = section(probatio.Schema(advanced), {"collapsed": True})
@@ -49,13 +139,13 @@ def first_fields(kind: LineKind, extra: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def reconfigure_fields(
-    kind: LineKind, extra: Mapping[Any, Any], shown: Mapping[str, Any]
+    form: LineForm[Any], extra: Mapping[Any, Any], shown: Mapping[str, Any]
 ) -> dict[Any, Any]:
     """Return a line's fields, led by the choice of another kind of its protocol.
 
     So that the choice can be sent alone, the host or device defaults to that `shown`.
     """
-    fields = {**kind.fields(), **extra}
+    kind, fields = form.kind, {**form.fields(), **extra}
     kinds = [name for name, other in KINDS.items() if other.protocol is kind.protocol]
     if len(kinds) == 1:
         return fields

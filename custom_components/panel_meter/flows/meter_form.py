@@ -1,6 +1,6 @@
 """The form with a meter's name and what its family lets the user correct."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from homeassistant.const import CONF_NAME
@@ -11,7 +11,10 @@ from ..lines.line import Protocol
 from ..meters.driver import Profile, Question
 from ..meters.families import families_on
 from ..meters.naming import name_of_part
-from ..runtime.kinds.base import Dropdown
+from .parsing import InputError, plain, within_limit
+from .selectors import Dropdown
+
+_LONGEST_NAME = 255
 
 
 def meter_fields(protocol: Protocol, profile: Profile, name: str) -> dict[Any, Any]:
@@ -44,6 +47,30 @@ def answered(protocol: Protocol, profile: Profile, typed: Mapping[str, Any]) -> 
             if typed[question.key] != (profile.answer(question.key) or False)
         }
     )
+
+
+def parse_name(typed: Mapping[str, Any], proposed: str, taken: Iterable[str]) -> str:
+    """Return the name that was typed, or else the proposed one. Raises `InputError`."""
+    name = " ".join(within_limit(typed[CONF_NAME], CONF_NAME, _LONGEST_NAME).split())
+    if not (folded := _folded(name)):
+        return proposed
+    if folded != _folded(proposed) and folded in map(_folded, taken):
+        raise InputError(CONF_NAME, "name_in_use")
+    return name
+
+
+def unused_name(name: str, taken: Iterable[str]) -> str:
+    """Return a name, numbered if another meter has it."""
+    folded, numbered, number = set(map(_folded, taken)), name, 1
+    while _folded(numbered) in folded:
+        number += 1
+        numbered = f"{name} ({number})"
+    return numbered
+
+
+def _folded(name: str) -> str:
+    # Turkish pairs I with ı and İ with i.
+    return plain(name[:_LONGEST_NAME], CONF_NAME).replace("İ", "i").upper()
 
 
 def _questions(protocol: Protocol, profile: Profile) -> list[Question]:

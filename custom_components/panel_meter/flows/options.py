@@ -18,9 +18,9 @@ from ..const import (
 from ..lines.line import Protocol
 from ..runtime.blueprints import async_install_blueprints
 from ..runtime.kinds import KINDS
-from ..runtime.kinds.base import number_box
 from ..runtime.markdown import as_text
 from .line_form import timing_fields
+from .selectors import number_box
 
 CONF_BLUEPRINTS = "install_blueprints"
 

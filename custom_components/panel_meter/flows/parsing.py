@@ -5,6 +5,8 @@ import re
 import unicodedata
 
 MOST_ADDRESSES = 255
+# Room for 64 stations with devices of their own, the longest text that a form takes.
+MOST_CHARACTERS = 4000
 
 _DASH = re.compile(r"\s*(?:[-‐-―−~〜ー]|\.{2,3}|\bto\b)\s*")
 _SEPARATOR = re.compile(r"[\s,;、]+")
@@ -28,16 +30,25 @@ class InputError(ValueError):
         self.placeholders = placeholders
 
 
-def plain(text: str) -> str:
-    """Fold full-width forms, and drop what is invisible."""
-    folded = unicodedata.normalize("NFKC", text)
-    return "".join(c for c in folded if unicodedata.category(c) != "Cf").strip()
+def within_limit(text: str, field: str, most: int = MOST_CHARACTERS) -> str:
+    """Return a field's text. Raises `InputError` if it is too long."""
+    if len(text) > most:
+        raise InputError(field, "too_long", most=str(most))
+    return text
+
+
+def plain(text: str, field: str) -> str:
+    """Fold full-width forms and runs of spaces, and drop what is invisible."""
+    folded = unicodedata.normalize("NFKC", within_limit(text, field))
+    visible = "".join(c for c in folded if unicodedata.category(c) != "Cf")
+    return " ".join(visible.split())
 
 
 def parse_addresses(text: str, highest: int) -> list[int]:
     """Return, in order and once each, the addresses in text such as `1-5, 7`."""
     addresses: set[int] = set()
-    for part in filter(None, _SEPARATOR.split(_DASH.sub("-", plain(text).lower()))):
+    text = _DASH.sub("-", plain(text, "addresses").lower())
+    for part in filter(None, _SEPARATOR.split(text)):
         ends = [_number(end) for end in part.split("-")]
         first, last = min(ends), max(ends)
         if len(ends) > 2:
@@ -60,7 +71,7 @@ def _number(text: str) -> int:
 
 def parse_host(text: str) -> tuple[str, int | None]:
     """Return the host, and the port if there is one, in a name, address or URL."""
-    tight = re.sub(r"\s*([.:/\[\]])\s*", r"\1", plain(text).replace("。", "."))
+    tight = re.sub(r"\s*([.:/\[\]])\s*", r"\1", plain(text, "host").replace("。", "."))
     url = _URL.fullmatch(tight)
     place = url["place"] if url else ""
     if place.count(":") > 1 and not place.startswith("["):
@@ -82,7 +93,7 @@ def parse_host(text: str) -> tuple[str, int | None]:
 
 def parse_scheme(text: str) -> str:
     """Return the scheme of a URL in lower case, or nothing."""
-    scheme, is_url, _ = "".join(plain(text).split()).partition("://")
+    scheme, is_url, _ = plain(text, "host").replace(" ", "").partition("://")
     return scheme.lower() if is_url else ""
 
 

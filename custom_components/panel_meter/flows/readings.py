@@ -16,7 +16,7 @@ from ..meters.clock import drift
 from ..meters.driver import Driver, Profile
 from ..meters.families import families_on
 from ..meters.points import Reading
-from ..runtime.strings import async_common_strings
+from ..runtime.strings import async_common_strings, with_decimal_mark
 
 # Seconds. A meter takes about 0.4 at 19200 baud; the rest is for one that is silent.
 _TIME_A_METER = 0.6
@@ -42,7 +42,8 @@ async def async_read_found(
     async def read(address: int, driver: Driver) -> None:
         try:
             async with turns:
-                texts[address] = await _readings(driver)
+                readings = await _readings(driver)
+                texts[address] = [with_decimal_mark(r, strings) for r in readings]
                 texts[address] += [strings[key] for key in await _warnings(driver)]
         except LineError as err:
             LOGGER.debug("Address %d was not read: %r", address, err)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Collection, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from typing import Any
 
 from homeassistant.const import CONF_TYPE
@@ -11,21 +11,23 @@ from homeassistant.core import HomeAssistant
 from ..const import CONF_EXCLUSIVE
 from ..lines.errors import EchoError, LineError, LinkError, NoAnswerError
 from ..lines.line import Line, NetworkLink, Protocol
+from ..lines.quirks import Quirks
 from ..lines.registers.scan import SLOW_GATEWAY, Progress, Scan, expect_any_device, scan
 from ..runtime.connection import line_for_flow, timing_in
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.modbus import as_udp, in_use_as, other_framing
 from ..runtime.neighbours import connections_to
+from .parsing import parse_addresses
 
 # Of several failures, the user is told the one that got furthest.
-_TELLING = ("garbled", "addresses_held", "no_answer")
+_BY_PROGRESS = ("garbled", "addresses_held", "no_answer")
 _SHARED_ATTEMPTS = 3
 # Seconds for a gateway that takes one client to notice that the last has gone.
 _HANDOVER = 1.5
 
 
 class Search:
-    """Leaves in `data` and `options` what worked, and in `found` what answered."""
+    """Leaves what worked in `data`, `options` and `addresses`, and `found` filled."""
 
     found: Scan
 
@@ -38,12 +40,14 @@ class Search:
         progress: Progress,
         *,
         ours: Collection[int],
+        quirks: Quirks,
     ) -> None:
         """Start from what the user typed. `ours` are the line's present meters."""
         self.data = data
         self.options = options
+        self.addresses = addresses
         self._hass = hass
-        self._addresses = addresses
+        self._quirks = quirks
         self._progress = progress
         self._ours = ours
         kind = KINDS[data[CONF_TYPE]]
@@ -54,7 +58,7 @@ class Search:
         self._inconclusive: list[dict[str, Any]] = []
 
     async def run(self, alternatives: Sequence[dict[str, Any]]) -> None:
-        """Scan until something answers. Raises the most telling `LineError`."""
+        """Scan until something answers. Raises the `LineError` that got furthest."""
         typed = self.data
         framings = [typed, *other_framing(typed)]
         if self._in_use:
@@ -77,16 +81,31 @@ class Search:
     async def line(self) -> AsyncIterator[Line]:
         """Hold the line, turning `exclusive` on if only that lets a meter answer."""
         if self._scans_exclusively:
-            async with line_for_flow(self._hass, self.data, self.options) as line:
+            async with self._open(self.data, self.options) as line:
                 if await self._carries_replies(line):
                     yield line
                     return
             self.options = {**self.options, CONF_EXCLUSIVE: True}
-        async with line_for_flow(self._hass, self.data, self.options) as line:
+        async with self._open(self.data, self.options) as line:
             if self._networked and not self._in_use:
                 # The gateway may not yet have noticed that the scan's link has gone.
                 await self._carries_replies(line)
             yield line
+
+    def _open(
+        self, data: dict[str, Any], options: dict[str, Any]
+    ) -> AbstractAsyncContextManager[Line]:
+        return line_for_flow(self._hass, data, options, self._quirks)
+
+    def _addresses_for(self, data: dict[str, Any]) -> Sequence[int]:
+        """Add another kind's usual addresses, if the form's were left as proposed."""
+        chosen, tried = (
+            parse_addresses(kind.addresses, kind.highest)
+            for kind in (KINDS[self.data[CONF_TYPE]], KINDS[data[CONF_TYPE]])
+        )
+        if self._ours or self.addresses != chosen:
+            return self.addresses
+        return sorted({*chosen, *tried})
 
     @property
     def _scans_exclusively(self) -> bool:
@@ -112,14 +131,14 @@ class Search:
         options = self.options
         if self._scans_exclusively:
             options = {**options, CONF_EXCLUSIVE: True}
-        timeout = timing_in(options).timeout
+        timeout, addresses = timing_in(options).timeout, self._addresses_for(data)
         if self._failures and self._networked:
             await asyncio.sleep(_HANDOVER)
         try:
-            async with line_for_flow(self._hass, data, options) as line:
+            async with self._open(data, options) as line:
                 self.found = await scan(
                     line,
-                    self._addresses,
+                    addresses,
                     max(timeout, SLOW_GATEWAY) if patient else timeout,
                     self._progress,
                     ours=self._ours,
@@ -132,7 +151,7 @@ class Search:
         except LineError as err:
             self._failures.append(err)
             return False
-        self.data = data
+        self.data, self.addresses = data, addresses
         return True
 
     async def _carries_replies(self, line: Line) -> bool:
@@ -151,4 +170,4 @@ class Search:
 
 def _rank(failure: LineError) -> int:
     reason = failure.reason
-    return _TELLING.index(reason) if reason in _TELLING else len(_TELLING)
+    return _BY_PROGRESS.index(reason) if reason in _BY_PROGRESS else len(_BY_PROGRESS)

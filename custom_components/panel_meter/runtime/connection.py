@@ -22,10 +22,10 @@ from ..const import CONF_EXCLUSIVE, CONF_MESSAGE_GAP, CONF_RELEASE_WHEN_IDLE
 from ..lines.errors import LinkError
 from ..lines.line import Line, Protocol, Timing
 from ..lines.modbus import ModbusParams, UnitProvider
+from ..lines.quirks import Quirks
 from ..lines.transport.links import RECONNECT_PAUSE
 from .kinds import KINDS
 from .neighbours import neighbours_on
-from .quirks import quirks_for_flow
 
 
 def timing_in(options: Mapping[str, Any]) -> Timing:
@@ -56,11 +56,14 @@ def line_for_entry(hass: HomeAssistant, entry: ConfigEntry) -> Line:
 
 @asynccontextmanager
 async def line_for_flow(
-    hass: HomeAssistant, data: Mapping[str, Any], options: Mapping[str, Any]
+    hass: HomeAssistant,
+    data: Mapping[str, Any],
+    options: Mapping[str, Any],
+    quirks: Quirks | None = None,
 ) -> AsyncIterator[Line]:
-    """Hold a line that has no entry yet."""
+    """Hold a line that has no entry yet. What it learns is added to `quirks`."""
     line = _line(hass, data, options, partial(async_get_temporary_unit, hass), None)
-    line.quirks = quirks_for_flow(hass, KINDS[data[CONF_TYPE]].link(data))
+    line.quirks = quirks or line.quirks
     try:
         yield line
     finally:

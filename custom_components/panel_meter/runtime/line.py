@@ -20,7 +20,12 @@ from ..lines.line import Notice
 from .connection import line_for_entry
 from .disabled import async_poll_while_enabled
 from .large_site import async_can_wait, async_holds_back, async_stop_holding_back
-from .notices import async_raise_notice, async_withdraw_notice, async_withdraw_notices
+from .notices import (
+    async_raise_notice,
+    async_rename_in_notices,
+    async_withdraw_notice,
+    async_withdraw_notices,
+)
 from .registry import async_align_entities, async_register_devices
 
 type LineConfigEntry = ConfigEntry[RunningLine]
@@ -114,6 +119,10 @@ class RunningLine:
             add_rest()
         async_stop_holding_back(meter)
 
+    async def async_wait_for_changes(self) -> None:
+        """Return once the entry's changes are acted on, or its reload has begun."""
+        await self._async_entry_changed(self.hass, self.entry)
+
     async def _async_entry_changed(
         self, hass: HomeAssistant, entry: ConfigEntry
     ) -> None:
@@ -131,6 +140,9 @@ class RunningLine:
                 meter = self.meters.get(subentry_id)
                 if meter and self._built_from[subentry_id] == subentry.data:
                     if meter.name != subentry.title:
+                        async_rename_in_notices(
+                            hass, subentry_id, meter.name, subentry.title
+                        )
                         meter.name = subentry.title
                         async_register_devices(meter)
                     continue

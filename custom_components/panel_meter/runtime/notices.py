@@ -40,6 +40,32 @@ def async_raise_notice(
 
 
 @callback
+def async_rename_in_notices(
+    hass: HomeAssistant, subentry_id: str, old: str, new: str
+) -> None:
+    """Give a meter its new name in the notices that stand."""
+    names = {"meter": as_text(new), "meter_name": new}
+    for (domain, issue_id), issue in list(ir.async_get(hass).issues.items()):
+        shown = issue.translation_placeholders or {}
+        if (
+            domain == DOMAIN
+            and subentry_id in issue_id
+            and shown.get("meter_name") == old
+        ):
+            ir.async_create_issue(
+                hass,
+                DOMAIN,
+                issue_id,
+                data=issue.data,
+                is_fixable=bool(issue.is_fixable),
+                is_persistent=issue.is_persistent,
+                severity=issue.severity or ir.IssueSeverity.WARNING,
+                translation_key=issue.translation_key or "",
+                translation_placeholders=shown | names,
+            )
+
+
+@callback
 def async_withdraw_notice(hass: HomeAssistant, owner: str, reason: str) -> None:
     """Withdraw a notice, if it stands."""
     ir.async_delete_issue(hass, DOMAIN, f"{reason}_{owner}")

@@ -57,7 +57,9 @@ class Site:
         )
         await self.stop()
         await self.start()
-        await self.set(**{"billing_window": "15", "demand_limit": 50, **dict(terms)})
+        terms = {"billing_window": "15", **dict(terms)}
+        limit = 0 if terms["billing_window"] == "off" else 50
+        await self.set(**{"demand_limit": limit, **terms})
 
     async def set(self, **terms):
         await reconfigure(self.rig, self.meter, terms)

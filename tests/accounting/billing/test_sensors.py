@@ -45,7 +45,7 @@ def about(kilowatts):
 async def test_the_entities_follow_the_terms_and_the_files_go_with_the_meter(site):
     await site.add(terms={"billing_window": "off"})
     assert billing_keys(site.meter) == set()
-    await site.set(billing_window="30")
+    await site.set(billing_window="30", demand_limit=50)
     everything = {DEMAND, PROJECTED, HEADROOM, PEAK, YEAR, LAG, LEAD}
     assert billing_keys(site.meter) == everything
     assert site.about(YEAR)["friendly_name"].endswith("demand peak 12 months")

@@ -77,7 +77,7 @@ async def test_meters_behind_a_plc_can_be_added(terminal, rig):
     async with terminal.simulating("--line", "cclink", *meters) as place:
         host, port = place.split(":")
         fields = {"host": host, "port": int(port), "addresses": "1-3"}
-        confirm = await rig.answer(await rig.submit("cclink", fields), {})
+        confirm = await rig.consent(await rig.submit("cclink", fields))
     assert confirm["data_schema"]({})["meters"] == ["1", "2"]
 
 

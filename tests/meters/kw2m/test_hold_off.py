@@ -105,7 +105,7 @@ async def test_its_own_port_has_no_rs485_but_a_gateway_in_its_place_has(hass, ri
     gateway = await rig.serve(TcpPort(Bus({1: Kw2mModbus(Kw2m())}, wire=Wire())))
     context = {"source": "reconfigure", "entry_id": line.entry.entry_id}
     flow = await hass.config_entries.flow.async_init(DOMAIN, context=context)
-    await rig.answer(flow, form_for(gateway)[1])
+    await rig.move(flow, form_for(gateway)[1])
     await asyncio.sleep(12)
     assert len(gateway.bus.log) > 10
     assert lost(gateway.bus) == []

@@ -253,7 +253,7 @@ async def test_a_mewtocol_gateway_that_moves_keeps_every_entity(hass, rig, add):
     moved.pin(ch2_frequency=60)
     port = await rig.serve(TcpPort(Bus({1: Kw2mMewtocol(moved)}), Mewtocol()))
     result = await meter.entry.start_reconfigure_flow(hass)
-    result = await rig.answer(result, {"host": port.host, "port": port.port})
+    result = await rig.move(result, {"host": port.host, "port": port.port})
     assert result["reason"] == "reconfigure_successful"
     await meter.shows("ch2_frequency", "60.0")
     assert {key: entry.entity_id for key, entry in meter.entries.items()} == before

@@ -10,7 +10,7 @@ from custom_components.panel_meter.diagnostics import async_get_config_entry_dia
 from meterlab.cclink import Me110Station, Plc
 from meterlab.me96 import Me96Modbus
 from tests.lines.cclink.bench import add, me96, written
-from tests.rig import DOMAIN, LineView, until
+from tests.rig import DOMAIN, LineView, filled_in, until
 
 pytestmark = pytest.mark.usefixtures("few_entities")
 
@@ -30,7 +30,7 @@ async def submit(rig, plc, **fields):
 
 
 async def finish(rig, consent):
-    confirm = await rig.answer(consent, {})
+    confirm = await rig.consent(consent)
     assert confirm["step_id"] == "confirm"
     return await rig.answer(confirm, {})
 
@@ -130,6 +130,9 @@ async def test_what_cannot_be_right_is_refused_before_connecting(rig):
         ({"family": "melsec:iq-f", "rx": "X1A0"}, {"rx": device}),
         ({"family": "melsec:iq-f", "rwr": "ZR0"}, {"rwr": device}),
         ({"advanced": {"sw": "X0"}}, {"base": device}),
+        ({"rwr": " " * 20_000}, {"rwr": "too_long"}),
+        ({"advanced": {"sw": " " * 20_000}}, {"base": "too_long"}),
+        ({"advanced": {"stations": "\n" * 20_000}}, {"base": "too_long"}),
         ({"host": "::1"}, {"host": "plc_needs_ipv4"}),
         ({"addresses": "65"}, {"addresses": "address_out_of_range"}),
         ({"rww": "W300", "addresses": "1"}, overlap),
@@ -162,7 +165,7 @@ async def test_a_scan_that_finds_no_meter_says_what_to_check(rig):
 
 async def test_a_wrong_ry_is_tried_on_one_station_once(rig):
     plc = await rig.serve(Plc({1: me96(), 2: me96()}))
-    result = await rig.answer(await submit(rig, plc, ry="Y800"), {})
+    result = await rig.consent(await submit(rig, plc, ry="Y800"))
     assert result["errors"] == {"base": "no_handshake"}
     assert [(w.place.number, w.value) for w in plc.cpu.writes] == [
         (0x818, 1),
@@ -173,7 +176,7 @@ async def test_a_wrong_ry_is_tried_on_one_station_once(rig):
 async def test_a_plc_that_refuses_writes_says_what_to_enable(rig):
     plc = await rig.serve(Plc({1: me96()}))
     plc.cpu.write_end_code = 0x0055
-    result = await rig.answer(await submit(rig, plc), {})
+    result = await rig.consent(await submit(rig, plc))
     assert result["errors"] == {"base": "plc_write_disabled"}
 
 
@@ -203,8 +206,12 @@ async def test_reconfiguring_shows_every_meter_s_new_devices_first(rig):
         "- **1**: Y20F, Y218, Y21A, W400–W403",
         "- **2**: Y80F, Y818, Y81A, W900–W903",
     ]
+    consent = await rig.answer(consent, {"stations": ["1"]})
+    assert consent["errors"] == {"base": "stations_not_ticked"}
+    assert filled_in(consent) == {"stations": ["1"]}
     assert not moved.cpu.writes
-    assert (await rig.answer(consent, {}))["reason"] == "reconfigure_successful"
+    saved = await rig.move(consent, {"stations": ["1", "2"]})
+    assert saved["reason"] == "reconfigure_successful"
     await line[1].shows("current_l1", "7.0")
     assert line[1].entity_id("current_l1") == entity_id
 

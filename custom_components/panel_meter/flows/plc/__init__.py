@@ -1,0 +1,1 @@
+"""What only a CC-Link line needs of the flows."""

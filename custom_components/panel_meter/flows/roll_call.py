@@ -1,0 +1,42 @@
+"""Says what answers at each meter's new place, before a line or a meter is moved."""
+
+from collections.abc import Mapping
+
+from homeassistant.config_entries import ConfigSubentry
+
+from ..meters.driver import Profile
+from ..meters.families import families_on
+from ..runtime.markdown import as_text
+from ..runtime.names import meter_name
+from ..runtime.strings import async_common_strings
+from ..runtime.subentry import profile_in
+from .scanner import Scanner
+
+
+async def async_roll_call(
+    scanner: Scanner, meters: Mapping[int, ConfigSubentry]
+) -> str:
+    """Return a Markdown list, with a row for the meter expected at each address."""
+    assert scanner.entry
+    strings, rows = await async_common_strings(scanner.hass), []
+    for address, subentry in sorted(meters.items()):
+        if address not in scanner.found:
+            key, label = "move_silent", ""
+        elif not (found := scanner.found[address]):
+            key, label = "move_unrecognised", ""
+        else:
+            alike = _may_be(scanner, profile_in(subentry.data), found)
+            key = "move_answers" if alike else "move_other_meter"
+            label = scanner.label(address, found)
+        name = meter_name(scanner.hass, scanner.entry, subentry)
+        row = strings[key].format(address=address, found=as_text(label))
+        rows.append(f"- **{as_text(name)}**: {row}")
+    return "\n".join(rows)
+
+
+def _may_be(scanner: Scanner, stored: Profile, found: Profile) -> bool:
+    if (found.family, found.serial_number) != (stored.family, stored.serial_number):
+        return False
+    # Where the user is asked for the model, the meter does not tell it for sure.
+    questions = families_on(scanner.kind.protocol)[stored.family].questions(stored)
+    return found.model == stored.model or any(q.key == "model" for q in questions)
