@@ -71,6 +71,12 @@ async def test_the_arrows_point_where_the_currents_do(hass, rig):
     assert not (await look(meter, "phasors")).findall("{*}polygon")
 
 
+async def test_figures_are_written_as_the_language_does(hass, rig):
+    hass.config.language = "tr"
+    meter = await rig.meter(Me96Modbus(wire(Me96(), lag=30)), enable=BOTH)
+    assert "4,6 kvar" in texts(await look(meter, "phasors"))
+
+
 async def test_without_a_neutral_only_the_total_is_drawn(rig):
     sim = Me96(wiring="3P3W_2CT")
     sim.pin(active_power=10_000, reactive_power=10_000)

@@ -3,6 +3,7 @@ from collections import Counter
 from functools import cache
 import json
 from pathlib import Path
+import re
 from string import Formatter
 
 import pytest
@@ -131,6 +132,34 @@ def test_every_action_and_its_fields_are_described():
         name: set(action.get("fields", ()))
         for name, action in ENGLISH["services"].items()
     }
+
+
+def test_no_switch_of_an_action_has_a_tick_box_beside_it():
+    actions = yaml.safe_load((SOURCE / "services.yaml").read_text())
+    switches = [
+        field
+        for action in filter(None, actions.values())
+        for field in action["fields"].values()
+        if "boolean" in field.get("selector", ())
+    ]
+    assert switches
+    assert all(field.get("required") or field.get("default") for field in switches)
+
+
+@pytest.mark.parametrize(
+    ("language", "other_word"),
+    [("ja", "計器(?!用)|(?<![ラプー])メータ"), ("tr", "[Ss]aya[çc]")],
+)
+def test_a_language_has_one_word_for_meter(language, other_word):
+    english = dict(flat(ENGLISH))
+    assert not [
+        key
+        for key, text in flat(LANGUAGES[language])
+        if re.search(other_word, text)
+        and not re.search(
+            "count|preset|hour_meters|utility", key + english[key], re.IGNORECASE
+        )
+    ]
 
 
 def test_every_reason_in_the_source_has_a_message():

@@ -1,3 +1,5 @@
+# The front end puts a tick box beside an optional switch or choice. So those are marked
+# as required, and have the default that the action uses when they are left out.
 preset_counter:
   fields:
     device_id:
@@ -31,6 +33,7 @@ backfill:
           max: 120
           mode: box
     preview:
+      required: true
       default: false
       selector:
         boolean:
@@ -66,8 +69,12 @@ check_installation:
       required: true
       selector: *device
     generation:
+      required: true
+      default: auto
       selector:
-        boolean:
+        select:
+          translation_key: generation
+          options: [auto, "on", "off"]
 install_blueprints:
 shed_load:
   fields: &load
@@ -127,6 +134,9 @@ statement:
       selector:
         datetime:
     decimal_comma:
-      default: false
+      required: true
+      default: auto
       selector:
-        boolean:
+        select:
+          translation_key: decimal_comma
+          options: [auto, "on", "off"]

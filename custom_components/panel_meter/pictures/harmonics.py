@@ -18,7 +18,7 @@ def draw_harmonics(
     strings: Mapping[str, str],
 ) -> bytes:
     """Draw one chart for each quantity, in percent of the fundamental."""
-    sheet = Sheet(title, time)
+    sheet = Sheet(title, time, strings["decimal_mark"])
     height = (HEIGHT - _TOP - 20) / len(spectra)
     for number, (quantity, phases) in enumerate(spectra.items()):
         top = _TOP + number * height
@@ -41,7 +41,7 @@ def _chart(sheet: Sheet, phases: list[Spectrum], top: float, height: float) -> N
     for share in (0, 0.5, 1):
         y = floor - share * tall
         sheet.line(complex(_LEFT, y), complex(_RIGHT, y), "rule")
-        sheet.text(_LEFT - 5, y + 4, f"{share * full:g}%", "faint small", "end")
+        sheet.figure(_LEFT - 5, y + 4, f"{share * full:g}%", "faint small", "end")
 
     slot = (_RIGHT - _LEFT) / len(groups)
     width = min(0.8 * slot / len(phases), 40)
@@ -59,7 +59,7 @@ def _chart(sheet: Sheet, phases: list[Spectrum], top: float, height: float) -> N
         thd = "" if phase.thd is None else f" THD {phase.thd:.1f}%"
         name = phase.name.upper().replace("_", "-")
         style = f"{phase.name[:2]} small bold"
-        sheet.text(_RIGHT - 118 * number, top + 14, name + thd, style, "end")
+        sheet.figure(_RIGHT - 118 * number, top + 14, name + thd, style, "end")
 
 
 def _round_up(percent: float) -> int:

@@ -21,7 +21,7 @@ def draw_phasors(
     snapshot: Snapshot, title: str, time: datetime, strings: Mapping[str, str]
 ) -> bytes:
     """Draw L1's voltage upwards and the others after it clockwise, as is lag."""
-    sheet = Sheet(title, time)
+    sheet = Sheet(title, time, strings["decimal_mark"])
     for share in (0.5, 1):
         sheet.add("circle", "rule", cx=_CENTRE.real, cy=_CENTRE.imag, r=share * _RADIUS)
     for degrees in range(0, 180, 30):
@@ -105,8 +105,8 @@ def _block(
         rows = [*rows, (_figure(power.real, "W"), _figure(power.imag, "var"))]
     for first, second in rows:
         y += _ROW + 3
-        sheet.text(_FIGURES, y, first)
-        sheet.text(right, y, second, anchor="end")
+        sheet.figure(_FIGURES, y, first)
+        sheet.figure(right, y, second, anchor="end")
     return y + _ROW * len(rows) + 8
 
 

@@ -29,8 +29,9 @@ _LONGEST_TITLE = 34
 class Sheet:
     """An SVG document. A shape's `style` is a list of the classes above."""
 
-    def __init__(self, title: str, time: datetime) -> None:
+    def __init__(self, title: str, time: datetime, decimal_mark: str = ".") -> None:
         """Start with a heading: what is shown, and when it was read."""
+        self._decimal_mark = decimal_mark
         self._root = ET.Element(
             "svg",
             xmlns="http://www.w3.org/2000/svg",
@@ -59,6 +60,12 @@ class Sheet:
     ) -> None:
         """Add a line of text."""
         self.add("text", style, x=x, y=y, text_anchor=anchor).text = text
+
+    def figure(
+        self, x: float, y: float, text: str, style: str = "", anchor: str = "start"
+    ) -> None:
+        """Add a line of text with numbers in it, as the language writes them."""
+        self.text(x, y, text.replace(".", self._decimal_mark), style, anchor)
 
     def line(self, start: complex, end: complex, style: str, width: float = 1) -> None:
         """Add a line between two points, each x + jy."""

@@ -31,7 +31,9 @@ from .strings import async_common_strings
 CHECK_INSTALLATION_SCHEMA = probatio.Schema(
     {
         probatio.Required(ATTR_DEVICE_ID): cv.string,
-        probatio.Optional("generation"): cv.boolean,
+        probatio.Optional("generation", default="auto"): probatio.Any(
+            "auto", cv.boolean
+        ),
     }
 )
 
@@ -42,7 +44,7 @@ _PICTURE_LASTS = timedelta(days=30)
 async def async_handle_check_installation(call: ServiceCall) -> ServiceResponse:
     """Run the action. A caller that takes no response gets the notification."""
     circuit = async_get_circuit(call.hass, call.data[ATTR_DEVICE_ID])
-    generation = call.data.get("generation")
+    generation = None if call.data["generation"] == "auto" else call.data["generation"]
     if not call.return_response:
         await async_check_and_show(circuit, generation)
         return None

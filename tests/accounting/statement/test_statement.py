@@ -319,6 +319,11 @@ async def test_names_stay_text_and_numbers_stay_numbers(recorded):
     response = await state(recorded, at(1), at(2), decimal_comma=True)
     assert table(response["csv"], delimiter=";")[0]["closing"] == "1241,99999"
 
+    await hass.config.async_update(language="tr")
+    for given, comma in ({}, True), ({"decimal_comma": "off"}, False):
+        response = await state(recorded, at(1), at(2), **given)
+        assert ("1241,99999" in response["csv"]) is comma
+
 
 async def test_the_link_downloads_without_a_login(recorded, hass_client_no_auth):
     hass = recorded.hass

@@ -43,7 +43,9 @@ _SCHEMA = probatio.Schema(
         ),
         probatio.Optional("start"): cv.datetime,
         probatio.Optional("end"): cv.datetime,
-        probatio.Optional("decimal_comma", default=False): cv.boolean,
+        probatio.Optional("decimal_comma", default="auto"): probatio.Any(
+            "auto", cv.boolean
+        ),
     }
 )
 
@@ -80,8 +82,10 @@ async def _async_statement(downloads: Downloads, call: ServiceCall) -> ServiceRe
         statement["notes"] = [texts[note] for note in statement["notes"]]
         statements.append(statement)
         await asyncio.sleep(0)
+    if (decimal_comma := call.data["decimal_comma"]) == "auto":
+        decimal_comma = texts["decimal_mark"] == ","
     text = await hass.async_add_executor_job(
-        partial(as_csv, statements, decimal_comma=call.data["decimal_comma"])
+        partial(as_csv, statements, decimal_comma=decimal_comma)
     )
     calendar = subjects[0].period.calendar
     start = calendar.text(min(subject.period.start for subject in subjects))

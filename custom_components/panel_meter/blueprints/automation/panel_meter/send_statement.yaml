@@ -22,7 +22,9 @@ blueprint:
         time:
     decimal_comma:
       name: Decimal comma
-      description: For a spreadsheet that expects decimal commas and semicolons.
+      description: >-
+        For a spreadsheet that expects decimal commas and semicolons. If this is off,
+        Home Assistant's language decides.
       default: false
       selector:
         boolean:
@@ -38,6 +40,7 @@ max_exceeded: silent
 
 variables:
   send_at: !input send_at
+  decimal_comma: !input decimal_comma
   last_run: "{{ as_timestamp(this.attributes.last_triggered, 0) }}"
 
 triggers:
@@ -80,7 +83,7 @@ actions:
             device_id: >-
               {{ latest.meters | selectattr('end', 'eq', repeat.item)
                  | map(attribute='device_id') | list }}
-            decimal_comma: !input decimal_comma
+            decimal_comma: "{{ decimal_comma or 'auto' }}"
           response_variable: statement
         - action: notify.send_message
           target: !input recipients
