@@ -1,12 +1,15 @@
 import json
 
 from homeassistant.setup import async_setup_component
+import pytest
 from pytest_homeassistant_custom_component.components.diagnostics import (
     get_diagnostics_for_config_entry,
     get_diagnostics_for_device,
 )
 
-from meterlab.me96 import Me96, ethernet_port
+from meterlab.faults import Fault
+from meterlab.me96 import Me96, Me96Modbus, ethernet_port
+from meterlab.strangers import one_word
 from tests.rig import ALL
 
 
@@ -37,3 +40,26 @@ async def test_diagnostics_tell_much_and_identify_nobody(hass, hass_client, rig)
         '"042Eh"',
     ):
         assert private not in text
+
+
+@pytest.mark.parametrize("trouble", ["refusal", "garbled", "dead", "stranger", "down"])
+async def test_diagnostics_download_after_any_error(hass, hass_client, rig, trouble):
+    await async_setup_component(hass, "diagnostics", {})
+    port = await rig.serve({1: Me96Modbus(Me96("ME96NSR"))})
+    meter = (await rig.add(port))[1]
+    if trouble == "garbled":
+        port.bus.faults.script(Fault.SHORT)
+    elif trouble == "dead":
+        port.bus.dead.add(1)
+    elif trouble == "stranger":
+        port.bus.devices[1] = one_word(7)
+    elif trouble == "down":
+        await port.stop()
+    await meter.poll()
+
+    whole = await get_diagnostics_for_config_entry(hass, hass_client, meter.entry)
+    one = await get_diagnostics_for_device(hass, hass_client, meter.entry, meter.device)
+    for found in (*whole["meters"], one["meter"]):
+        # An NSR is told by an address that it refuses.
+        assert found["exchanges"]["errors"]["illegal_address"]
+        assert found["online"] == (trouble in {"refusal", "garbled"})

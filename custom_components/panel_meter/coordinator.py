@@ -14,7 +14,13 @@ from homeassistant.helpers.update_coordinator import DataUpdateCoordinator, Upda
 from homeassistant.util import dt as dt_util
 
 from .accounting.bookkeeper import Bookkeeper
-from .const import DEFAULT_SCAN_INTERVAL, LOGGER, SLOW_INTERVAL, STATUS_INTERVAL
+from .const import (
+    CONF_SPARE_RECORDER,
+    DEFAULT_SCAN_INTERVAL,
+    LOGGER,
+    SLOW_INTERVAL,
+    STATUS_INTERVAL,
+)
 from .lines.errors import LineError
 from .lines.line import Line
 from .lines.scheduling.scheduler import Priority, Schedule
@@ -26,6 +32,7 @@ from .runtime.errors import translated
 from .runtime.health import HEALTH_POINTS, health
 from .runtime.holds import Holds
 from .runtime.scale import ScaleTracker
+from .runtime.sparing import Sparing
 from .runtime.subentry import profile_in
 
 _PACES = {
@@ -91,6 +98,13 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         )
         self.holds = Holds()
         self.data = {}
+        self._sparing = (
+            Sparing(self.points, self.data, self._async_show)
+            if entry.options.get(CONF_SPARE_RECORDER)
+            else None
+        )
+        # The polls that were asked for, whose values are not held back.
+        self._asked_for: set[Priority] = set()
         # The keys that listeners are being told about; None is all of them.
         self.changed: Collection[str] | None = None
         self.online = False
@@ -145,6 +159,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
 
     async def async_stop(self) -> None:
         """Stop polling and save the totals."""
+        self._async_show_waiting()
         while self._on_stop:
             if (stopping := self._on_stop.pop()()) is not None:
                 await stopping
@@ -177,14 +192,23 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
     @callback
     def async_poll_soon(self, pace: Pace) -> None:
         """Bring the next poll at a pace forward."""
+        self._asked_for.add(self._priorities[pace])
         if self._schedule:
             self._schedule.soon(self._priorities[pace])
 
     @callback
     def async_take(
-        self, values: Mapping[str, Value], gone: Collection[str] = ()
+        self,
+        values: Mapping[str, Value],
+        gone: Collection[str] = (),
+        *,
+        at_once: bool = False,
     ) -> None:
-        """Book and show values that were just read."""
+        """Book and show values that were just read, `at_once` even if spared."""
+        if self._sparing and self._sparing.interrupted_by(values, gone):
+            # First, or what a counter gained just before it started anew is lost.
+            self._sparing.flush()
+            at_once = True
         changed = {key for key in gone if self.data.pop(key, self) is not self}
         self.books.totals.look(self.points, values)
         for key, value in values.items():
@@ -202,14 +226,28 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         if self._missed and self._schedule and self._schedule.sound:
             LOGGER.info("%s is available again", self.name)
             self._missed = False
-        if not self.online or self._decimals is not self.driver.decimals:
-            self._decimals = self.driver.decimals
-            self.online = self.last_update_success = True
+        anew = not self.online or self._decimals is not self.driver.decimals
+        self._decimals = self.driver.decimals
+        self.online = self.last_update_success = True
+        if self._sparing:
+            self._sparing.take(changed, at_once=at_once)
+        elif not anew:
+            self._async_show(changed)
+        if anew:
+            self._async_show_waiting()
             self.async_update_listeners()
-        elif changed:
-            self.changed = changed
+
+    @callback
+    def _async_show(self, keys: Collection[str]) -> None:
+        if keys:
+            self.changed = keys
             self.async_update_listeners()
             self.changed = None
+
+    @callback
+    def _async_show_waiting(self) -> None:
+        if self._sparing:
+            self._sparing.flush()
 
     async def _async_scheduled_poll(self, priority: Priority) -> None:
         try:
@@ -223,7 +261,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
     async def _async_poll(self, priority: Priority) -> None:
         pace = _PACES[priority]
         await self.driver.restart.wait()
-        if pace is Pace.SLOW or not self.scale.known:
+        if checked := pace is Pace.SLOW or not self.scale.known:
             await self.scale.async_read()
         if (keys := self._wanted.get(priority)) is None:
             wanted = frozenset(
@@ -235,8 +273,10 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             keys = self._wanted[priority] = one_copy(wanted)
         if not keys and pace is not Pace.SLOW and not self.online:
             return
+        asked_for = priority in self._asked_for
+        self._asked_for.discard(priority)
         with self.holds.polling() as outdated:
-            values = await self.driver.read(keys) if keys else {}
+            values, jumped = await self.scale.async_values(keys, checked=checked)
             if pace is Pace.MEASUREMENT:
                 await asyncio.sleep(_NEXT_REQUEST_FIRST)
         gone = keys - values.keys() - outdated
@@ -244,7 +284,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             values = {key: values[key] for key in values.keys() - outdated}
         if pace is Pace.MEASUREMENT:
             values |= health(self.line.scheduler, self.address)
-        self.async_take(values, gone)
+        self.async_take(values, gone, at_once=asked_for or jumped)
 
     @callback
     def _async_lost(self, err: LineError) -> None:
@@ -258,12 +298,16 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self.async_update_listeners()
 
     def _forget(self) -> None:
+        # First, or the use before an outage would count in the hour after it.
+        self._async_show_waiting()
         self.data.clear()
-        self.online = self.scale.known = False
+        self.online = False
+        self.scale.forget()
 
     @override
     async def _async_update_data(self) -> dict[str, Value]:
         """Read everything now, as `homeassistant.update_entity` asks."""
+        self._asked_for.update(_PACES)
         try:
             for priority in _PACES:
                 await self._async_poll(priority)

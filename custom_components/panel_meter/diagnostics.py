@@ -1,6 +1,5 @@
 """Diagnostics for a line and for a meter, with nothing that identifies the owner."""
 
-from dataclasses import asdict
 from typing import Any
 
 from homeassistant.components.diagnostics import async_redact_data
@@ -40,12 +39,20 @@ def _line(entry: LineConfigEntry) -> dict[str, Any]:
 
 
 def _meter(meter: MeterCoordinator) -> dict[str, Any]:
+    stats = meter.line.scheduler.stats(meter.address)
     return {
         **async_redact_data(meter.subentry.data, _PRIVATE),
         "online": meter.online,
         # The reason alone: the error's own text may name the host.
         "last_error": getattr(meter.last_exception, "translation_key", None),
-        "exchanges": asdict(meter.line.scheduler.stats(meter.address)),
+        "exchanges": {
+            "exchanges": stats.exchanges,
+            "errors": dict(stats.errors),
+            "misses": stats.misses,
+            "error_rate": stats.error_rate,
+            "response_time": stats.response_time,
+            "load": stats.load,
+        },
         "values": {
             key: str(value.value) if isinstance(value, Reading) else value
             for key, value in sorted(meter.data.items())

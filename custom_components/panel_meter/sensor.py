@@ -18,9 +18,9 @@ from .accounting.billing.sensors import billing_sensors
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, PointEntity, points_of
 from .meters.points import Counter, Label, Measurement, Moment, Reading
+from .runtime.decimals import DecimalsSensor
 from .runtime.device_classes import DEVICE_CLASSES
 from .runtime.line import LineConfigEntry
-from .runtime.sparing import SparingSensor
 
 PARALLEL_UPDATES = 0
 
@@ -52,7 +52,7 @@ def _trimmed(value: Decimal) -> Decimal:
     return Decimal(f"{value.normalize():f}")
 
 
-class QuantitySensor[P: Measurement | Counter](SparingSensor[P]):
+class QuantitySensor[P: Measurement | Counter](DecimalsSensor[P]):
     """A sensor whose class and unit follow from its quantity."""
 
     def __init__(self, meter: MeterCoordinator, point: P, suffix: str = "") -> None:
@@ -73,7 +73,7 @@ class MeasurementSensor(QuantitySensor[Measurement]):
 
     @property
     @override
-    def polled(self) -> float | None:
+    def native_value(self) -> float | None:
         return cast(float | None, self.reported)
 
 
@@ -82,7 +82,7 @@ class TotalSensor(QuantitySensor[Counter]):
 
     @property
     @override
-    def polled(self) -> Decimal | None:
+    def native_value(self) -> Decimal | None:
         total = self.coordinator.books.booked.get(self.point.key)
         return _trimmed(total) if self.reported and total is not None else None
 
@@ -92,7 +92,7 @@ class ReadingSensor(QuantitySensor[Counter]):
 
     @property
     @override
-    def polled(self) -> Decimal | None:
+    def native_value(self) -> Decimal | None:
         reading = self.reported
         return _trimmed(reading.value) if isinstance(reading, Reading) else None
 

@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from itertools import pairwise
+import math
 import time
 
 from homeassistant.const import EVENT_STATE_CHANGED
@@ -10,6 +11,7 @@ from homeassistant.core import callback
 from homeassistant.setup import async_setup_component
 import pytest
 
+from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import defaults, form_for, me96
 
@@ -44,7 +46,7 @@ def mean(states, start, end):
     return sum(float(at(states, b)) * (b - a) for a, b in pairwise(edges)) / 3600
 
 
-async def test_an_eighth_of_the_rows_give_the_same_statistics(rig):
+async def test_a_quarter_of_the_rows_give_the_same_statistics(rig):
     plain = await rig.meter(Me96Modbus(Me96(seed=3)))
     spared = await rig.meter(Me96Modbus(Me96(seed=3)), spare_recorder=True)
     start = (time.time() // 3600 + 1) * 3600
@@ -71,7 +73,7 @@ async def test_an_eighth_of_the_rows_give_the_same_statistics(rig):
             assert mean(some, start, start + 3600) == pytest.approx(
                 mean(every, start, start + 3600), abs=0.005 * usual
             ), key
-    assert 0 < rows[spared] <= rows[plain] / 8
+    assert 0 < rows[spared] <= rows[plain] / 4
 
 
 @pytest.mark.starts_at("2027-03-01 06:54:00")
@@ -113,18 +115,47 @@ async def test_a_step_of_a_tenth_shows_at_the_next_poll(rig, before, after):
     assert float(meter["current_l1"]) == after
 
 
-async def test_a_small_change_shows_in_five_minutes_or_on_request(rig):
+async def test_a_small_change_shows_in_a_minute_or_on_request(rig):
     meter = await spared(rig, voltage_l1_n=230)
     await meter.change(voltage_l1_n=230.1)
     assert float(meter["voltage_l1_n"]) == 230
-    await meter.shows("voltage_l1_n", "230.1", 300)
+    await meter.shows("voltage_l1_n", "230.1", 60)
 
+    await asyncio.sleep(5)
     await meter.change(voltage_l1_n=230.2)
     assert meter["voltage_l1_n"] == "230.1"
     await async_setup_component(rig.hass, "homeassistant", {})
     target = {"entity_id": meter.entity_id("frequency")}
     await rig.hass.services.async_call("homeassistant", "update_entity", target, True)
     assert meter["voltage_l1_n"] == "230.2"
+
+
+@pytest.mark.parametrize("make", [me96, lambda: Kw2mModbus(Kw2m())])
+async def test_what_a_circuit_shows_is_of_one_poll(rig, make):
+    meter = await rig.meter(make(), spare_recorder=True)
+    for _ in range(200):
+        await asyncio.sleep(7)
+        phases = sum(float(meter[f"active_power_l{n}"]) for n in (1, 2, 3))
+        active, reactive, apparent = (
+            float(meter[f"{kind}_power"]) for kind in ("active", "reactive", "apparent")
+        )
+        # The ME96 counts in tens of watts.
+        assert phases == pytest.approx(active, abs=20)
+        assert math.hypot(active, reactive) == pytest.approx(apparent, abs=20)
+
+
+@pytest.mark.parametrize("value", [0, 100.1, 5000])
+@pytest.mark.parametrize("at_the_panel", [False, True])
+async def test_a_reset_or_preset_shows_at_once(rig, value, at_the_panel):
+    face = me96(energy_import=100)
+    meter = await rig.meter(face, enable=["energy_import_reading"], spare_recorder=True)
+    face.meter.load.hold(time.time(), 1000)
+    await asyncio.sleep(11)
+    if at_the_panel:
+        face.meter.set_counter("energy_import", value)
+    else:
+        await meter.act("preset_counter", counter="energy_import", value=value)
+    await meter.shows("energy_import_reading", str(value), 11 if at_the_panel else 1)
 
 
 async def test_alarms_are_not_held_back(rig):

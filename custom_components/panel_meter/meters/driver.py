@@ -126,6 +126,9 @@ class Driver(ABC):
     decimals: Mapping[str, int] = {}
     # The most seconds that the meter takes to measure again after a setting.
     restart_time: ClassVar[float] = 0
+    # Whether each value comes with its own factor, from a station that cannot be
+    # replaced without an outage. A jump then needs no check.
+    values_carry_scale: ClassVar[bool] = False
     # Whether one request can read its status together with some measurements.
     status_with_measurements: ClassVar[bool] = False
     # Whether a reset or preset may take that long too.

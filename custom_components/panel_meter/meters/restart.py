@@ -40,7 +40,11 @@ class Restart:
             raise
         finally:
             if not refused:
-                self._ends = asyncio.get_running_loop().time() + self.seconds
+                self.begin()
+
+    def begin(self) -> None:
+        """Expect a restart from now on."""
+        self._ends = asyncio.get_running_loop().time() + self.seconds
 
     async def wait(self) -> None:
         """Return once the meter is sure to be measuring."""

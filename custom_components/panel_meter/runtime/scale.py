@@ -1,5 +1,6 @@
-"""Keeps track of whether a driver's scale factors and profile are still right."""
+"""Sees to it that values come from this meter, at its present scale."""
 
+import asyncio
 from collections.abc import Callable
 
 from homeassistant.config_entries import ConfigEntry, ConfigSubentry
@@ -12,6 +13,8 @@ from ..lines.line import Line
 from ..lines.registers.scan import expect_any_device
 from ..meters.driver import Driver, OtherMeterError, Profile, ProfileChangedError
 from ..meters.hold_off import hold_off
+from ..meters.plausibility import Plausibility
+from ..meters.points import Value
 from .notices import async_raise_notice, async_withdraw_notice
 from .subentry import meter_data
 
@@ -46,15 +49,52 @@ class ScaleTracker:
         self._station = line.station(self._address)
         self._hold_off = hold_off(line, self._address, driver.profile)
         line.scheduler.hold_offs[self._address] = self._hold_off
-        self.known = False
+        # The connection on which identity and scale were last found right.
+        self._checked_on: int | None = None
+        self._checked_at = 0.0
         self._invalidations = 0
+        self._plausibility = Plausibility(driver.points)
+
+    @property
+    def known(self) -> bool:
+        """Whether the meter was checked on this connection, and not set since."""
+        return self._checked_on == self._station.connection
+
+    def forget(self) -> None:
+        """Have the meter checked before its next value."""
+        self._checked_on = None
 
     @callback
     def async_invalidate(self) -> None:
         """Have the factors and settings read anew before any other value."""
-        self.known = False
+        self.forget()
         self._invalidations += 1
         self._request_poll()
+
+    async def async_values(
+        self, keys: frozenset[str], *, checked: bool = False
+    ) -> tuple[dict[str, Value], bool]:
+        """Read values, and again after a check if they jump or the link was replaced.
+
+        Also tells if they jumped. `checked` says that the check was made just now.
+        Raises `LineError`.
+        """
+        if not keys:
+            return {}, False
+        now, connection = asyncio.get_running_loop().time, self._station.connection
+        values = await self._driver.read(keys)
+        reconnected = connection != self._station.connection
+        # A line replaces its link after a silence, and does not count that as new.
+        silence = self._line.scheduler.stats(self._address).silent_since
+        switched = silence > self._checked_at and self._plausibility.switches(values)
+        if not (reconnected or switched) and self._plausibility.believes(values, now()):
+            return values, False
+        if reconnected or not (checked or self._driver.values_carry_scale):
+            await self.async_read()
+            values = await self._driver.read(keys)
+        jumped = not self._plausibility.believes(values, now())
+        self._plausibility.accept(values, now())
+        return values, jumped
 
     async def async_ensure(self) -> None:
         """Make sure that the driver may be used. Raises `LineError`."""
@@ -77,15 +117,24 @@ class ScaleTracker:
         """Read the scale and the profile, after any restart. Raises `LineError`."""
         owner, old = self._subentry.subentry_id, self._driver.profile
         try:
+            connection = self._station.connection
             profile = await self._async_profile()
+            # A check that spans two connections is made again, but only once: some
+            # gateways hang up after every reply.
+            if connection and connection != self._station.connection:
+                profile = await self._async_profile()
+            connection = self._station.connection
         except LineError as err:
+            self.forget()
             self.async_note_cause(err)
             raise
         self.async_note_cause(None)
         await self._books.async_loaded()
-        self.known = profile == old
-        if self.known:
+        if profile == old:
+            self._checked_on = connection
+            self._checked_at = asyncio.get_running_loop().time()
             return
+        self.forget()
         self._station.forget_refusals()
         if _counts_by(profile) != _counts_by(old):
             self._books.totals.rescaled()
@@ -146,7 +195,8 @@ class ScaleTracker:
     async def _async_refresh(self) -> Profile:
         seen = None
         # An answer that was on its way when a setting was written may be out of date.
-        while seen != self._invalidations:
+        # And a driver that finds a setting changed at the panel begins a restart.
+        while seen != self._invalidations or self._driver.restart.under_way:
             await self._driver.restart.wait()
             seen = self._invalidations
             profile = await self._driver.refresh()

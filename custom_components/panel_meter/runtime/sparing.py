@@ -1,113 +1,176 @@
-"""The `spare_recorder` option: a sensor that shows a value only when it is worth it."""
+"""The `spare_recorder` option: a circuit shows a poll only when it is worth its rows.
 
-from abc import abstractmethod
+Its sensors wait together, so that what they show is always of one poll.
+"""
+
 import asyncio
-from decimal import Decimal
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 import math
 import time
-from typing import override
 
-from homeassistant.core import callback
+from ..meters.plausibility import Sizes, is_live
+from ..meters.points import Counter, Measurement, Pace, Part, Point, Reading, Value
+from ..meters.quantities import Quantity
 
-from ..const import CONF_SPARE_RECORDER
-from ..meters.points import Counter, Measurement, Pace
-from .deadbands import Deadband, Filter, OnceAMinute
-from .decimals import DecimalsSensor
+# The share by which a value may differ from the last poll's, and twice that from the
+# one on show. A load is far more restless than its supply.
+_LOAD_NOISE = 0.09
+_NOISE = {
+    Quantity.VOLTAGE: 0.01,
+    Quantity.FREQUENCY: 0.003,
+    Quantity.POWER_FACTOR: 0.02,
+    Quantity.TEMPERATURE: 0.02,
+}
+# A value counts as at least this share of the largest of its kind, or a reactive
+# power that hovers about zero would have its whole circuit shown at every poll.
+_SMALL = 0.05
+# The error that may build up in an hour, in seconds of the whole value.
+_MOST_ERROR = 8.0
+_HOUR = 3600
+_LONGEST_WAIT = 60
+# The period of the recorder's short-term statistics. Totals are shown this many
+# seconds before its end, since a timer may be late, and at each poll from then on.
+_PERIOD, _MARGIN = 300, 2
 
-# Seconds. A timer may fire this early, and a shorter wait is not worth another.
-_PROMPT = 0.01
+
+@dataclass(slots=True)
+class _Deadband:
+    """Tells when a measurement has moved, or would bend its hour's mean."""
+
+    noise: float
+    shown: float
+    last: float
+    last_at: float
+    # The integral over time of the true value less the one on show.
+    error: float = 0
+
+    def wait(self, value: float, least: float, now: float) -> float:
+        """Take the present value, and return the seconds until it must be shown."""
+        self.advance(now)
+        last, self.last = self.last, value
+        if any(
+            abs(value - old) > noise * max(abs(old), least)
+            for old, noise in ((last, self.noise), (self.shown, 2 * self.noise))
+        ):
+            return 0
+        if not (off := value - self.shown):
+            return math.inf
+        limit = math.copysign(_MOST_ERROR * max(abs(value), least), off)
+        return (limit - self.error) / off
+
+    def advance(self, now: float) -> None:
+        """Add up the error until now."""
+        # No value waits for longer, so anything more is the host's clock being set.
+        seconds = min(max(now - self.last_at, 0), _LONGEST_WAIT)
+        # Each hour starts even, or a quiet one would make up for a busy one's error.
+        if (into_hour := now % _HOUR) < seconds:
+            self.error, seconds = 0.0, into_hour
+        self.error += (self.last - self.shown) * seconds
+        self.last_at = now
 
 
-def _filter_for(point: Measurement | Counter) -> Filter | None:
-    if isinstance(point, Counter):
-        # What such a counter gained just before it started anew would be lost.
-        return None if point.follows_meter else OnceAMinute()
-    # Each change of a stored extreme, or of a slow value, is news.
-    restless = point.statistics and point.pace is Pace.MEASUREMENT
-    return Deadband(point.quantity) if restless else None
+@dataclass(slots=True)
+class _Circuit:
+    # The keys whose latest value is not on show.
+    waiting: set[str] = field(default_factory=set)
+    deadbands: dict[str, _Deadband] = field(default_factory=dict)
+    # On the loop's clock.
+    shown_at: float = -math.inf
+    timer: asyncio.TimerHandle | None = None
 
 
-class SparingSensor[P: Measurement | Counter](DecimalsSensor[P]):
-    """Holds its state back. The meter is polled, and its totals booked, as ever."""
+class Sparing:
+    """Holds back the states of one meter. It is polled, and booked, as ever."""
 
-    _filter: Filter | None = None
-    # The value that is waiting to be shown.
-    _held: float | Decimal | None = None
-    _timer: asyncio.TimerHandle | None = None
-    # Whether the state is a number, and not unknown or unavailable.
-    _showing = False
+    def __init__(
+        self,
+        points: Mapping[str, Point],
+        data: Mapping[str, Value],
+        show: Callable[[Collection[str]], None],
+    ) -> None:
+        """Watch the latest values in `data`. `show` writes the states of some keys."""
+        self._points = points
+        self._data = data
+        self._show = show
+        self._circuits: defaultdict[Part | None, _Circuit] = defaultdict(_Circuit)
 
-    @property
-    @abstractmethod
-    def polled(self) -> float | Decimal | None:
-        """The value as of the latest poll."""
+    def interrupted_by(
+        self, values: Mapping[str, Value], gone: Collection[str]
+    ) -> bool:
+        """Tell if a poll ends what is waiting: a value comes, goes or starts anew."""
+        return any(key in self._data for key in gone) or any(
+            _breaks(self._data.get(key), value)
+            for key, value in values.items()
+            if _may_wait(point := self._points[key]) and not point.diagnostic
+        )
 
-    @property
-    @override
-    def native_value(self) -> float | Decimal | None:
-        return self.polled if self._held is None else self._held
+    def take(self, changed: Collection[str], *, at_once: bool) -> None:
+        """Show the keys that have changed, now or when their circuit is due."""
+        now, due, polled = time.time(), set(), set()
+        for key in changed:
+            if _may_wait(point := self._points[key]):
+                self._circuits[point.part].waiting.add(key)
+                polled.add(point.part)
+            else:
+                due.add(key)
+        sizes = Sizes.among(self._points, self._data) if polled else Sizes(float)
+        loop = asyncio.get_running_loop()
+        for circuit in (self._circuits[part] for part in polled):
+            wait = min(
+                circuit.shown_at + _LONGEST_WAIT - loop.time(),
+                _PERIOD - _MARGIN - now % _PERIOD,
+                *(self._wait(circuit, key, sizes, now) for key in circuit.waiting),
+            )
+            if at_once or wait <= 0:
+                due |= self._release(circuit)
+                continue
+            if circuit.timer:
+                circuit.timer.cancel()
+            circuit.timer = loop.call_later(wait, self._show_circuit, circuit)
+        self._show(due)
 
-    @property
-    @override
-    def available(self) -> bool:
-        return self._held is not None or super().available
+    def flush(self) -> None:
+        """Show all that is waiting."""
+        for circuit in self._circuits.values():
+            if circuit.waiting:
+                self._show_circuit(circuit)
 
-    @override
-    async def async_added_to_hass(self) -> None:
-        await super().async_added_to_hass()
-        if self.coordinator.config_entry.options.get(CONF_SPARE_RECORDER):
-            self._filter = _filter_for(self.point)
-            self.coordinator.async_on_stop(self._async_show_held)
+    def _show_circuit(self, circuit: _Circuit) -> None:
+        self._show(self._release(circuit))
 
-    @override
-    async def async_will_remove_from_hass(self) -> None:
-        self._async_drop_held()
-        await super().async_will_remove_from_hass()
+    def _wait(self, circuit: _Circuit, key: str, sizes: Sizes, now: float) -> float:
+        point, value = self._points[key], self._data.get(key)
+        if not (is_live(point) and isinstance(value, int | float)):
+            circuit.deadbands.pop(key, None)
+            return math.inf
+        assert isinstance(point, Measurement)
+        if deadband := circuit.deadbands.get(key):
+            return deadband.wait(value, _SMALL * sizes.beside(point), now)
+        noise = _NOISE.get(point.quantity, _LOAD_NOISE)
+        circuit.deadbands[key] = _Deadband(noise, value, value, now)
+        return 0
 
-    @callback
-    @override
-    def _async_changed(self) -> None:
-        if not (self._filter and super().available) or (value := self.polled) is None:
-            # First, or the use before an outage would count in the hour after it.
-            self._async_show_held()
-            self._showing = False
-            super()._async_changed()
-            return
-        self._held = value
-        # Without `changed`, the meter has just returned, or was read on request.
-        if self._showing and self.coordinator.changed is not None:
-            self._async_weigh()
-        else:
-            self._async_show_held()
+    def _release(self, circuit: _Circuit) -> set[str]:
+        """Take a circuit's latest poll as on show, and return the keys to write."""
+        if circuit.timer:
+            circuit.timer.cancel()
+        now = time.time()
+        for deadband in circuit.deadbands.values():
+            deadband.advance(now)
+            deadband.shown = deadband.last
+        keys, circuit.waiting = circuit.waiting, set()
+        circuit.shown_at = asyncio.get_running_loop().time()
+        return keys
 
-    @callback
-    def _async_weigh(self) -> None:
-        """Show the held value now, or come back when it is due."""
-        assert self._filter and self._held is not None
-        if (wait := self._filter.wait(float(self._held), time.time())) < _PROMPT:
-            self._async_show_held()
-            return
-        loop = self.hass.loop
-        if loop.time() + wait < (self._timer.when() if self._timer else math.inf):
-            if self._timer:
-                self._timer.cancel()
-            self._timer = loop.call_later(wait, self._async_wait_over)
 
-    @callback
-    def _async_wait_over(self) -> None:
-        self._timer = None
-        self._async_weigh()
+def _may_wait(point: Point) -> bool:
+    """Each change of an alarm, a setting or a stored extreme is news."""
+    return isinstance(point, Counter | Measurement) and point.pace is Pace.MEASUREMENT
 
-    @callback
-    def _async_show_held(self) -> None:
-        if self._filter and self._held is not None:
-            self._filter.show(float(self._held), time.time())
-            self._showing = True
-            super()._async_changed()
-        self._async_drop_held()
 
-    @callback
-    def _async_drop_held(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-        self._held = self._timer = None
+def _breaks(old: Value, new: Value) -> bool:
+    if isinstance(old, Reading) and isinstance(new, Reading):
+        return new.value < old.value
+    return (old is None) != (new is None)

@@ -104,7 +104,7 @@ async def _async_book(
     """Book the counters as they stand, and tell the ledger what comes next."""
     if not keys:
         return {}
-    values = await meter.driver.read(frozenset(keys))
+    values, _ = await meter.scale.async_values(frozenset(keys))
     shown = set(meter.async_contexts())
     meter.async_take({key: values[key] for key in values.keys() & shown})
     for key in shown.intersection(keys):
@@ -122,7 +122,7 @@ async def _async_book_sums(
     for key in keys:
         point = meter.points[key]
         if isinstance(point, Counter) and point.part_of and point.part_of in others:
-            values = await meter.driver.read(frozenset({key, point.part_of}))
+            values, _ = await meter.scale.async_values(frozenset({key, point.part_of}))
             part, whole = values.get(key), values.get(point.part_of)
             if isinstance(part, Reading) and isinstance(whole, Reading):
                 meter.async_take({point.part_of: whole})

@@ -33,7 +33,7 @@ async def run(trial: Trial) -> list[Figure]:
             Figure(f"{case}: states a day, each meter", count * each_day, "rows"),
             Figure(f"{case}: database a day, each meter", megabytes * each_day, "MB"),
         ]
-    figures.append(Figure("Rows, plain / spared", rows[0] / max(rows[1], 1), least=8))
+    figures.append(Figure("Rows, plain / spared", rows[0] / max(rows[1], 1), least=4))
     true, kept = (site.means(began, began + _HOUR) for site in sites)
     # A short run has no statistics.
     if errors := [

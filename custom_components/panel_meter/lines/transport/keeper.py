@@ -74,6 +74,8 @@ class LinkKeeper:
         self._idle_timer: asyncio.TimerHandle | None = None
         self._releasing: asyncio.Task[None] | None = None
         self._released = False
+        # The number of the connection, while we have closed it though it was sound.
+        self._carried_over: int | None = None
 
     async def send[T](
         self, address: int, request: Callable[[], Awaitable[T]], *, probe: bool = False
@@ -170,6 +172,8 @@ class LinkKeeper:
 
     async def _recover(self) -> None:
         if self._may_replace():
+            if len(self._missed) < _MUTE_AFTER and self._port.connected:
+                self._carried_over = self._port.connection
             self._missed.clear()
             await self._disconnect()
         else:
@@ -188,8 +192,12 @@ class LinkKeeper:
         self._proven, self._first_missed = False, None
         if (pause := self._ended_at + RECONNECT_PAUSE - _now()) > 0:
             await asyncio.sleep(pause)
+        number, self._carried_over = self._carried_over, None
         if not await self._take_back(address):
             await self._open(address)
+        # Or each garbled reply would have every meter's identity checked.
+        if number is not None:
+            self._port.connection = number
         self._fresh, self._trying_since = True, math.inf
         if pause := self._line.quirks.get("connect_pause"):
             await asyncio.sleep(pause)
@@ -229,7 +237,7 @@ class LinkKeeper:
 
     def _release(self) -> None:
         if self._port.connected and not self._port.has_neighbours:
-            self._released = True
+            self._released, self._carried_over = True, self._port.connection
             self._releasing = asyncio.create_task(
                 self._disconnect(), name="panel_meter release of an idle link"
             )

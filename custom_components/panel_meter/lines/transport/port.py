@@ -23,7 +23,7 @@ class Port(ABC):
     splices = False
     # When the latest request went on the wire, by the loop's clock.
     sent_at = 0.0
-    # Rises whenever the link is a new one.
+    # Changes when the link is a new one, unless we closed a sound one ourselves.
     connection = 0
     on_unasked: Callable[[Unasked], None] | None = None
 

@@ -69,6 +69,7 @@ class ChannelDriver(Driver):
 
     restart_time = RESTART
     restarts_after_commands = True
+    values_carry_scale = True
     ratings: Ratings
 
     def __init__(

@@ -15,13 +15,12 @@ from ..driver import Clock, Family, Log, MeterError, OtherMeterError, Profile
 from ..points import Value
 from ..preset import preset_counts, set_count
 from ..registers import RegisterDriver
-from . import circuit
 from .changes import SetUpWatch
 from .formats import integer
 from .logs import MonthlyDemandLog, TariffLog
 from .models import MANUFACTURER, MODEL_X, NAME, PROFILES, Place, circuits, questions
 from .outputs import LevelOutput
-from .set_up import has_short_counters, recognise
+from .set_up import may_be_kw2m, recognise
 from .table import CALENDAR, LAYOUT, table
 
 # The most that a counter counts between a preset and its read-back.
@@ -58,10 +57,10 @@ class Kw2mDriver(RegisterDriver[None]):
     async def refresh(self) -> Profile:
         """Check that this can be a KW2M, and follow its set-up. It has no factors."""
         try:
-            energies = await self.station.read(circuit.ENERGY, 8)
+            ours = await may_be_kw2m(self.station)
         except IllegalAddressError as err:
             raise OtherMeterError from err
-        if has_short_counters(energies):
+        if not ours:
             raise OtherMeterError
         try:
             return await self._watch.present_profile()

@@ -57,6 +57,16 @@ async def recognise(station: RegisterStation) -> Profile | None:
     return await with_loads(station, profile)
 
 
+async def may_be_kw2m(station: RegisterStation) -> bool:
+    """Tell a KW2M, even one without voltage, from devices that answer any read."""
+    energies = await station.read(circuit.ENERGY, 8)
+    words = await station.read(circuit.VOLTAGE - _GAP, _GAP + 8)
+    if _has_short_counters(energies) or any(words[:_GAP]):
+        return False
+    # Even a new one without voltage has a calendar.
+    return any(energies + words) or any(await station.read(table.CALENDAR, 3))
+
+
 async def model_shown(station: RegisterStation) -> str | None:
     """Return the model, if it has a maximum demand. Only the X gives that a date."""
     words = await station.read(circuit.MAXIMUM_DEMAND, 7)
@@ -95,7 +105,7 @@ async def with_loads(station: RegisterStation, profile: Profile) -> Profile:
     return profile
 
 
-def has_short_counters(words: list[int]) -> bool:
+def _has_short_counters(words: list[int]) -> bool:
     """Tell if eight words are a KW9M's: three 32-bit energies and their total.
 
     A KW2M has the upper half of a 64-bit energy where that total would be. It is 0
@@ -118,7 +128,7 @@ async def _counts_in_64_bits(station: RegisterStation) -> bool:
     """Tell a KW2M from a KW9M, which has its voltages in the same place."""
     energies = await station.read(circuit.ENERGY, 24)
     if not _numbers(energies, formats.ENERGY) or any(
-        has_short_counters(energies[at : at + 8]) for at in (0, 8, 16)
+        _has_short_counters(energies[at : at + 8]) for at in (0, 8, 16)
     ):
         return False
     powers = await station.read(circuit.POWER_FACTOR, 22)

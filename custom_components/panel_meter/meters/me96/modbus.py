@@ -24,7 +24,7 @@ from ..driver import (
     Profile,
     ProfileChangedError,
 )
-from ..points import Counter, Number, Value
+from ..points import Counter, Number, Value, is_output
 from ..preset import preset_counts, set_count
 from ..registers import RegisterDriver
 from . import addresses
@@ -75,6 +75,8 @@ class Me96Driver(RegisterDriver[Scale]):
         }
         self._dials: dict[str, Dial] = {}
         self._refreshes = 0
+        # Whether a setting was written since the scale was last read.
+        self._written = False
 
     @cached_property
     def logs(self) -> Mapping[str, Log]:  # type: ignore[override]
@@ -110,6 +112,7 @@ class Me96Driver(RegisterDriver[Scale]):
     async def write(self, key: str, value: Value) -> Value:
         """Write a setting; an alarm's limit goes by the item that it watches."""
         register = self.registers[key]
+        self._written |= not is_output(register.point)
         if register.encode is None:
             (item,) = await self.restart.retrying(
                 partial(self.twice.read, register.address, 1)
@@ -175,7 +178,11 @@ class Me96Driver(RegisterDriver[Scale]):
             return replace(self.profile, wiring=wiring)
         if (scale := scale_from(self.variant, words)) is None:
             raise OtherMeterError
-        if scale != getattr(self, "scale", None):
+        written, self._written = self._written, False
+        if scale != (old := getattr(self, "scale", None)):
+            # Changed at the panel, maybe just now: values may lag their factors.
+            if old and not written:
+                self.restart.begin()
             self.scale = scale
             self.decimals = decimals_at(self.variant, self._harmonics, scale)
         self._dials = {}
@@ -194,6 +201,7 @@ class Me96Driver(RegisterDriver[Scale]):
             if len(values) < len(known):
                 if await self._read_scale() != self.profile:
                     raise ProfileChangedError
+                await self.restart.wait()
                 return await self._read_counters(dials)
         if new := {key: dial for key, dial in dials.items() if key not in known}:
             spans = frozenset(w.span for dial in new.values() for w in dial.windows)
