@@ -1,6 +1,7 @@
-"""Other makers' devices, which a scan must not take for a meter that it knows."""
+"""Devices that a scan must not take for a meter that it knows."""
 
 from collections.abc import Sequence
+import random
 from statistics import fmean
 import struct
 
@@ -20,7 +21,7 @@ def one_word(word: int) -> Registers:
 
 
 class FloatMeter(Slave):
-    """An Eastron-style meter: IEEE floats at even addresses, and 0 between them."""
+    """A near miss for an Eastron: its floats, but 0 for each power factor."""
 
     functions = frozenset({0x03, 0x04, 0x08, 0x10})
     max_read = 80
@@ -55,6 +56,34 @@ class FloatMeter(Slave):
             values |= {base + 2 * n: value for n, value in enumerate(phases)}
         floats = [values.get(at, 0) for at in range(address, address + count, 2)]
         return struct.unpack(f">{count}H", struct.pack(f">{len(floats)}f", *floats))
+
+
+class Inverter(Registers):
+    """A solar inverter: a grid voltage and frequency among small numbers."""
+
+    def __init__(self, seed: int = 0, default: int | None = 0) -> None:
+        """Lay its values out somewhere in the first registers."""
+        dice = random.Random(seed)
+        # Volts, amperes, hertz, watts, kWh and °C, and then a SunSpec header.
+        values = [2312, 2305, 2298, 87, 86, 88, 5001, 0, 6020, 1, 18_311, 46, 412]
+        words = {at: dice.choice((0, 1, dice.randrange(5000))) for at in range(300)}
+        words |= dict(enumerate(values, dice.randrange(60) if seed else 0))
+        super().__init__(words | {40_000: 0x5375, 40_001: 0x6E53}, default)
+
+
+class Noise(Slave):
+    """A device that holds a random word at every address."""
+
+    functions = frozenset({0x03, 0x04})
+
+    def __init__(self, seed: int = 0) -> None:
+        """Choose the words."""
+        super().__init__()
+        self._words = memoryview(random.Random(seed).randbytes(0x20000)).cast("H")
+
+    def read(self, address: int, count: int) -> Sequence[int]:
+        """Give the words at an address."""
+        return self._words[address : address + count]
 
 
 class Kw9m(Slave):

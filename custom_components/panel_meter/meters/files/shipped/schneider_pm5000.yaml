@@ -1,0 +1,43 @@
+# yaml-language-server: $schema=../schema.json
+# The manual's register numbers are one higher than these addresses.
+version: 1
+manufacturer: Schneider Electric
+models:
+  PM5300: {codes: PM53}
+  PM5100: {codes: PM51}
+identity: {address: 49, type: text, length: 20}
+serial_number: {address: 129, type: uint32}
+type: float32
+limit: 100
+readable: [2999-3110, 3203-3226]
+values:
+  current_l1: 2999
+  current_l2: 3001
+  current_l3: 3003
+  voltage_l1_l2: 3019
+  voltage_l2_l3: 3021
+  voltage_l3_l1: 3023
+  voltage_l1_n: 3027
+  voltage_l2_n: 3029
+  voltage_l3_n: 3031
+  active_power_l1: {address: 3053, factor: 1000}
+  active_power_l2: {address: 3055, factor: 1000}
+  active_power_l3: {address: 3057, factor: 1000}
+  active_power: {address: 3059, factor: 1000}
+  reactive_power_l1: {address: 3061, factor: 1000}
+  reactive_power_l2: {address: 3063, factor: 1000}
+  reactive_power_l3: {address: 3065, factor: 1000}
+  reactive_power: {address: 3067, factor: 1000}
+  apparent_power_l1: {address: 3069, factor: 1000}
+  apparent_power_l2: {address: 3071, factor: 1000}
+  apparent_power_l3: {address: 3073, factor: 1000}
+  apparent_power: {address: 3075, factor: 1000}
+  power_factor_l1: {address: 3077, folded: true}
+  power_factor_l2: {address: 3079, folded: true}
+  power_factor_l3: {address: 3081, folded: true}
+  power_factor: {address: 3083, folded: true}
+  frequency: 3109
+  energy_import: {address: 3203, type: int64, factor: 0.001}
+  energy_export: {address: 3207, type: int64, factor: 0.001}
+  reactive_energy_import: {address: 3219, type: int64, factor: 0.001}
+  reactive_energy_export: {address: 3223, type: int64, factor: 0.001}
