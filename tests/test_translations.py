@@ -143,7 +143,11 @@ def test_no_switch_of_an_action_has_a_tick_box_beside_it():
         if "boolean" in field.get("selector", ())
     ]
     assert switches
-    assert all(field.get("required") or field.get("default") for field in switches)
+    # Settings → Tools fills in a required switch only if it has no default.
+    assert all(
+        field.get("default") or (field.get("required") and "default" not in field)
+        for field in switches
+    )
 
 
 @pytest.mark.parametrize(

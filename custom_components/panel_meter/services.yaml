@@ -1,5 +1,3 @@
-# The front end puts a tick box beside an optional switch or choice. So those are marked
-# as required, and have the default that the action uses when they are left out.
 preset_counter:
   fields:
     device_id:
@@ -33,8 +31,8 @@ backfill:
           max: 120
           mode: box
     preview:
+      # The form then has a switch that starts off, and no tick box beside it.
       required: true
-      default: false
       selector:
         boolean:
 undo_backfill:
@@ -134,9 +132,7 @@ statement:
       selector:
         datetime:
     decimal_comma:
-      required: true
-      default: auto
       selector:
-        select:
-          translation_key: decimal_comma
-          options: [auto, "on", "off"]
+        constant:
+          value: true
+          label: ""
