@@ -1,5 +1,6 @@
 """The energy dashboard follows our sensors, and a deleted one is told of."""
 
+import asyncio
 from copy import deepcopy
 import json
 
@@ -11,6 +12,7 @@ from homeassistant.helpers import (
 import pytest
 
 from meterlab.me96 import Me96, Me96Modbus
+from tests.recording import bars
 from tests.rig import DOMAIN
 
 KEYS = ("energy_import", "energy_export", "active_power")
@@ -164,3 +166,18 @@ async def test_deleting_a_meter_or_a_line_says_what_stays(dashboard, rig):
     await dashboard.async_update({"device_consumption": []})
     await hass.async_block_till_done()
     assert [notice["meter"] for notice in notices(hass)] == ["ME96SSRA 1"]
+
+
+@pytest.mark.starts_at("2027-03-01 08:20")
+async def test_history_arrives_although_the_meter_is_renamed_meanwhile(dashboard, rig):
+    sim = Me96(age=48 * 3600)
+    sim.load.hold(0, 12_000)
+    meter = await rig.meter(Me96Modbus(sim))
+    await add(meter, role="grid")
+    asked = meter.bus.count
+    while meter.bus.count < asked + 20:
+        await asyncio.sleep(0)
+    await rename(rig.hass, (meter.entity_id("energy_import"), "sensor.energy"))
+    await rig.hass.async_block_till_done(wait_background_tasks=True)
+    hours = list((await bars(rig.hass, "sensor.energy", "hour")).values())
+    assert hours[-40:] == pytest.approx([12] * 40, abs=0.11)

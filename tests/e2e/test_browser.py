@@ -1,4 +1,5 @@
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 import re
 
 from playwright.async_api import expect
@@ -21,6 +22,7 @@ pytestmark = [
     pytest.mark.skipif(not CHROMIUM, reason="no Chromium on PATH"),
 ]
 RAW_KEY = re.compile(r"\b[a-z]+(_[a-z0-9]+)+\b|\{\w+\}|Translation error")
+CONTROLS = "input, ha-switch, ha-button, ha-picker-field"
 
 
 def shown(value):
@@ -72,11 +74,26 @@ async def test_a_user_goes_from_the_scan_to_a_filled_dashboard(real, tmp_path):
         )
         await look("4-confirm")
         await press("Submit")
-        await press("finish")
+        # Home Assistant's closing screen, which also changes the entity ids.
+        closing = page.locator("step-flow-create-entry")
+        await (
+            closing.locator(".device", has_text="ME96SSHB")
+            .locator("input")
+            .first.fill("Incomer")
+        )
+        await look("4-name")
+        await press("Finish")
+        await expect(closing).to_have_count(0)
+
+        async def grid_total():
+            (grid,) = (await client.command("energy/get_prefs"))["energy_sources"]
+            return grid["stat_energy_from"].startswith("sensor.incomer_")
+
+        await eventually(grid_total, True)
 
         devices = await client.command("config/device_registry/list")
-        ids = {device["name"]: device["id"] for device in devices}
-        await page.goto(f"{client.url}/config/devices/device/{ids['ME96SSHB 2']}")
+        ids = {d["name_by_user"] or d["name"]: d["id"] for d in devices}
+        await page.goto(f"{client.url}/config/devices/device/{ids['Incomer']}")
         for value in (r"229\.7 V", r"82\.20? A", r"41,250 W|41\.25 kW"):
             await expect(page.get_by_text(shown(value)).first).to_be_visible()
         await look("5-device")
@@ -112,8 +129,29 @@ async def test_a_user_goes_from_the_scan_to_a_filled_dashboard(real, tmp_path):
         for card in ("distribution", "devices-graph"):
             cards = page.locator(f"hui-energy-{card}-card")
             await expect(cards.filter(visible=True)).to_be_visible()
+        # Yesterday, since today may have only just begun.
+        await press("Previous")
+        bought = page.locator("hui-energy-distribution-card .grid .consumption").filter(
+            visible=True
+        )
+        await expect(bought).to_contain_text(re.compile(r"[1-9]\d\d[\d.]*\s*kWh"))
         await look("7-energy")
         await page.goto(f"{client.url}/energy/now")
         await expect(page.get_by_text(shown(r"41\.\d+ kW")).first).to_be_visible()
         await look("8-power")
+
+        blueprints = await client.command("blueprint/list", domain="automation")
+        ours = {k: v for k, v in blueprints.items() if k.startswith("panel_meter/")}
+        assert len(ours) == 5
+        for path, blueprint in ours.items():
+            await page.goto(f"{client.url}/config/blueprint/dashboard")
+            await page.get_by_text(blueprint["metadata"]["name"]).click()
+            form = page.locator("blueprint-automation-editor")
+            for field in blueprint["metadata"]["input"].values():
+                title = page.get_by_text(field["name"], exact=True)
+                row = form.locator("ha-settings-row", has=title)
+                (kind,) = field["selector"]
+                control = row.locator(f"ha-selector-{kind}").locator(CONTROLS)
+                await expect(control.filter(visible=True).first).to_be_visible()
+            await look(f"9-{Path(path).stem}")
         assert complaints(real.log) == []
