@@ -140,6 +140,8 @@ class ModbusTcp(_Modbus):
     zero_transaction: bool = False
     """Answer with transaction id 0, whatever was asked."""
     broadcast: int | None = 0
+    trailer: bytes = b""
+    """What a gateway leaves behind each reply, and counts in the header's length."""
 
     def take(self, buffer: bytearray) -> Request | None:
         """Cut a request by its header."""
@@ -157,6 +159,7 @@ class ModbusTcp(_Modbus):
     def wrap(self, request: Request, unit: int, pdu: bytes) -> bytes:
         """Add the header."""
         transaction = b"\0\0" if self.zero_transaction else request.frame[:2]
+        pdu += self.trailer
         return transaction + struct.pack(">HHB", 0, len(pdu) + 1, unit) + pdu
 
     def characters(self, frame: bytes) -> int:

@@ -66,6 +66,11 @@ GATEWAYS = {
         _bus(longest_read=16),
     ),
     "padding": Gateway("puts 00h around each reply", _RTU, _bus(padding=b"\0")),
+    "appending": Gateway(
+        "adds a byte to each reply, within the length in its header",
+        _CONVERTING,
+        _socket(framing=ModbusTcp(trailer=b"\xa5")),
+    ),
     "one_client": Gateway(
         "hangs up on a second client", _TCP, _socket(max_connections=1)
     ),
@@ -85,10 +90,10 @@ GATEWAYS = {
 
 @asynccontextmanager
 async def second_master(
-    port: TcpPort, unit: int, address: int, period: float = 1.0
+    port: TcpPort, unit: int, address: int, period: float = 1.0, count: int = 1
 ) -> AsyncIterator[None]:
-    """Have another client read one register through a transparent gateway."""
-    pdu = struct.pack(">BHH", 0x03, address, 1)
+    """Have another client read registers through a transparent gateway."""
+    pdu = struct.pack(">BHH", 0x03, address, count)
     request = ModbusRtu().wrap(Request(unit, pdu, b""), unit, pdu)
     transport, _ = await asyncio.get_running_loop().create_connection(
         asyncio.Protocol, port.host, port.port

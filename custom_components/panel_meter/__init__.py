@@ -10,7 +10,7 @@ from .accounting.billing.meter import async_start_billing
 from .accounting.statement.offsets import OFFSETS, Offsets
 from .const import DOMAIN
 from .dashboard.renames import async_follow_sensors
-from .lines.cancelling import outlast
+from .lines.cancelling import uncancellable
 from .logs.bookmarks import BOOKMARKS, Bookmarks
 from .runtime.first_day import async_watch_first_day
 from .runtime.line import LineConfigEntry, RunningLine, async_forget_meter
@@ -53,7 +53,7 @@ async def async_migrate_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bo
 async def async_setup_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bool:
     """Set up a line from what was stored, without waiting for any meter."""
     # An entry that is left half set up, or half unloaded, cannot be reloaded.
-    await outlast(_async_set_up(hass, entry))
+    await uncancellable(_async_set_up(hass, entry))
     return True
 
 
@@ -73,7 +73,7 @@ async def _async_set_up(hass: HomeAssistant, entry: LineConfigEntry) -> None:
 
 async def async_unload_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bool:
     """Unload a line."""
-    return await outlast(_async_unload(hass, entry))
+    return await uncancellable(_async_unload(hass, entry))
 
 
 async def _async_unload(hass: HomeAssistant, entry: LineConfigEntry) -> bool:

@@ -17,12 +17,13 @@ from custom_components.panel_meter.flows.parsing import (
     parse_scheme,
 )
 from custom_components.panel_meter.lines.errors import IllegalAddressError, LineError
-from custom_components.panel_meter.lines.line import Line, RegisterStation, Timing
+from custom_components.panel_meter.lines.line import Line, RegisterStation
 from custom_components.panel_meter.lines.registers.scan import (
     SLOW_GATEWAY,
     listed,
     scan,
 )
+from custom_components.panel_meter.lines.timing import Timing
 from custom_components.panel_meter.meters.detect import answers_everywhere, recognise
 from custom_components.panel_meter.meters.driver import Driver
 from custom_components.panel_meter.meters.families import families_on

@@ -1,6 +1,5 @@
 """Adding a line whose gateway is not as its owner thinks, or is shared."""
 
-import logging
 import socket
 from unittest.mock import patch
 
@@ -223,18 +222,12 @@ async def add_meter(rig, line, addresses):
     return await rig.answer(result, {"addresses": addresses})
 
 
-@pytest.mark.parametrize("level", [logging.NOTSET, logging.ERROR])
-async def test_add_meter_finds_slow_meters_on_shared_rtu(rig, caplog, level):
-    caplog.set_level(logging.INFO, "tmodbus")
-    caplog.set_level(level, "tmodbus.raw_traffic")
-    caplog.handler.setLevel(logging.NOTSET)
+async def test_add_meter_finds_slow_meters_on_shared_rtu(rig):
     meters = Bus({address: me96() for address in (1, 5, 17, 31)})
     meters.slow = {17: 0.6, 31: 0.95}
     port = await rig.serve(TcpPort(meters, ModbusRtu()))
     line = await rig.add(port, scan_interval=10)
     assert defaults(await add_meter(rig, line, "1-31"))["meters"] == ["5", "17", "31"]
-    assert "recv" not in caplog.text
-    assert logging.getLogger("tmodbus.raw_traffic").level == level
 
 
 async def test_add_meter_lists_a_reply_whose_length_is_garbled(rig):

@@ -7,8 +7,8 @@ import random
 
 import pytest
 
-from custom_components.panel_meter.lines.line import Timing
 from custom_components.panel_meter.lines.scheduling.scheduler import Priority
+from custom_components.panel_meter.lines.timing import Timing
 from meterlab.faults import Fault
 from meterlab.framing import ModbusTcp
 from meterlab.gateways import GATEWAYS

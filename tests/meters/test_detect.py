@@ -1,6 +1,6 @@
 import asyncio
 
-from custom_components.panel_meter.meters.detect import find_stations
+from custom_components.panel_meter.lines.registers.scan import scan
 from custom_components.panel_meter.runtime.connection import line_for_flow
 from tests.rig import form_for, me96
 
@@ -18,4 +18,4 @@ async def test_a_stall_of_our_own_does_not_hide_a_meter(hass, rig, clock, exclus
     async with line_for_flow(
         hass, {"type": kind, **fields}, {"exclusive": exclusive}
     ) as line:
-        assert await find_stations(line, [1], 1, lambda _: None) == [1]
+        assert (await scan(line, [1], 1, lambda _: None)).present == [1]

@@ -1,6 +1,7 @@
 """A running line behind an awkward gateway, or beside another master."""
 
 import asyncio
+from contextlib import AsyncExitStack
 
 from homeassistant.const import EVENT_STATE_CHANGED
 from homeassistant.helpers import device_registry as dr, issue_registry as ir
@@ -11,11 +12,15 @@ from pytest_homeassistant_custom_component.common import (
 )
 
 from custom_components.panel_meter.diagnostics import async_get_config_entry_diagnostics
+from custom_components.panel_meter.runtime import neighbours
 from custom_components.panel_meter.runtime.notices import async_raise_notice
 from meterlab.bus import Bus, Wire
+from meterlab.clock import ManualClock
 from meterlab.framing import ModbusRtu
 from meterlab.gateways import GATEWAYS, second_master
+from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.ports import TcpPort
+from tests.neighbour import add_neighbour
 from tests.rig import DOMAIN, LineView, form_for, me96, until
 
 pytestmark = pytest.mark.usefixtures("few_entities")
@@ -41,9 +46,9 @@ async def test_what_the_gateway_needs_is_learned_shown_kept_and_deleted(
     await line[1].shows("frequency", "50.0", seconds=1)
     assert max(exchange.quantity for exchange in port.bus.log) <= 16
     shown = await async_get_config_entry_diagnostics(hass, line.entry)
-    assert shown["line"]["quirks"] == pytest.approx(
-        {"connect_pause": 0.25, "longest_read": 16, "absent_time": 1}, abs=0.05
-    )
+    quirks = shown["line"]["quirks"]
+    assert 0.2 < quirks.pop("connect_pause") <= 0.5
+    assert quirks == pytest.approx({"longest_read": 16, "absent_time": 1}, abs=0.05)
     await hass.config_entries.async_remove(line.entry.entry_id)
     assert not [key for key in hass_storage if line.entry.entry_id in key]
 
@@ -68,11 +73,95 @@ async def test_a_second_master_causes_no_false_alarm_and_no_wrong_write(
     assert notices(hass) == ["second_master"]
 
 
-async def test_an_echo_on_the_shared_connection_raises_a_notice(hass, rig):
+async def test_an_echo_turns_exclusive_on_without_a_reload(hass, rig):
     port = await rig.serve(TcpPort(Bus({1: me96()}, wire=Wire()), ModbusRtu()))
-    await rig.add(port)
+    line = await rig.add(port)
+    running = line.entry.runtime_data
     port.bus.echo = True
-    await until(lambda: notices(hass) == ["adapter_echoes"], 60)
+    await until(lambda: line.entry.options.get("exclusive"), 60)
+    port.bus.devices[1].meter.pin(frequency=51)
+    await line[1].shows("frequency", "51.0", 30)
+    assert (notices(hass), line.entry.runtime_data) == ([], running)
+
+
+async def test_an_echo_beside_another_integration_raises_a_notice(hass, rig):
+    port = await rig.serve(TcpPort(Bus({1: me96()}, wire=Wire()), ModbusRtu()))
+    line = await rig.add(port)
+    await add_neighbour(rig, port, 2)
+    port.bus.echo = True
+    await until(lambda: notices(hass) == ["adapter_echoes"], 120)
+    assert not line.entry.options.get("exclusive")
+
+
+async def test_a_gateway_that_adds_a_byte_is_found_on_a_link_of_our_own(hass, rig):
+    port = await rig.serve(TcpPort(Bus({1: me96(frequency=50)})))
+    GATEWAYS["appending"].fit(port)
+    kind, fields = form_for(port)
+    entry = (await rig.answer(await rig.submit(kind, fields), {}))["result"]
+    await LineView(hass, entry)[1].shows("frequency", "50.0")
+    assert entry.options == {"exclusive": True}
+
+
+@pytest.mark.parametrize("period", [0.37, 1.1])
+async def test_a_second_master_that_reads_another_circuit_as_we_read_ours(
+    hass, rig, exclusive, period
+):
+    device = Kw2mModbus(Kw2m(clock=ManualClock()))
+    port = await rig.serve(TcpPort(Bus({1: device}, wire=Wire()), ModbusRtu()))
+    meter = (await rig.add(port, exclusive=exclusive, scan_interval=1))[1]
+    await asyncio.sleep(10)
+    ours = {(e.address, e.quantity) for e in list(port.bus.log)[-12:]}
+    blocks = [(at + 5000, size) for at, size in ours if at < 5000]
+    for at, size in blocks:
+        device.registers.update(dict.fromkeys(range(at, at + size), 1))
+    truth = {state.entity_id: state.state for state in hass.states.async_all()}
+    events = async_capture_events(hass, EVENT_STATE_CHANGED)
+    port.broadcasts = True
+    async with AsyncExitStack() as stack:
+        for at, size in blocks:
+            master = second_master(port, 1, at, period * len(blocks), size)
+            await stack.enter_async_context(master)
+            await asyncio.sleep(period)
+        await asyncio.sleep(60)
+        await meter.shows("frequency", truth[meter.entity_id("frequency")])
+    states = [event.data["new_state"] for event in events]
+    assert not [s for s in states if s.state not in (truth[s.entity_id], "unavailable")]
+    assert (notices(hass), len(blocks) > 1) == (["second_master"], True)
+
+
+@pytest.mark.parametrize(
+    "stored",
+    [
+        {"version": 2, "data": {"longest_read": 8}},
+        {"version": 0, "data": {"longest_read": 8}},
+        {"version": 1, "data": {"longest_read": "eight"}},
+        {"version": 1, "data": {"longest_read": -8}},
+        {"version": 1, "data": [8]},
+        {"data": {"longest_read": 8}},
+    ],
+)
+async def test_quirks_that_cannot_be_read_are_learned_anew(
+    hass, hass_storage, rig, stored
+):
+    port = await rig.serve({1: me96(frequency=50)})
+    line = await rig.add(port)
+    key = f"{DOMAIN}.quirks.{line.entry.entry_id}"
+    hass_storage[key] = stored
+    GATEWAYS["dropping"].fit(port)
+    await line.reload()
+    await line[1].shows("frequency", "50.0", 60)
+    await hass.async_block_till_done()
+    assert hass_storage[key]["version"] == 1
+    assert hass_storage[key]["data"]["longest_read"] == 16
+
+
+async def test_a_home_assistant_that_does_not_list_connections(
+    rig, monkeypatch, caplog
+):
+    monkeypatch.setattr(neighbours, "async_get_connection_info", None)
+    line = await rig.add(await rig.serve({1: me96(frequency=50)}))
+    await line[1].shows("frequency", "50.0")
+    assert caplog.text.count("does not tell which integrations") == 1
 
 
 async def test_another_program_gets_a_turn(hass, rig):

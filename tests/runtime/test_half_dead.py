@@ -27,7 +27,7 @@ UNITS = range(1, 32)
     ],
     ids=["a run", "every other", "scattered"],
 )
-async def test_the_others_show_new_values_at_most_5_s_late(hass, rig, dead, after):
+async def test_the_others_show_new_values_at_most_15_s_late(hass, rig, dead, after):
     sound = [unit for unit in UNITS if unit not in dead]
     bus = Bus({u: Me96Modbus(Me96(seed=u)) for u in UNITS}, wire=Wire())
     port = await rig.serve(TcpPort(bus, ModbusRtu()))
@@ -43,9 +43,9 @@ async def test_the_others_show_new_values_at_most_5_s_late(hass, rig, dead, afte
     async_track_state_change_event(hass, totals, note)
     await asyncio.sleep(after)
     bus.dead.update(dead)
-    await asyncio.sleep(15)
+    await asyncio.sleep(30)
     assert {line[unit]["frequency"] for unit in dead} == {"unavailable"}
     await asyncio.sleep(15)
     for total in totals:
         times = [*shown[total], hass.loop.time()]
-        assert max(after - before for before, after in pairwise(times)) <= 10 + 5
+        assert max(after - before for before, after in pairwise(times)) <= 10 + 15

@@ -28,7 +28,8 @@ from ..const import (
     CONF_PARITY,
     CONF_STOPBITS,
 )
-from ..lines.line import Protocol, Timing
+from ..lines.line import Protocol
+from ..lines.timing import Timing
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import Data, LineKind, NetworkKind, SerialKind
 from .parsing import InputError, parse_host, within_limit

@@ -53,7 +53,7 @@ class Search:
         kind = KINDS[data[CONF_TYPE]]
         self._modbus = kind.protocol is Protocol.MODBUS
         self._networked = isinstance(kind.link(data), NetworkLink)
-        self._in_use = connections_to(hass, kind.link(data)) if self._modbus else []
+        self._in_use = connections_to(hass, kind.link(data)) if self._modbus else {}
         self._failures: list[LineError] = []
         self._inconclusive: list[dict[str, Any]] = []
 

@@ -21,7 +21,7 @@ async def finish[T](work: Awaitable[T]) -> T:
             raise cancelled
 
 
-async def outlast[T](work: Awaitable[T]) -> T:
+async def uncancellable[T](work: Awaitable[T]) -> T:
     """Await work to its end, and return its result even if the caller is cancelled."""
     task = asyncio.ensure_future(work)
     with suppress(asyncio.CancelledError):

@@ -24,7 +24,7 @@ class LinkError(LineError):
     """The port or socket cannot be used, so no meter on it can be reached.
 
     Reasons: cannot_connect, port_closed, hung_up, unknown_host, device_missing,
-    device_busy, device_denied, not_serial, link_in_use, line_held.
+    device_busy, device_denied, not_serial, settings_refused, link_in_use, line_held.
     """
 
     default_reason = "cannot_connect"

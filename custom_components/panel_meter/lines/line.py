@@ -10,23 +10,7 @@ from .cancelling import finish
 from .notice import Notice
 from .quirks import Quirks
 from .scheduling.scheduler import Scheduler
-from .timing import LEAST_HORIZON, Timing
-
-__all__ = [
-    "LEAST_HORIZON",
-    "BaseLine",
-    "Layout",
-    "Line",
-    "Link",
-    "NetworkLink",
-    "Notice",
-    "Protocol",
-    "RegisterStation",
-    "SerialLink",
-    "Span",
-    "Station",
-    "Timing",
-]
+from .timing import Timing
 
 
 class Protocol(StrEnum):
@@ -89,7 +73,8 @@ class Station(ABC):
     def connection(self) -> int:
         """A number that changes with each new connection under the station.
 
-        A new connection may reach another device.
+        A new connection may reach another device. One that we close and open again
+        within seconds counts only for a station whose miss was the cause.
         """
 
     @abstractmethod

@@ -31,10 +31,10 @@ class Quirks:
         self._learned_at: dict[Quirk, float] = {}
         self._reported: dict[Quirk, float] = {}
 
-    def update(self, known: Mapping[str, object]) -> None:
+    def update(self, known: Mapping[str, float]) -> None:
         """Take over the needs in what `as_dict` gave earlier."""
         for quirk in MOST:
-            if isinstance(value := known.get(quirk), int | float) and value > 0:
+            if value := known.get(quirk):
                 self.learn(quirk, value)
 
     def get(self, quirk: Quirk) -> float:

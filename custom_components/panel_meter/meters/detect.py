@@ -4,16 +4,9 @@ from collections.abc import Sequence
 
 from ..lines.errors import BadReplyError, EchoError, NoAnswerError, RefusedError
 from ..lines.line import Line, Protocol
-from ..lines.registers.scan import LEAST_PATIENCE, Progress, expect_any_device, scan
+from ..lines.registers.scan import LEAST_PATIENCE, Progress, expect_any_device
 from .driver import Profile
 from .families import families_on
-
-
-async def find_stations(
-    line: Line, addresses: Sequence[int], timeout: float, progress: Progress
-) -> list[int]:
-    """Return the addresses at which anything answers. Raises `LineError`."""
-    return (await scan(line, addresses, timeout, progress)).present
 
 
 async def recognise(line: Line, address: int) -> Profile | None:

@@ -20,9 +20,10 @@ from modbus_connection import ModbusUnit
 
 from ..const import CONF_EXCLUSIVE, CONF_MESSAGE_GAP, CONF_RELEASE_WHEN_IDLE
 from ..lines.errors import LinkError
-from ..lines.line import Line, Protocol, Timing
-from ..lines.modbus import ModbusParams, UnitProvider
+from ..lines.line import Line, Protocol
+from ..lines.modbus.shared_units import ModbusParams, UnitProvider
 from ..lines.quirks import Quirks
+from ..lines.timing import Timing
 from ..lines.transport.links import RECONNECT_PAUSE
 from .kinds import KINDS
 from .neighbours import neighbours_on

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 from homeassistant.config_entries import ConfigEntry, ConfigSubentry
@@ -14,9 +15,11 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from ..accounting.billing.store import async_remove_billing
 from ..accounting.statement.offsets import async_remove_offsets
 from ..accounting.totals import async_remove_totals
+from ..const import CONF_EXCLUSIVE
 from ..coordinator import MeterCoordinator
 from ..entity import MeterEntity
-from ..lines.line import Notice
+from ..lines.modbus import ModbusLine
+from ..lines.notice import Notice
 from .connection import line_for_entry
 from .disabled import async_poll_while_enabled
 from .large_site import async_can_wait, async_holds_back, async_stop_holding_back
@@ -27,6 +30,9 @@ from .notices import (
     async_withdraw_notices,
 )
 from .registry import async_align_entities, async_register_devices
+
+# The shared connection cannot work with an echo, and shows little of a second master.
+_NEED_OWN_LINK = ("adapter_echoes", "second_master")
 
 type LineConfigEntry = ConfigEntry[RunningLine]
 
@@ -177,7 +183,24 @@ class RunningLine:
                     await entity.async_remove()
 
     @callback
+    def _async_turn_exclusive_on(self) -> bool:
+        """Leave the shared connection for good, unless a neighbour uses the port."""
+        if not (isinstance(self.line, ModbusLine) and self.line.use_own_link()):
+            return False
+        entry = self.entry
+        options = {**entry.options, CONF_EXCLUSIVE: True}
+        # The line has changed over by itself, and needs no reload.
+        if self._settings == (entry.data, entry.options):
+            self._settings = (entry.data, MappingProxyType(options))
+        self.hass.config_entries.async_update_entry(entry, options=options)
+        return True
+
+    @callback
     def _async_notice(self, notice: Notice) -> None:
+        if notice.active and notice.reason in _NEED_OWN_LINK:
+            cured = self._async_turn_exclusive_on()
+            if cured and notice.reason == "adapter_echoes":
+                return
         owner = self.entry.entry_id
         placeholders: dict[str, object] = {"line": self.entry.title}
         if notice.address is not None:

@@ -5,13 +5,22 @@ from typing import Any
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import CONF_TYPE
 from homeassistant.core import HomeAssistant
+from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers.storage import Store
+import probatio
 
-from ..const import DOMAIN
-from ..lines.quirks import Quirks
+from ..const import DOMAIN, LOGGER
+from ..lines.quirks import MOST, Quirks
 from .kinds import KINDS
 
 _VERSION = 1
+_STORED = probatio.Schema(
+    {"place": str}
+    | {
+        quirk: probatio.All(probatio.Any(int, float), probatio.Range(0, most))
+        for quirk, most in MOST.items()
+    }
+)
 
 
 async def async_keep_quirks(
@@ -20,9 +29,22 @@ async def async_keep_quirks(
     """Fill in a line's quirks, and store every change to them."""
     kind = KINDS[entry.data[CONF_TYPE]]
     store, place = _store(hass, entry), kind.title(entry.data)
-    stored = await store.async_load() or {}
+    try:
+        stored = _STORED(await store.async_load() or {})
+    # What `Store` raises for a newer version, or for a file that is not of its making.
+    except (
+        HomeAssistantError,
+        LookupError,
+        NotImplementedError,
+        TypeError,
+        ValueError,
+        probatio.Invalid,
+    ) as err:
+        LOGGER.info("What %s needs is learned anew: %r", entry.title, err)
+        await store.async_remove()
+        stored = {}
     # Another gateway has other quirks.
-    if stored.get("place") == place:
+    if stored.pop("place", None) == place:
         quirks.update(stored)
 
     def save() -> None:

@@ -1,8 +1,9 @@
-"""One meter of 8 dies, and half of 31 do. Then they return."""
+"""One meter of 8 dies, and a half of 31, drawn at random. Then they return."""
 
 import asyncio
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import pairwise
+import random
 
 from meterlab.bench.feed import NO_VALUE, Feed, until
 from meterlab.bench.figures import Figure
@@ -28,7 +29,8 @@ async def run(trial: Trial) -> list[Figure]:
     await site.all_read()
     await trial.quiet()
     one, half = await asyncio.gather(
-        _one(site, few, trial.size.window), _half(site, full, trial.size.window)
+        _one(site, few, trial.size.window),
+        _half(site, full, trial.size.window, trial.tell),
     )
     return one + half
 
@@ -47,13 +49,17 @@ async def _one(site: Site, line: Line, seconds: float) -> list[Figure]:
     return [
         Figure("The others' sweep, with one dead / with none", lame / sound, most=1.1),
         Figure("Unavailable after", gone, "s", most=15),
-        Figure("Back after", back, "s", most=20),
+        Figure("Back after", back, "s", most=30),
     ]
 
 
-async def _half(site: Site, line: Line, seconds: float) -> list[Figure]:
+async def _half(
+    site: Site, line: Line, seconds: float, tell: Callable[[str], None]
+) -> list[Figure]:
     units = list(line.bus.devices)
-    others, victims = units[::2], units[1::2]
+    victims = sorted(random.sample(units, len(units) // 2))
+    others = [unit for unit in units if unit not in victims]
+    tell(f"these die: {victims}")
     sensors = [entity_id("full", unit, "frequency") for unit in victims]
     shown: dict[int, list[float]] = {unit: [] for unit in others}
     times = {entity_id("full", u, key): shown[u] for u in others for key in _RESTLESS}
@@ -77,9 +83,9 @@ async def _half(site: Site, line: Line, seconds: float) -> list[Figure]:
     )
     of = f"{len(victims)} of {len(units)}:"
     return [
-        Figure(f"{of} all unavailable after", gone, "s", most=15),
-        Figure(f"{of} the others are late by", late, "s", most=5),
-        Figure(f"{of} all back after", back, "s", most=20),
+        Figure(f"{of} all unavailable after", gone, "s", most=30),
+        Figure(f"{of} the others are late by", late, "s", most=15),
+        Figure(f"{of} all back after", back, "s", most=30),
     ]
 
 

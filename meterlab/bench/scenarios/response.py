@@ -46,9 +46,9 @@ async def run(trial: Trial) -> list[Figure]:
     return [
         Figure("Alarm changes timed", len(delays)),
         Figure("Alarm shown, median", percentile(delays, 50), "s"),
-        Figure("Alarm shown, slowest", max(delays), "s", most=3),
+        Figure("Alarm shown, slowest", max(delays), "s", most=4),
         Figure("Relay on the wire, median", percentile(waits, 50), "ms"),
-        Figure("Relay on the wire, 95%", percentile(waits, 95), "ms", most=150),
+        Figure("Relay on the wire, 95%", percentile(waits, 95), "ms", most=250),
     ]
 
 

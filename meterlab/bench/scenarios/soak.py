@@ -34,8 +34,9 @@ _KINDS = [
     ("mewtocol_serial", {}),
     ("mewtocol_tcp", {}),
 ]
-# A gateway that serves nobody would give the soak nothing to check.
-_GATEWAYS = [name for name in GATEWAYS if name != "hanging_up"]
+# A gateway that serves nobody would give the soak nothing to check, and nor would one
+# that only a link of our own can read.
+_GATEWAYS = [name for name in GATEWAYS if name not in {"hanging_up", "appending"}]
 # What one count is worth in the entity's unit, by the start of its key.
 _KW2M_STEPS = {
     "energy": "0.001",

@@ -234,9 +234,11 @@ async def test_a_log_that_is_of_no_use_says_why(site, log, reason):
     assert not await site.bars()
 
 
-async def test_an_mpr60s_on_a_shared_connection_says_why(site):
+async def test_an_mpr60s_beside_another_integration_says_why(hass, site):
     site.face = Mpr60sModbus(Mpr60s(load=site.load, counters=COUNTERS))
     await site.add()
+    (entry,) = hass.config_entries.async_entries("panel_meter")
+    entry.runtime_data.line.neighbours = lambda: {2: "Inverter"}
     with pytest.raises(HomeAssistantError) as raised:
         await site.backfill(days=1)
     assert raised.value.translation_key == "needs_exclusive"

@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 
 from custom_components.panel_meter.lines.cclink.station import Item
 from custom_components.panel_meter.lines.errors import LineError
-from custom_components.panel_meter.lines.line import Timing
+from custom_components.panel_meter.lines.timing import Timing
 from custom_components.panel_meter.runtime.kinds.cclink import CCLINK
 from meterlab.cclink import Me96Station, Plc
 from meterlab.me96 import Me96

@@ -9,9 +9,10 @@ from itertools import cycle
 from modbus_connection import ModbusError
 from modbus_connection.tmodbus import ModbusConnection
 
-from custom_components.panel_meter.lines.line import NetworkLink, SerialLink, Timing
+from custom_components.panel_meter.lines.line import NetworkLink, SerialLink
 from custom_components.panel_meter.lines.modbus import ModbusLine
 from custom_components.panel_meter.lines.modbus.shared import modbus_params
+from custom_components.panel_meter.lines.timing import Timing
 from meterlab.bus import Bus, Wire
 from meterlab.framing import ModbusRtu, ModbusTcp
 from meterlab.modbus import Registers

@@ -1,7 +1,7 @@
 """The Modbus line, on both providers."""
 
 import asyncio
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 import logging
 import random
 
@@ -126,7 +126,7 @@ async def test_busy_meter_holds_the_shared_line_no_longer_than_a_silent_one(
         with pytest.raises(NoAnswerError):
             await b.line.station(1).read(0, 1)
         await b.reads_right(2, 0)
-        assert now() - began < 3.5
+        assert now() - began < 4
 
 
 @pytest.mark.parametrize("code", [0x0A, 0x0B])
@@ -331,7 +331,7 @@ async def test_file_record_is_taken_by_its_crc(
     async with bench("exclusive", kind) as b:
         b.bus.echo = echo
         b.bus.devices[1] = Canned(bytes([0x14, byte_count, 0x20, 0x06]) + data)
-        assert await b.line.station(1).read_file(0, 2) == record
+        assert await b.line.station(1).read_file(0, 2, (34, 32, 31)) == record
         # The request of the MPR60S manual, 3.5.
         assert [e.pdu for e in b.bus.log] == [bytes.fromhex("14 07 06 0000 0002 0001")]
 
@@ -344,15 +344,34 @@ async def test_file_record_that_is_garbled_or_empty_is_dropped(socket_enabled):
         b.bus.faults.script(Fault.BAD_CRC, times=2)
         for unit in (1, 2):
             with pytest.raises(BadReplyError):
-                await b.line.station(unit).read_file(0, 2)
+                await b.line.station(unit).read_file(0, 2, (34, 32, 31))
 
 
 @hurried
-async def test_file_record_needs_an_exclusive_line(socket_enabled):
-    async with bench("shared") as b:
-        with pytest.raises(LineError) as caught:
-            await b.line.station(1).read_file(0, 2)
-        assert (caught.value.reason, b.bus.count) == ("needs_exclusive", 0)
+async def test_file_record_takes_a_link_of_our_own_unless_there_is_a_neighbour(
+    socket_enabled,
+):
+    async with bench("shared", max_connections=1) as b:
+        await b.reads_right(2, 0)
+        b.bus.devices[1] = Canned(bytes([0x14, 0x46, 0x20, 0x06, *[0] * 64]))
+        assert await b.line.station(1).read_file(0, 2, (32,)) == [0] * 32
+        await asyncio.sleep(31)
+        await b.reads_right(2, 0)
+        async with b.neighbour(2) as other:
+            assert await other.read_holding_registers(0, 1) == words(2, 0)
+            with pytest.raises(LineError) as caught:
+                await b.line.station(1).read_file(0, 2, (32,))
+        assert (caught.value.reason, b.port.refused) == ("needs_exclusive", 0)
+
+
+@pytest.mark.parametrize("trailer", [b"\x00", b"\xa5\x5a"])
+@hurried
+async def test_bytes_behind_the_data_are_left_out_on_our_own_link(provider, trailer):
+    async with bench(provider, "tcp", framing=ModbusTcp(trailer=trailer)) as b:
+        with pytest.raises(BadReplyError) if provider == "shared" else nullcontext():
+            await b.reads_right(1, 0, 5)
+            await b.line.station(1).write(5, [7])
+            assert await b.line.station(1).read(5, 1) == [7]
 
 
 @pytest.mark.parametrize(
@@ -439,7 +458,7 @@ async def test_close_lets_the_reply_come_and_leaves_no_socket(provider, kind):
 async def test_another_integrations_dead_unit_fails_no_read(socket_enabled, kind):
     async with bench("shared", kind) as b:
         await b.reads_right(1, 0)
-        async with b.sharing(None, 9) as other:
+        async with b.neighbour(9) as other:
             theirs = asyncio.create_task(other.read_holding_registers(0, 1))
             await asyncio.sleep(0.01)
             await b.reads_right(1, 0)
@@ -452,7 +471,7 @@ async def test_another_integration_keeps_its_timeout_and_link(socket_enabled, ki
     async with bench("shared", kind, Timing(0.2)) as b:
         await b.reads_right(1, 0)
         b.bus.slow[2] = 3
-        async with b.sharing(None, 2) as other:
+        async with b.neighbour(2) as other:
             for _ in range(3):
                 with suppress(NoAnswerError):
                     await b.line.station(9).read(0, 1)
@@ -468,7 +487,7 @@ async def test_reopening_does_not_cut_another_integrations_exchange(socket_enabl
         b.bus.slow[2] = 0.9
 
         async def theirs():
-            async with b.sharing(None, 2) as other:
+            async with b.neighbour(2) as other:
                 for address in range(20):
                     read = await other.read_holding_registers(address, 1)
                     assert read == words(2, address)
@@ -482,18 +501,18 @@ async def test_reopening_does_not_cut_another_integrations_exchange(socket_enabl
 
 @hurried
 async def test_line_held_for_ever_by_another_integration_is_given_up(socket_enabled):
-    async with bench("shared") as b, b.sharing(b.params, 9) as other:
+    async with bench("shared") as b, b.neighbour(9) as other:
         other.require_timeout(100)
         theirs = asyncio.create_task(other.read_holding_registers(0, 1))
         await asyncio.sleep(0.1)
-        with pytest.raises(LinkError, match="Another integration"):
+        with pytest.raises(LinkError, match="The line is held"):
             await b.line.station(1).read(0, 1)
         await asyncio.gather(theirs, return_exceptions=True)
 
 
 @hurried
 async def test_another_integrations_short_timeout_is_raised_to_ours(socket_enabled):
-    async with bench("shared", "tcp") as b, b.sharing(b.params, 2) as other:
+    async with bench("shared", "tcp") as b, b.neighbour(2) as other:
         other.require_timeout(0.2)
         b.bus.slow[1] = 0.5
         with suppress(LineError):

@@ -6,7 +6,8 @@ from contextlib import suppress
 import pytest
 
 from custom_components.panel_meter.lines.errors import LineError, NoAnswerError
-from custom_components.panel_meter.lines.line import Layout, Span, Timing
+from custom_components.panel_meter.lines.line import Layout, Span
+from custom_components.panel_meter.lines.timing import Timing
 from meterlab.faults import Fault
 from meterlab.framing import ModbusTcp
 from tests.hurry import hurried, now

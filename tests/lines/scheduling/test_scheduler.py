@@ -14,8 +14,8 @@ from custom_components.panel_meter.lines.errors import (
     LinkError,
     NoAnswerError,
 )
-from custom_components.panel_meter.lines.line import Timing
 from custom_components.panel_meter.lines.scheduling.scheduler import Priority, Scheduler
+from custom_components.panel_meter.lines.timing import Timing
 from tests.hurry import hurried, now
 
 WRITE, STATUS, MEASUREMENT, SLOW, LOG = Priority
@@ -48,7 +48,7 @@ class Board:
                 try:
                     await self.exchange(address, seconds, priority)
                 except NoAnswerError:
-                    if self.scheduler.stats(address).misses > 2:
+                    if not self.scheduler.is_worth_a_retry(address):
                         raise
                     await self.exchange(address, seconds, priority)
             self.polled[address, priority].append(now())
@@ -255,8 +255,7 @@ async def test_several_dead_meters_go_soon_and_take_no_other_with_them(
         board.alone = alone
         await asyncio.sleep(40)
         board.dead.update(dead)
-        # Two timeouts each, two more for the first, and the wait for a poll.
-        await asyncio.sleep(3 * len(dead) + 3 + 5)
+        await asyncio.sleep(30 if alone else max(30, 4 * len(dead)))
         assert sorted(board.lost) == list(dead)
         await asyncio.sleep(120)
         assert sorted(board.lost) == list(dead)

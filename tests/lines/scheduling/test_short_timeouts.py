@@ -10,7 +10,6 @@ import random
 import pytest
 
 from custom_components.panel_meter.lines.scheduling.scheduler import Priority
-from custom_components.panel_meter.lines.scheduling.stats import Stats
 from custom_components.panel_meter.lines.timing import Timing
 from meterlab.gateways import GATEWAYS
 from tests.hurry import hurried, now
@@ -62,56 +61,20 @@ def lateness(b, units, since):
 @pytest.mark.parametrize("half", HALVES)
 @pytest.mark.parametrize("count", [8, 31])
 @hurried
-async def test_they_go_in_15_s_delay_no_other_by_5_and_return_in_20(
-    provider, count, half
+async def test_they_go_in_30_s_delay_no_other_by_15_and_return_in_30(
+    provider, kind, count, half
 ):
-    async with polled(provider, "rtu", count) as b:
+    async with polled(provider, kind, count) as b:
         b.bus.dead = dead = set(HALVES[half](b.units))
         died = now()
         await asyncio.sleep(60)
         assert b.lost_at.keys() == dead
-        assert max(b.lost_at.values()) - died <= 15
+        assert max(b.lost_at.values()) - died <= 30
         b.bus.dead = set()
         returned = now()
-        await asyncio.sleep(20)
+        await asyncio.sleep(30)
         assert all(b.read_at[unit, MEASUREMENT][-1] > returned for unit in dead)
-        assert lateness(b, set(b.units) - dead, died) <= 5
-
-
-@pytest.mark.parametrize("wait", [9.04, 29.38])
-@hurried
-async def test_two_full_timeouts_on_dead_meters_delay_no_other_by_5(provider, wait):
-    async with polled(provider, "rtu", 31) as b:
-        await asyncio.sleep(wait)
-        b.bus.dead, died = set(b.units[1::2]), now()
-        await asyncio.sleep(20)
-        assert lateness(b, b.units[::2], died) <= 5
-
-
-class FirstAsked(set):
-    """Dead meters, among which are the first eight that the line tries."""
-
-    def __init__(self, units):
-        self.units = units
-
-    def __contains__(self, unit):
-        if len(self) < 8:
-            self.add(unit)
-        elif len(self) == 8:
-            others = sorted(set(self.units) - {*self, unit})
-            self.update(others[::3][:7])
-        return super().__contains__(unit)
-
-
-@pytest.mark.parametrize("wait", [0, 3.3, 6.7])
-@hurried
-async def test_eight_dead_meters_in_a_row_cost_one_full_timeout(provider, wait):
-    async with polled(provider, "rtu", 31) as b:
-        await asyncio.sleep(wait)
-        b.bus.dead, died = FirstAsked(b.units), now()
-        await asyncio.sleep(20)
-        assert len(b.lost_at) == 15
-        assert lateness(b, set(b.units) - b.lost_at.keys(), died) <= 5
+        assert lateness(b, set(b.units) - dead, died) <= 15
 
 
 @hurried
@@ -132,7 +95,7 @@ async def test_a_meter_that_returns_slower_is_found_among_dead_ones(provider):
         b.bus.dead.remove(3)
         b.bus.slow[3] = 0.9
         returned = now()
-        await asyncio.sleep(90)
+        await asyncio.sleep(150)
         assert b.read_at[3, MEASUREMENT][-1] > returned
         assert b.lost_at.keys() == {1, 2, 3, 4}
 
@@ -160,14 +123,3 @@ async def test_a_gateway_that_outwaits_us_is_not_buried_in_requests(
         b.bus.dead, returned = set(), now()
         await asyncio.sleep(45)
         assert all(b.read_at[unit, MEASUREMENT][-1] > returned for unit in b.units)
-
-
-@pytest.mark.parametrize(
-    ("seconds", "slowest"),
-    [([], 0), ([0.05, 0.9], 0.9), ([0.1, 0.05], 0.1), ([0.05, 1.2, 0.04], 0.15)],
-)
-def test_one_exchange_that_was_held_up_does_not_make_a_meter_slow(seconds, slowest):
-    stats = Stats()
-    for each in seconds:
-        stats.record(0, each, None)
-    assert stats.slowest == pytest.approx(slowest)

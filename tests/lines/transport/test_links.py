@@ -10,11 +10,12 @@ import socket
 import pytest
 
 from custom_components.panel_meter.lines.errors import LineError, LinkError
-from custom_components.panel_meter.lines.line import NetworkLink, SerialLink, Timing
-from custom_components.panel_meter.lines.modbus import shared as modbus_shared
+from custom_components.panel_meter.lines.line import NetworkLink, SerialLink
+from custom_components.panel_meter.lines.timing import Timing
 from custom_components.panel_meter.lines.transport import links
 from meterlab.bus import Bus
 from meterlab.ports import SerialPort
+from tests.hurry import hurried
 from tests.lines.locks import Locks
 from tests.lines.modbus.bench import bench, line_on
 
@@ -50,7 +51,12 @@ async def test_closed_port_on_a_host_with_two_addresses(provider, kind, monkeypa
         found = [(s.family, s.type, 6, "", s.getsockname()) for s in (one, other)]
         monkeypatch.setattr(socket, "getaddrinfo", lambda *_: found)
         link = NetworkLink("gateway.invalid", 502)
-        assert await reason(link, provider, kind == "rtu") == "port_closed"
+        async with line_on(link, provider, rtu=kind == "rtu") as (line, _):
+            # The shared connection does not say why, so our own link is tried next.
+            for _ in range(2):
+                with pytest.raises(LinkError) as caught:
+                    await line.station(1).answers(0.4)
+        assert caught.value.reason == "port_closed"
 
 
 async def test_unknown_host(provider, kind, monkeypatch):
@@ -62,9 +68,8 @@ async def test_unknown_host(provider, kind, monkeypatch):
     assert await reason(link, provider, kind == "rtu") == "unknown_host"
 
 
-async def test_host_that_never_takes_the_connection(provider, kind, monkeypatch):
-    monkeypatch.setattr(links, "CONNECT_TIMEOUT", 0.2)
-    monkeypatch.setattr(modbus_shared, "CONNECT_TIMEOUT", 0.2)
+@hurried
+async def test_host_that_never_takes_the_connection(provider, kind):
     # A listener whose backlog is full leaves further callers unanswered.
     with socket.create_server(("127.0.0.1", 0), backlog=0) as full:
         link = NetworkLink(*full.getsockname())
@@ -105,6 +110,15 @@ async def test_busy_device_is_waited_for_only_once(provider, monkeypatch):
         finally:
             os.close(theirs)
         await b.reads_right(1, 0)
+
+
+async def test_port_that_refuses_its_parity(provider):
+    async with SerialPort(Bus()) as port:
+        link = SerialLink(port.device, 19200, "e", 1)
+        # A pseudo-terminal refuses parity only if nothing else is to change.
+        async with line_on(link, "exclusive") as (line, _):
+            await line.station(1).answers(0.01)
+        assert await reason(link, provider) == "settings_refused"
 
 
 async def test_denied_device(provider, monkeypatch):

@@ -13,6 +13,7 @@ from custom_components.panel_meter.meters.points import Reading
 from meterlab.clock import ManualClock
 from meterlab.mpr60s import LOG_REPLIES, Mpr60s, Mpr60sModbus
 from tests.meterlab.master import checksum
+from tests.neighbour import add_neighbour
 
 NOON = datetime(2026, 6, 1, 12)
 QUARTER, HOUR, DAY = timedelta(minutes=15), timedelta(hours=1), timedelta(days=1)
@@ -320,8 +321,10 @@ async def test_a_log_that_is_off_says_so_and_an_empty_one_does_not(logs_of, cloc
 
 
 @pytest.mark.parametrize("name", ["energy", "data"])
-async def test_a_shared_connection_says_what_to_change(rig, name):
-    meter = await rig.meter(Mpr60sModbus(Mpr60s()))
+async def test_beside_another_integration_the_cause_is_named(rig, name):
+    port = await rig.serve({1: Mpr60sModbus(Mpr60s())})
+    meter = (await rig.add(port))[1]
+    await add_neighbour(rig, port, 2)
     driver = meter.entry.runtime_data.meters[meter.subentry_id].driver
     with pytest.raises(MeterError, match="needs_exclusive"):
         await listed(driver.logs[name].records(*EVER))

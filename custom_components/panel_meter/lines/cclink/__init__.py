@@ -7,7 +7,8 @@ from random import Random
 from typing import override
 
 from ..errors import LineError, LinkError
-from ..line import BaseLine, NetworkLink, Protocol, Timing
+from ..line import BaseLine, NetworkLink, Protocol
+from ..timing import Timing
 from .connection import Connection
 from .devices import Refresh
 from .image import READY, Image

@@ -147,7 +147,7 @@ class Handshake:
         """Take over RY and RWw if they are free, and stay so while they are watched."""
         gate, image = self._gate, self._image
         seen = image.seen
-        # An ME110 shows nothing at all until the error reset request is down again.
+        # Some meters show nothing at all until the error reset request is down again.
         if not (seen.present or (seen.refused and not seen.state and seen.ry)):
             raise NoAnswerError("RX shows no meter", "station_silent")
         if gate.left.intact:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from slmp import CpuOperationStatus, decode_cpu_operation_state
 
 from ..errors import LineError, LinkError, NoAnswerError
-from ..line import Notice
+from ..notice import Notice
 from .connection import NO_SUCH_DEVICE, Stretch
 from .devices import FLAG_BITS, SIZES, Device, Refresh
 from .plc import Plc, Writes

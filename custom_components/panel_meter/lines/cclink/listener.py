@@ -7,7 +7,8 @@ import math
 from typing import override
 
 from ..errors import LineError, NoAnswerError
-from ..line import Notice, Station
+from ..line import Station
+from ..notice import Notice
 from .devices import Refresh
 from .image import Image
 from .plc import Plc

@@ -17,7 +17,8 @@ from ..errors import (
     LinkError,
     RefusedError,
 )
-from ..line import Notice, Station
+from ..line import Station
+from ..notice import Notice
 from ..scheduling.scheduler import Scheduler
 from .connection import HUNG_UP
 from .devices import Refresh

@@ -18,7 +18,7 @@ async def survey(images: Sequence[Image]) -> dict[int, Watch]:
             raise
         images = [image for image in images if await image.peek()]
         await asyncio.gather(*(image.look() for image in images))
-    # An ME110 shows nothing in RX while its error is reset, but RWr tells of it.
+    # Some meters show nothing in RX while an error is reset, but RWr tells of it.
     watches = {i: Watch(i) for i in images if i.seen.rx or any(i.seen.rwr)}
     await asyncio.gather(
         *(watch.keep(image.look, WATCH) for image, watch in watches.items())

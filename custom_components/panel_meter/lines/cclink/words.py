@@ -8,7 +8,7 @@ type Words = tuple[int, ...]
 
 MONITOR, SET = 1, 2
 ZEROS: Words = (0, 0, 0, 0)
-# Error 01h, as the ME96 and the ME110 report a command number that they lack.
+# Error 01h, in either form in which meters report a command number that they lack.
 UNDEFINED_COMMAND = ((1, 0, 0, 0), (0, 0, 1, 0))
 
 _ERROR_CODES = (0x17, 0x40, 0x41, 0x42, 0x43, 0x44, 0x51, 0x55, 0xC0, 0xE0)

@@ -8,11 +8,12 @@ from functools import cache, partial
 import re
 
 from ..errors import BadReplyError, NoAnswerError, RefusedError
-from ..line import Layout, Link, Protocol, SerialLink, Span, Timing
+from ..line import Layout, Link, Protocol, SerialLink, Span
 from ..registers.plan import Block
 from ..registers.station import PlannedStation, RegisterLine
 from ..scheduling.exchanges import Outcome
 from ..scheduling.late_replies import Request
+from ..timing import Timing
 from ..transport.links import character_time
 from .frames import (
     Frame,
@@ -48,7 +49,7 @@ class MewtocolLine(RegisterLine["MewtocolStation"]):
     def __init__(self, link: Link, timing: Timing) -> None:
         """Connect later."""
         self.port = MewtocolPort(link)
-        super().__init__(link, timing, self.port)
+        super().__init__(link, timing, self.port, transparent=True)
 
     def _make_station(self, address: int) -> MewtocolStation:
         return MewtocolStation(self, address)
@@ -82,7 +83,7 @@ class MewtocolStation(PlannedStation):
             return words_in((await ask())[3:])
 
         return await self.exchanges.ask(
-            Request(None, ("RD", count), address),
+            Request(None, count, address),
             read,
             otherwise=partial(self._read_wider, address, count),
         )
@@ -166,7 +167,7 @@ class MewtocolStation(PlannedStation):
         return True
 
     async def _agrees_with_rd(self, monitor: Monitor) -> bool:
-        """Check MG against RD, since the KW2M's manual does not give its reply."""
+        """Check MG against RD, since a meter's manual may not give its reply."""
         address = monitor.addresses[-1]
         before = await self.read(address, 1)
         words = monitor.words(await self._monitored(monitor)) or {}

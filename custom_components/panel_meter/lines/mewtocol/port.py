@@ -84,7 +84,8 @@ class MewtocolPort(OwnPort[_Receiver]):
 
     def _overhear(self, frame: Frame) -> None:
         if self.on_unasked and not frame.text.startswith("#"):
-            self.on_unasked(Unasked(frame.station))
+            size = (len(frame.text) - 3) // 4 if frame.text.startswith("$RD") else 0
+            self.on_unasked(Unasked(frame.station, size))
 
 
 def _answer(receiver: _Receiver, station: int, reply: re.Pattern[str]) -> str | None:

@@ -1,9 +1,11 @@
 """A Modbus line: serial, TCP, UDP or RTU over TCP, on either provider."""
 
-from collections.abc import Awaitable, Callable, Sequence
-from contextlib import suppress
+import asyncio
+from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any, override
+import math
+from typing import Any, cast, override
 
 from pymodbus.framer import FramerRTU
 
@@ -11,33 +13,42 @@ from ..errors import (
     EchoError,
     GatewayNoAnswerError,
     LineError,
+    LinkError,
     NoAnswerError,
     RefusedError,
 )
-from ..line import Link, Protocol, SerialLink, Timing
+from ..line import Link, NetworkLink, Protocol, SerialLink
 from ..notice import Symptom
 from ..registers.station import PlannedStation, RegisterLine
-from ..scheduling.exchanges import HOPELESS, Outcome
+from ..scheduling.exchanges import Outcome, Purpose
 from ..scheduling.late_replies import Request
-from ..transport.links import character_time
+from ..scheduling.stats import HOPELESS
+from ..timing import Timing
+from ..transport.links import character_time, is_address
 from .backlog import Backlog
 from .exclusive import ExclusivePort
 from .port import ModbusPort, read_function
 from .shared import SharedPort
-from .shared_units import ModbusParams, UnitProvider
-
-__all__ = ["ModbusLine", "ModbusParams", "ModbusStation", "UnitProvider"]
+from .shared_units import UnitProvider
 
 _REQUEST_CHARACTERS = 8
 # A request, the frame around its reply, and the silence before each.
 _OVERHEAD_CHARACTERS = _REQUEST_CHARACTERS + 5 + 7
 # The echo of a read from here is a whole frame, so it shows at once for what it is.
 _PROBE = 0x0300
-_LONGEST_RECORD = 34
+_LONGEST_IDENTIFICATION = 34
+# Seconds for which a link of our own is kept after a log was read, and after the shared
+# connection failed to reach a name.
+_KEPT_FOR_LOGS = 30.0
+_KEPT_FOR_NAME = 1800.0
 
 
 class ModbusLine(RegisterLine["ModbusStation"]):
-    """Modbus meters behind one port or socket."""
+    """Modbus meters behind one port or socket.
+
+    A line on the shared connection changes to a link of its own for what only that can
+    do, unless another integration uses the port.
+    """
 
     protocol = Protocol.MODBUS
 
@@ -45,15 +56,43 @@ class ModbusLine(RegisterLine["ModbusStation"]):
         self, link: Link, timing: Timing, *, rtu: bool, shared: UnitProvider | None
     ) -> None:
         """Use Home Assistant's `shared` connection, or else one of our own."""
-        self.rtu = self.transparent = rtu or isinstance(link, SerialLink)
-        self.port: ModbusPort = (
-            SharedPort(link, self, shared, rtu=self.rtu)
-            if shared
-            else ExclusivePort(link, rtu=self.rtu)
-        )
-        super().__init__(link, timing, self.port)
+        self.rtu = rtu or isinstance(link, SerialLink)
+        self._own = ExclusivePort(link, rtu=self.rtu)
+        self._shared = shared and SharedPort(link, self, shared, rtu=self.rtu)
+        super().__init__(link, timing, self._shared or self._own, transparent=self.rtu)
+        self._own.on_unasked = self._heard_unasked
+        self._own_until = -math.inf
+        self._scans = 0
         self.echo = Symptom("adapter_echoes", self.notify)
         self._backlog = Backlog()
+
+    @property
+    def port(self) -> ModbusPort:
+        """The provider in use."""
+        return cast("ModbusPort", self.keeper.port)
+
+    def use_own_link(self, seconds: float = math.inf) -> bool:
+        """Leave the shared connection for a time, and tell if that is possible."""
+        if self._shared and self.neighbours():
+            return False
+        now = asyncio.get_running_loop().time()
+        self._own_until = max(self._own_until, now + seconds)
+        return True
+
+    @override
+    @contextmanager
+    def hearing_late_replies(self) -> Iterator[bool]:
+        # The shared connection hides late and garbled replies.
+        self._scans += 1
+        try:
+            yield not (self._shared and self.neighbours())
+        finally:
+            self._scans -= 1
+
+    @override
+    async def release_except(self, addresses: Collection[int]) -> None:
+        if self._shared:
+            await self._shared.release_except(addresses)
 
     @override
     def read_timeout(self, address: int) -> float:
@@ -65,21 +104,43 @@ class ModbusLine(RegisterLine["ModbusStation"]):
 
     @override
     async def _carry(
-        self, address: int, send: Callable[[], Awaitable[Any]], harmless: bool
+        self,
+        address: int,
+        request: Request,
+        send: Callable[[], Awaitable[Any]],
+        purpose: Purpose,
     ) -> Any:
+        if (port := self._port_to_use()) is not self.port:
+            await self.keeper.switch_to(port)
         try:
-            reply = await super()._carry(address, send, harmless)
+            reply = await super()._carry(address, request, send, purpose)
         except RefusedError, GatewayNoAnswerError:
             self._backlog.clear()
             raise
+        except LinkError as err:
+            # The library waits on a name's first address, and never tries the others.
+            named = isinstance(self.link, NetworkLink) and not is_address(
+                self.link.host
+            )
+            if named and port is self._shared and err.reason == "cannot_connect":
+                self.use_own_link(_KEPT_FOR_NAME)
+            raise
         self._backlog.clear()
         return reply
+
+    def _port_to_use(self) -> ModbusPort:
+        needed = self._scans or asyncio.get_running_loop().time() < self._own_until
+        if not self._shared or (needed and not self.neighbours()):
+            return self._own
+        return self._shared
 
     def _make_station(self, address: int) -> ModbusStation:
         return ModbusStation(self, address)
 
     async def _close_link(self) -> None:
         await super()._close_link()
+        if self._shared:
+            await self._shared.close()
         self.echo.end()
 
 
@@ -92,20 +153,19 @@ class ModbusStation(PlannedStation):
         super().__init__(line, address, _OVERHEAD_CHARACTERS, 2)
         self.rtu = line.rtu
         self._line = line
-        self._port = line.port
         self._register_time = 2 * character if isinstance(line.link, SerialLink) else 0
 
     async def _probe(self, patience: float) -> Outcome:
         return await self.exchanges.probe(
             Request(0x03, 1, _PROBE),
-            partial(self._port.read, self.address, _PROBE, 1, patience),
+            lambda: self._line.port.read(self.address, _PROBE, 1, patience),
         )
 
     async def _read(self, address: int, count: int) -> list[int]:
         def send() -> Awaitable[list[int]]:
             seconds = self._line.read_timeout(self.address)
             seconds += count * self._register_time
-            return self._port.read(self.address, address, count, seconds)
+            return self._line.port.read(self.address, address, count, seconds)
 
         request = Request(read_function(address)[0], count, address)
         otherwise = partial(self._read_wider, address, count)
@@ -115,7 +175,7 @@ class ModbusStation(PlannedStation):
             if self._echo_would_time_out(address, count):
                 await self._rule_out_echo()
             raise
-        if not self._port.knows_echo and self._reads_as_echo(address, words):
+        if not self._line.port.knows_echo and self._reads_as_echo(address, words):
             await self._rule_out_echo()
         return words
 
@@ -128,39 +188,44 @@ class ModbusStation(PlannedStation):
         repeatable: bool = True,
     ) -> None:
         """Write registers by function 10h, or 06h if `single`."""
-        if single and not repeatable and not self._port.knows_echo:
+        if single and not repeatable and not self._line.port.knows_echo:
             # Its echo is its acknowledgement, and a command is not read back.
             await self._rule_out_echo()
         seconds = self._wait(len(words))
         await self._exchange(
             Request(0x06 if single else 0x10, address, tuple(words)),
-            partial(
-                self._port.write, self.address, address, words, seconds, single=single
+            lambda: self._line.port.write(
+                self.address, address, words, seconds, single=single
             ),
             repeatable=repeatable,
             writes=True,
         )
 
-    async def read_file(self, file: int, record: int, length: int = 1) -> list[int]:
+    async def read_file(
+        self, file: int, record: int, sizes: Sequence[int]
+    ) -> list[int]:
         """Return the words of a function 14h reply that follow its reference type.
 
-        There are as many as the meter sent, whatever `length` asked for.
+        A reply that misstates its length may have any of `sizes` words.
         """
-        if not isinstance(self._port, ExclusivePort):
+
+        def send() -> Awaitable[list[int]]:
+            if not isinstance(port := self._line.port, ExclusivePort):
+                raise LineError(reason="needs_exclusive")
+            seconds = self._wait(max(sizes))
+            return port.read_file(self.address, file, record, sizes, seconds)
+
+        if not self._line.use_own_link(_KEPT_FOR_LOGS):
             raise LineError(reason="needs_exclusive")
-        seconds = self._wait(max(length, _LONGEST_RECORD))
-        return await self._exchange(
-            Request(0x14, None, (file, record, length)),
-            partial(self._port.read_file, self.address, file, record, length, seconds),
-        )
+        return await self._exchange(Request(0x14, None, (file, record)), send)
 
     async def identification(self) -> dict[int, bytes]:
         """Return the objects of function 2Bh by their ids, or none at all."""
         objects: dict[int, bytes] = {}
 
         async def ask() -> None:
-            seconds = self._wait(_LONGEST_RECORD)
-            objects.update(await self._port.identify(self.address, seconds))
+            seconds = self._wait(_LONGEST_IDENTIFICATION)
+            objects.update(await self._line.port.identify(self.address, seconds))
 
         with suppress(LineError):
             # A reply of unknown layout may have left its remains on the link.
@@ -194,7 +259,7 @@ class ModbusStation(PlannedStation):
         waits for more bytes than the echo and the reply have between them.
         """
         return (
-            isinstance(self._port, SharedPort)
+            isinstance(self._line.port, SharedPort)
             and self._line.rtu
             and read_function(address)[1] >> 8 > _REQUEST_CHARACTERS + 2 * count
             and self._line.scheduler.stats(self.address).misses < HOPELESS

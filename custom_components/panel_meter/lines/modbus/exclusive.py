@@ -38,8 +38,8 @@ _MOST_BYTES = 1024
 _RTU_FRAMING = 4
 _TCP_FRAMING = 8
 _LEAST_SILENCE = 0.00175
-# The bytes of record that an MPR60S may send, whatever its byte count says.
-_RECORD_SIZES = (68, 64, 62)
+# Some Modbus TCP gateways leave a byte, or the CRC, behind the data and count it in.
+_MOST_TRAILING = 2
 
 
 class _Receiver(Receiver):
@@ -75,6 +75,7 @@ class ExclusivePort(OwnPort[_Receiver], ModbusPort):
         self._framer = (FramerRTU if rtu else FramerSocket)(self._decoder)
         self._transaction = 0
         self._echoes = False
+        self._record_sizes: Sequence[int] = ()
 
     async def read(
         self, unit: int, address: int, count: int, seconds: float
@@ -101,13 +102,14 @@ class ExclusivePort(OwnPort[_Receiver], ModbusPort):
         await self._ask(request, start, seconds, len(start))
 
     async def read_file(
-        self, unit: int, file: int, record: int, length: int, seconds: float
+        self, unit: int, file: int, record: int, sizes: Sequence[int], seconds: float
     ) -> list[int]:
-        """Read a file record, whose reply may misstate its own length."""
-        wanted = FileRecord(file, record, record_length=2 * length)
+        """Read a file record, whose reply may have one of `sizes` whatever it says."""
+        wanted = FileRecord(file, record, record_length=2)
+        self._record_sizes = sizes
         data = await self._ask(ReadFileRecordRequest([wanted], unit), b"", seconds)
         # After the byte count, the record length and the reference type.
-        words = data[3:]
+        words = data[3:] if self._rtu or len(data) % 2 else data[3:-1]
         if not words or len(words) % 2:
             raise BadReplyError(f"No file record: {data.hex(' ')}")
         return [word for (word,) in struct.iter_unpack(">H", words)]
@@ -129,11 +131,11 @@ class ExclusivePort(OwnPort[_Receiver], ModbusPort):
     def _make_receiver(self) -> _Receiver:
         return _Receiver(self._overhear)
 
-    def _overhear(self, heard: bytes, own: int | None = None) -> list[Unasked]:
-        """Report the replies in some bytes, all but one from the unit `own`."""
+    def _overhear(self, heard: bytes, own: Unasked | None = None) -> list[Unasked]:
+        """Report the replies in some bytes, but for our `own`."""
         replies, _ = replies_in(heard, rtu=self._rtu)
-        if own is not None and Unasked(own) in replies:
-            replies.remove(Unasked(own))
+        if own and own in replies:
+            replies.remove(own)
         for reply in replies:
             if self.on_unasked:
                 self.on_unasked(reply)
@@ -170,6 +172,7 @@ class ExclusivePort(OwnPort[_Receiver], ModbusPort):
         receiver = self._receiver
         # The acknowledgement of function 06h is the request itself.
         mirrored = isinstance(request, WriteSingleRegisterRequest)
+        own = Unasked(request.dev_id, request.count)
         heard = b""
 
         def look() -> bytes | None:
@@ -196,11 +199,13 @@ class ExclusivePort(OwnPort[_Receiver], ModbusPort):
             data = self._reply(request, heard, start, size)
         if data:
             if len(heard) > len(data) + (_RTU_FRAMING if self._rtu else _TCP_FRAMING):
-                self._overhear(heard, request.dev_id)
+                self._overhear(heard, own)
             return data
-        self._overhear(heard, request.dev_id)
+        self._overhear(heard, own)
         replies, garbled = replies_in(heard, rtu=self._rtu)
-        if garbled or Unasked(request.dev_id) in replies:
+        if garbled or any(
+            reply.address == request.dev_id and reply.size for reply in replies
+        ):
             raise BadReplyError(f"No valid reply in {heard[:80].hex(' ')}")
         if replies:
             raise ForeignReplyError(f"Only other units replied: {heard[:80].hex(' ')}")
@@ -215,16 +220,17 @@ class ExclusivePort(OwnPort[_Receiver], ModbusPort):
         """Return the reply's data if it is all there, or raise the refusal."""
         function = request.function_code
         if self._rtu:
-            found = _rtu_frames(request, heard, size)
+            found = _rtu_frames(request, heard, size, self._record_sizes)
         else:
             found = self._tcp_frames(request, heard)
+        trailing = 0 if self._rtu else _MOST_TRAILING
         fitting = {
-            pdu
+            pdu if size is None else pdu[: 1 + size]
             for pdu in found
             if (pdu[0] == function | _REFUSED and len(pdu) > 1)
             or (
                 pdu.startswith(bytes([function]) + start)
-                and size in (None, len(pdu) - 1)
+                and (size is None or 0 <= len(pdu) - 1 - size <= trailing)
             )
         }
         if not fitting:
@@ -237,7 +243,7 @@ class ExclusivePort(OwnPort[_Receiver], ModbusPort):
         return pdu[1:]
 
     def _tcp_frames(self, request: ModbusPDU, heard: bytes) -> Iterator[bytes]:
-        # A KW2M may answer every request as transaction 0.
+        # Some meters answer every request as transaction 0.
         for transaction in (request.transaction_id, 0):
             for at in _places(heard, transaction.to_bytes(2) + bytes(3)):
                 size, unit, _, pdu = self._framer.decode(heard[at:])
@@ -258,13 +264,15 @@ def _places(heard: bytes, mark: bytes) -> Iterator[int]:
         yield at
 
 
-def _rtu_frames(request: ModbusPDU, heard: bytes, size: int | None) -> Iterator[bytes]:
+def _rtu_frames(
+    request: ModbusPDU, heard: bytes, size: int | None, records: Sequence[int]
+) -> Iterator[bytes]:
     """Yield the PDUs from the request's unit and function that have a good CRC."""
     at = 0
     while (at := heard.find(request.dev_id, at)) >= 0:
         frame = heard[at:]
         at += 1
-        for length in _rtu_lengths(request, frame, size):
+        for length in _rtu_lengths(request, frame, size, records):
             if len(frame) >= length and FramerRTU.check_CRC(
                 frame[: length - 2], int.from_bytes(frame[length - 2 : length])
             ):
@@ -273,7 +281,9 @@ def _rtu_frames(request: ModbusPDU, heard: bytes, size: int | None) -> Iterator[
                 break
 
 
-def _rtu_lengths(request: ModbusPDU, frame: bytes, size: int | None) -> list[int]:
+def _rtu_lengths(
+    request: ModbusPDU, frame: bytes, size: int | None, records: Sequence[int]
+) -> list[int]:
     if len(frame) < _REFUSAL_SIZE:
         return []
     if frame[1] == request.function_code | _REFUSED:
@@ -283,6 +293,6 @@ def _rtu_lengths(request: ModbusPDU, frame: bytes, size: int | None) -> list[int
     if size is not None:
         return [size + 4]
     if isinstance(request, ReadFileRecordRequest):
-        return [*(record + 7 for record in _RECORD_SIZES), frame[2] + 5]
+        return [*(2 * words + 7 for words in records), frame[2] + 5]
     # Of unknown layout: whole once all that was heard has a good CRC.
     return [len(frame)]

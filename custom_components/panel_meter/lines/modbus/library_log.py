@@ -1,8 +1,7 @@
-"""The adapter to the warnings of tmodbus, the library behind the shared connection.
+"""The one use of the shared connection's private behaviour: tmodbus's warnings.
 
-The library warns of every stray byte, and reports them in no other way. This passes
-the first warning of each kind, and hands the bytes to the link's owner. If a release
-logs otherwise, or its warnings are turned off, only that is lost.
+Only they tell of replies that nobody asked for. Without them a second master would go
+unnoticed, and its replies would show as our meters' values.
 """
 
 import asyncio
@@ -16,23 +15,26 @@ _LOGGERS = [
     logging.getLogger(f"tmodbus.transport.async_{name}")
     for name in ("rtu", "tcp", "udp")
 ]
-# Seconds without a warning after which its fault counts as new.
-_OVER_AFTER = 3600.0
+# Seconds without a warning after which the next of its kind is logged again.
+_REPEAT_AFTER = 3600.0
 
 # A link's callbacks run in the context of the task that opened it.
 _OPENER: ContextVar[LibraryLog | None] = ContextVar("opener", default=None)
 
 
 class LibraryLog:
-    """What the library logs about one link."""
+    """Hears what the library discards on one link, and thins its warnings of that."""
 
     _open: ClassVar[set[LibraryLog]] = set()
 
-    def __init__(self, on_discarded: Callable[[bytes | None], None]) -> None:
-        """Report each discard, with its bytes where the library gives them."""
-        # Set while a request of ours is on the wire.
-        self.waiting = False
-        self.on_discarded = on_discarded
+    def __init__(
+        self,
+        on_discarded: Callable[[bytes | int], None],
+        has_neighbours: Callable[[], bool],
+    ) -> None:
+        """Report each discard's bytes, or their number if the library gives no more."""
+        self._on_discarded = on_discarded
+        self._has_neighbours = has_neighbours
         self._last_seen: dict[object, float] = {}
 
     def context(self) -> Context:
@@ -45,11 +47,6 @@ class LibraryLog:
         context.run(_OPENER.set, self)
         return context
 
-    @property
-    def is_calling(self) -> bool:
-        """Whether the running callback belongs to a link that this owner opened."""
-        return _OPENER.get() is self
-
     def close(self) -> None:
         """Leave the library's log as it was."""
         self._open.discard(self)
@@ -59,30 +56,31 @@ class LibraryLog:
 
     @classmethod
     def _filter(cls, record: logging.LogRecord) -> bool:
-        if record.levelno < logging.WARNING:
+        if record.levelno != logging.WARNING:
             return True
-        if (log := _OPENER.get()) in cls._open:
-            assert log
-            log.on_discarded(_bytes_in(record))
-        # A neighbour opened the link, so only the timing tells that the reply is ours.
-        elif not (log := next((log for log in cls._open if log.waiting), None)):
-            return True
-        if log.is_new(record):
-            return True
-        record.levelno, record.levelname = logging.DEBUG, "DEBUG"
-        return logging.getLogger(record.name).isEnabledFor(logging.DEBUG)
+        opener = _OPENER.get()
+        if opener and opener in cls._open:
+            opener._on_discarded(_discarded(record))  # noqa: SLF001
+            return opener._is_worth_logging(record)  # noqa: SLF001
+        # Another integration opened that link, and it may be one that we share.
+        for log in cls._open:
+            if log._has_neighbours():  # noqa: SLF001
+                log._on_discarded(_discarded(record))  # noqa: SLF001
+        return True
 
-    def is_new(self, record: logging.LogRecord) -> bool:
-        """Note a warning, and tell if it is the first of its kind for a while."""
+    def _is_worth_logging(self, record: logging.LogRecord) -> bool:
         now = asyncio.get_running_loop().time()
         last = self._last_seen.get(record.msg)
         self._last_seen[record.msg] = now
-        return last is None or now - last > _OVER_AFTER
+        debugging = logging.getLogger(record.name).isEnabledFor(logging.DEBUG)
+        return debugging or last is None or now - last > _REPEAT_AFTER
 
 
-def _bytes_in(record: logging.LogRecord) -> bytes | None:
-    for argument in record.args or ():
-        if isinstance(argument, str):
+def _discarded(record: logging.LogRecord) -> bytes | int:
+    match record.args:
+        case (*_, str(digits)):
             with suppress(ValueError):
-                return bytes.fromhex(argument)
-    return None
+                return bytes.fromhex(digits)
+        case (int(size), int()):
+            return size
+    return 0

@@ -1,9 +1,8 @@
 """Modbus on a connection that Home Assistant shares among integrations."""
 
 import asyncio
-from collections.abc import Callable, Collection, Coroutine, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Callable, Collection, Coroutine, Mapping, Sequence
+from contextlib import suppress
 import math
 import struct
 from typing import Any, override
@@ -21,40 +20,36 @@ from modbus_connection import (
 from ..cancelling import finish
 from ..errors import (
     BadReplyError,
+    DroppedError,
     EchoError,
     GatewayNoAnswerError,
     LineError,
-    LinkError,
     NoAnswerError,
 )
 from ..line import Line, Link, NetworkLink, SerialLink
-from ..transport.links import (
-    CONNECT_TIMEOUT,
-    RECONNECT_PAUSE,
-    causes,
-    dropped,
-    later_address,
-    link_error,
-)
-from .cut_replies import CutReplies
+from ..transport.links import causes, dropped, link_error
+from ..transport.port import Unasked
 from .library_log import LibraryLog
-from .library_traffic import overhearing
 from .port import ModbusPort, read_function, refusal
-from .shared_call import ends_within, start, stop, take_turn
 from .shared_units import ModbusParams, SharedUnits, UnitProvider
 from .unasked import replies_in
 
 _ECHO_BLAMED_FOR = 15.0
-# Another integration may hold the line for its own timeout, which is 10 s by default.
-LONGEST_QUEUE = 12.0
-# Seconds for which a wait in the queue shows that someone else uses the link. Home
-# Assistant does not list another integration's config flow.
-_QUEUE_REMEMBERED = 60.0
+# Seconds for a neighbour's request and then ours to time out, at the library's default
+# of 10. The library itself would go on asking a busy meter for a minute.
+LONGEST_WAIT = 22.0
+# Seconds for which the neighbours are kept off the wire after a failed exchange. The
+# library takes 0.5 s to drop a link that is in use, and a serial port closes slowly.
+_TIME_TO_REPLACE = 0.8
+# Seconds between looks at whether the link has opened, which the library does not tell.
+_CONNECTING_STEP = 0.02
+# Seconds by which a wait may overrun before the event loop counts as having stalled.
+_STALL = 0.05
 # Seconds by which the connection's timeout must exceed ours, so that ours ends first.
 _TIMEOUT_MARGIN = 0.2
 # What Home Assistant gives RTU over TCP. Any other speed would clash with it.
 _SOCKET_BAUDRATE = 115200
-_MOST_HEARD = 1024
+_SHORTEST_RTU_READ = 7
 
 type _Call[T] = Callable[[ModbusUnit], Coroutine[Any, Any, T]]
 
@@ -80,38 +75,33 @@ def modbus_params(link: Link, *, rtu: bool) -> ModbusParams:
 
 
 class SharedPort(ModbusPort):
-    """Times its own requests, and leaves the neighbours' settings as they are."""
+    """Never lowers the connection's timeout, which is also the neighbours'.
+
+    Alone, it times its own requests. Beside a neighbour it cannot know when one leaves
+    the queue, so there the connection's timeout applies.
+    """
 
     def __init__(
-        self,
-        link: Link,
-        line: Line,
-        provider: UnitProvider,
-        *,
-        rtu: bool,
+        self, link: Link, line: Line, provider: UnitProvider, *, rtu: bool
     ) -> None:
         """Take units later."""
-        # On RTU the library keeps whole replies behind half a frame, for any length of
-        # time. On TCP, which has no CRC, it fills half a frame with another's bytes.
-        self.keeps_leftovers = not (isinstance(link, NetworkLink) and link.udp)
-        self.splices = self.keeps_leftovers and not rtu
+        # On RTU the library keeps whole replies behind half a frame. On TCP, which has
+        # no CRC, it fills half a frame with the late reply of a meter that seemed dead.
+        if not (isinstance(link, NetworkLink) and link.udp):
+            self.replaced_after = 2 if rtu else 8
         self._link = link
         self._line = line
         self._rtu = rtu
         self._units = SharedUnits(
-            modbus_params(link, rtu=rtu), provider, line, self._lost
+            modbus_params(link, rtu=rtu), provider, self._neighbours, self._lost
         )
-        self._log = LibraryLog(self._discarded)
-        self._garbled = False
-        # Whether we opened the link, without which its bytes cannot be told as its own.
+        self._log = LibraryLog(self._discarded, lambda: self.has_neighbours)
+        self._echo_heard_at = -math.inf
+        # Whether the link has been open during the current request.
         self._opened = False
-        # The scans that listen, and the bytes that they have not yet been told of.
-        self._listeners = 0
-        self._heard = b""
-        self._cuts = CutReplies()
-        self._echo_heard_at = self._queued_at = self._stalled_at = -math.inf
-        # Calls that end by themselves, though nobody may be waiting for them.
-        self._abandoned: set[asyncio.Task[None]] = set()
+        self._asked_at = 0.0
+        # The neighbours whose timeout was too short for us, while ours stands.
+        self._hasty: Mapping[int, str] | None = None
 
     @property
     @override
@@ -121,48 +111,14 @@ class SharedPort(ModbusPort):
     @property
     @override
     def has_neighbours(self) -> bool:
-        return _now() - self._queued_at < _QUEUE_REMEMBERED or bool(
-            self._line.neighbours()
-        )
-
-    @property
-    @override
-    def neighbours_stalled(self) -> bool:
-        return _now() - self._stalled_at < _QUEUE_REMEMBERED
+        return bool(self._neighbours())
 
     @override
-    @contextmanager
-    def listening(self) -> Iterator[bool]:
-        # The library warns of a late Modbus TCP reply.
-        if not self._rtu:
-            yield True
-            return
-        with overhearing(self._hear) as allowed:
-            self._listeners += allowed
-            try:
-                yield allowed and (self._opened or not self.connected)
-            finally:
-                self._listeners -= allowed
-
-    @override
-    async def connect(self, address: int) -> None:
-        try:
-            await self._open(address)
-        except LinkError as err:
-            link, named = self._link, modbus_params(self._link, rtu=self._rtu)
-            if not isinstance(link, NetworkLink) or (
-                err.reason != LinkError.default_reason and self._units.params == named
-            ):
-                raise
-            # The library waits on a name's first address, and never tries the others.
-            host = await later_address(link) or link.host
-            params = modbus_params(replace(link, host=host), rtu=self._rtu)
-            if params == self._units.params or self._line.neighbours():
-                raise
-            await self.release_except(())
-            self._units.params = params
-            await asyncio.sleep(RECONNECT_PAUSE)
-            await self._open(address)
+    async def connect(self, address: int, pause: float) -> None:
+        """Leave the connecting to the request, as the library does."""
+        await self._units.get(address)
+        self._units.withdraw("connect_delay")
+        self._units.require(address, "connect_delay", pause)
 
     @override
     async def read(
@@ -176,9 +132,9 @@ class SharedPort(ModbusPort):
             return held.read_holding_registers(address, count)
 
         sent = struct.pack(">BHH", function, address, count)
-        words = await self._ask(unit, call, seconds, sent, count)
-        self._cuts.answered(unit, count)
-        return words
+        asking = self._ask(unit, call, seconds, sent)
+        # Cancelled, it would leave its reply to a neighbour that reads the same unit.
+        return await (finish(asking) if self.has_neighbours else asking)
 
     @override
     async def write(
@@ -214,183 +170,125 @@ class SharedPort(ModbusPort):
     async def disconnect(self) -> None:
         """Drop the link. Every integration's next request opens it again."""
         if unit := self._units.any:
-            if unit.connected:
-                await self._queue_up(unit, LONGEST_QUEUE)
             # Stopped halfway, the library would forget the port and leave it open.
             with suppress(ModbusError):
                 await finish(unit.disconnect())
 
-    @override
     async def release_except(self, addresses: Collection[int]) -> None:
+        """Let go of the units at all other addresses."""
         await finish(self._units.release_except(addresses))
 
     @override
     async def close(self) -> None:
         """Withdraw what was asked of the connection, and let go of it."""
-        await asyncio.gather(*self._abandoned, return_exceptions=True)
         await self._units.release_except(())
         self._log.close()
 
-    async def _open(self, address: int) -> None:
-        unit = await self._units.get(address)
-        self._opened = not unit.connected
-        self.connection += 1
-        turn = await self._queue_up(unit, CONNECT_TIMEOUT)
-        if turn.done() and (error := turn.exception()):
-            raise link_error(self._link, error) from error
-        if not turn.done() and not unit.connected:
-            raise LinkError("Timed out connecting")
-
-    async def _queue_up(self, unit: ModbusUnit, seconds: float) -> asyncio.Task[None]:
-        """Wait for a turn on the link, for a limited time."""
-        turn = start(take_turn(unit), self._log.context())
-        self._abandon(turn)
-        try:
-            await ends_within(turn, seconds)
-        finally:
-            # Not while connecting, or asyncio would log the attempt's failure.
-            if unit.connected:
-                turn.cancel()
-        return turn
-
-    def _abandon(self, task: asyncio.Task[None]) -> None:
-        self._abandoned.add(task)
-        task.add_done_callback(self._abandoned.discard)
-
     async def _ask[T](
-        self,
-        address: int,
-        call: _Call[T],
-        seconds: float,
-        sent: bytes = b"",
-        count: int = 0,
+        self, address: int, call: _Call[T], seconds: float, sent: bytes = b""
     ) -> T:
-        unit = await self._units.get(address)
+        unit, neighbours = await self._units.get(address), self._neighbours()
+        # Without those neighbours, our timeout could be below the default.
+        if self._hasty not in (None, neighbours):
+            self._hasty = None
+            self._units.withdraw("timeout")
         # The scheduler keeps the gap among our own requests.
         scheduler = self._line.scheduler
-        if spacing := max(scheduler.timing.gap, scheduler.hold_offs.get(address, 0)):
-            spacing = spacing if self.has_neighbours else 0
-        self._units.space(address, spacing)
-        seconds += spacing
-        turn = start(take_turn(unit), self._log.context())
-        request = start(call(unit), self._log.context())
+        gap = max(scheduler.timing.gap, scheduler.hold_offs.get(address, 0))
+        self._units.require(address, "spacing", gap if neighbours else 0)
+
+        async def ask() -> T:
+            try:
+                return await call(unit)
+            except ModbusExceptionError:
+                raise
+            except ModbusError:
+                # Here and not later, since a neighbour's request is next in the loop.
+                if neighbours and self.replaced_after:
+                    self._units.require(address, "spacing", _TIME_TO_REPLACE)
+                raise
+
+        self._opened, self._asked_at = unit.connected, _now()
+        request = asyncio.Task(
+            ask(),
+            loop=asyncio.get_running_loop(),
+            name="panel_meter call on the shared connection",
+            context=self._log.context(),
+            eager_start=True,
+        )
         try:
-            await self._await_turn(turn, unit)
-        except BaseException:
-            await stop(turn, request)
-            raise
-        self.sent_at = _now()
-        due = self.sent_at + seconds
-        self._garbled, self._log.waiting, self._heard = False, True, b""
-        try:
-            ended = await ends_within(request, seconds)
-        except asyncio.CancelledError:
-            # Or a neighbour's request would be sent into our reply.
-            self._abandon(asyncio.create_task(_see_out(request, due)))
-            raise
+            await self._await_reply(request, LONGEST_WAIT if neighbours else seconds)
         finally:
-            self._log.waiting = False
-            if self._heard:
-                self._report(self._heard, own=address if request.done() else None)
-        if not ended:
-            cut = self._cuts.missed(address, count, self._stalled_at)
-            if cut and self.keeps_leftovers and self.has_neighbours:
-                await finish(_drop_link_under(request, unit))
-            await stop(request)
-            raise self._blame(self._silence(seconds))
-        try:
+            if request.cancel():
+                await asyncio.wait([request])
+            error = None if request.cancelled() else request.exception()
+        if request.cancelled() and neighbours:
+            raise DroppedError("The line is held, or the meter is busy", "line_held")
+        if request.cancelled():
+            raise self._blame(NoAnswerError(f"No reply within {seconds:.2g} s"))
+        if error is None:
             return request.result()
-        except ModbusExceptionError as err:
-            raise refusal(err.exception_code) from err
-        except TimeoutError as err:
-            # Only a timeout that ended before ours shows that the link's is shorter.
-            if _now() < due:
-                self._units.raise_timeout(address, seconds + _TIMEOUT_MARGIN)
-            raise self._blame(self._silence(seconds)) from err
+        raise await self._failure(error, address, seconds, sent) from error
+
+    async def _await_reply(self, request: asyncio.Task[Any], seconds: float) -> None:
+        """Wait, counting neither the connecting nor a stall of the event loop."""
+        while not (self._opened or request.done()):
+            await asyncio.wait([request], timeout=_CONNECTING_STEP)
+            self._opened |= self.connected
+        self.sent_at = _now()
+        while seconds and not request.done():
+            due = _now() + seconds
+            await asyncio.wait([request], timeout=seconds)
+            seconds = min(overrun, seconds) if (overrun := _now() - due) > _STALL else 0
+
+    async def _failure(
+        self, error: BaseException, address: int, seconds: float, sent: bytes
+    ) -> LineError:
+        if isinstance(error, ModbusExceptionError):
+            return refusal(error.exception_code)
+        if not self._opened:
+            return link_error(self._link, error)
+        if isinstance(error, TimeoutError):
+            if _now() - self._asked_at < seconds:
+                self._hasty = self._neighbours()
+                self._units.require(address, "timeout", seconds + _TIMEOUT_MARGIN)
+            return self._blame(NoAnswerError("No reply within the link's timeout"))
         # The libraries let some of the port's own errors through as they are.
-        except Exception as err:
-            raise self._blame(self._failure(err, sent)) from err
-
-    async def _await_turn(self, turn: asyncio.Task[None], unit: ModbusUnit) -> None:
-        if not turn.done():
-            began = _now()
-            served = await ends_within(turn, LONGEST_QUEUE)
-            if (waited := _now() - began) > self._line.scheduler.timing.timeout:
-                self._stalled_at = _now()
-            # A shorter wait may be the spacing that we asked for ourselves.
-            if waited > 2 * self._units.spacing:
-                self._queued_at = _now()
-            if not served and unit.connected:
-                raise LinkError("Another integration is holding the line", "line_held")
-            if not served:
-                raise LinkError("Timed out connecting")
-        if error := turn.exception():
-            raise link_error(self._link, error) from error
-
-    def _lost(self) -> None:
-        # A neighbour may be the one to connect again.
-        self.connection += 1
-
-    def _hear(self, data: bytes) -> None:
-        if self._log.is_calling:
-            self._heard = (self._heard + data)[-_MOST_HEARD:]
-            if not self._log.waiting and replies_in(self._heard, rtu=True)[0]:
-                self._report(self._heard)
-
-    def _discarded(self, heard: bytes | None) -> None:
-        if not heard:
-            self._garbled = True
-        elif not self._listeners:
-            self._report(heard)
-
-    def _report(self, heard: bytes, own: int | None = None) -> None:
-        """Report the replies in some bytes, all but one from the unit `own`."""
-        replies, garbled = replies_in(heard, rtu=self._rtu)
-        self._heard = b""
-        self._garbled |= garbled
-        if answers := [reply for reply in replies if reply.address == own]:
-            replies.remove(answers[0])
-        for reply in replies:
-            if self.on_unasked:
-                self.on_unasked(reply)
-
-    def _silence(self, seconds: float) -> LineError:
-        if self._garbled:
-            return BadReplyError(f"No valid reply within {seconds:.2g} s")
-        return NoAnswerError(f"No reply within {seconds:.2g} s")
-
-    def _failure(self, error: Exception, sent: bytes) -> LineError:
         if isinstance(error, ModbusConnectionError | OSError):
+            # A link that ends during its connect delay goes on counting as open.
+            await self.disconnect()
             return dropped(self._link, "The link closed before the reply came")
         for cause in causes(error):
-            if sent and _is_echo(getattr(cause, "response_bytes", b""), sent):
+            heard: bytes = getattr(cause, "response_bytes", b"")
+            if sent and _is_echo(heard, sent):
                 self._echo_heard_at = _now()
-        return BadReplyError(str(error))
+            elif heard[:2] == sent[:1] + bytes([(len(heard) - 2) % 256]):
+                self._report(Unasked(address, heard[1] // 2))
+        return self._blame(BadReplyError(str(error)))
+
+    def _neighbours(self) -> Mapping[int, str]:
+        return self._line.neighbours()
+
+    def _lost(self) -> None:
+        self._opened = True
+        if self.on_lost:
+            self.on_lost()
+
+    def _discarded(self, heard: bytes | int) -> None:
+        if isinstance(heard, bytes):
+            for reply in replies_in(heard, rtu=self._rtu)[0]:
+                self._report(reply)
+        elif self._rtu and heard >= _SHORTEST_RTU_READ:
+            self._report(Unasked(None))
+
+    def _report(self, reply: Unasked) -> None:
+        if self.on_unasked:
+            self.on_unasked(reply)
 
     def _blame(self, failure: LineError) -> LineError:
         # An echo puts the replies out of step, which spoils the next ones too.
-        spoiled = isinstance(failure, NoAnswerError | BadReplyError)
-        blamed = spoiled and _now() - self._echo_heard_at < _ECHO_BLAMED_FOR
+        blamed = _now() - self._echo_heard_at < _ECHO_BLAMED_FOR
         return EchoError(str(failure)) if blamed else failure
-
-
-async def _see_out(request: asyncio.Task[Any], due: float) -> None:
-    try:
-        await ends_within(request, due - _now())
-    finally:
-        await stop(request)
-
-
-async def _drop_link_under(request: asyncio.Task[Any], unit: ModbusUnit) -> None:
-    """Disconnect before a neighbour's reply can get stuck behind half of ours."""
-    dropping = asyncio.create_task(unit.disconnect())
-    # The request keeps the neighbours waiting until the link is given up.
-    while unit.connected and not dropping.done():
-        await asyncio.wait([dropping], timeout=RECONNECT_PAUSE)
-    await stop(request)
-    with suppress(ModbusError):
-        await dropping
-    await asyncio.sleep(RECONNECT_PAUSE)
 
 
 def _now() -> float:

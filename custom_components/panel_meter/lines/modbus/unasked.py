@@ -48,5 +48,5 @@ def _reply(body: bytes) -> Unasked | None:
         return Unasked(unit, absent=first in GATEWAY_CODES)
     # An even byte count also rules out the echo of a request.
     if function in _READS and first == len(body) - 3 and not first % 2:
-        return Unasked(unit)
+        return Unasked(unit, first // 2)
     return None

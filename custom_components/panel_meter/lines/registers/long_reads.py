@@ -66,9 +66,6 @@ class LongReads:
             # of the same length are repeated, and polls have many of the shortest.
             roomy = min(failed.size, self._proven.length) > 2 * _SHORT
             await self._ask_for_little(failed.address, 2 * _SHORT if roomy else _SHORT)
-        elif count > self._proven.length and self._line.neighbours():
-            # Half a reply would harm them. This lets the port tell it from a death.
-            await self._ask_for_little(address)
         try:
             words = await self._read(address, count)
         except EchoError:

@@ -1,13 +1,14 @@
 """Which requests read a set of values in the least time on the wire."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 import math
 from typing import NamedTuple
 
 from ..line import INPUT_REGISTERS, Layout, Span
 
-# An even number, so as not to cut a value of two registers.
-_EXTRA_REGISTERS = 2
+# Even numbers, so as not to cut a value of two registers.
+_EXTRA_REGISTERS = (2, 4, 6)
 
 
 class Block(NamedTuple):
@@ -24,16 +25,16 @@ def block(spans: tuple[Span, ...]) -> Block:
     return Block(first, max(span.address + span.size for span in spans) - first, spans)
 
 
-def wider(span: Span, layout: Layout) -> Span | None:
-    """Return a read that covers a span, and whose reply has another length."""
-    size = span.size + _EXTRA_REGISTERS
-    for start in (span.address, span.address - _EXTRA_REGISTERS):
-        if size <= layout.limit and any(
-            start in readable and start + size - 1 in readable
-            for readable in layout.readable
-        ):
-            return Span(start, size)
-    return None
+def wider(span: Span, layout: Layout) -> Iterator[Span]:
+    """Yield the reads that cover a span, and whose replies have other lengths."""
+    for extra in _EXTRA_REGISTERS:
+        size = span.size + extra
+        for start in (span.address, span.address - extra):
+            if size <= layout.limit and any(
+                start in readable and start + size - 1 in readable
+                for readable in layout.readable
+            ):
+                yield Span(start, size)
 
 
 @lru_cache(maxsize=256)

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 
 from ..errors import BadReplyError, LineError, NoAnswerError
@@ -94,8 +95,7 @@ async def scan(
         return found
     # The requests of an earlier, hurried scan may still be in the queue.
     linger = LEAST_PATIENCE * len(addresses) if patient else 0
-    with line.listening() as hears_late:
-        hurried = hears_late and not patient
+    with nullcontext() if patient else line.hearing_late_replies() as hurried:
         patience = min(_HASTE * patience, timeout) if hurried else timeout
         sweep = _Sweep(line, patience, timeout, ours)
         found = await sweep.run(addresses, progress, linger=linger)
@@ -201,8 +201,12 @@ class _Sweep:
         expect_any_device(self._line, address)
         station = self._line.station(address)
         outcome, seconds = await station.probe(patience)
-        # If we were held up ourselves, the reply may have come in time and lain unread.
-        if outcome is Outcome.SILENT and seconds > 2 * patience:
+        if outcome is Outcome.SILENT and self._line.has_neighbours:
+            # The connection's own timeout applied, which may outwait any gateway.
+            if seconds > MOST["absent_time"]:
+                self._timings_left, self._timed = 0, True
+        elif outcome is Outcome.SILENT and seconds > 2 * patience:
+            # We were held up ourselves, so a reply may have lain unread.
             outcome, seconds = await station.probe(patience)
         if outcome not in _REPLIES:
             self._replies_due = self._now() + self._timeout - seconds

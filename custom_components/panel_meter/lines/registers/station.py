@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 import asyncio
-from collections.abc import Awaitable, Callable, Collection
-from contextlib import suppress
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,9 +15,18 @@ from ..errors import (
     IllegalValueError,
     NoAnswerError,
 )
-from ..line import BaseLine, Layout, Link, RegisterStation, Span, Timing
-from ..scheduling.exchanges import Exchanges, Outcome
-from ..scheduling.late_replies import Strays
+from ..line import (
+    INPUT_REGISTERS,
+    BaseLine,
+    Layout,
+    Link,
+    NetworkLink,
+    RegisterStation,
+    Span,
+)
+from ..scheduling.exchanges import Exchanges, Outcome, Purpose
+from ..scheduling.late_replies import Request, Strays
+from ..timing import Timing
 from ..transport.keeper import LinkKeeper
 from ..transport.links import character_time
 from ..transport.port import Port, Unasked
@@ -29,6 +38,11 @@ from .unasked import UnaskedReplies
 ABSENT_MARGIN = 0.25
 # Seconds for which a refused register is not asked for again.
 REFUSALS_KEPT = 900.0
+# A reply follows that of a second master within so many of our slowest exchanges.
+_FOLLOWS_WITHIN = 1.2
+_LONGEST_LISTEN = 0.3
+_MOST_SURPRISES = 3
+_AMBIGUOUS = "The reply cannot be told from a second master's"
 _PLANS_KEPT = 16
 _USUAL_TURNAROUND = 0.02
 
@@ -43,19 +57,18 @@ class Probe(NamedTuple):
 class RegisterLine[S: PlannedStation](BaseLine[S]):
     """Stations that take turns on one port or socket."""
 
-    # Whether the link carries the meters' own frames, so that no gateway converts them.
-    transparent = True
-
-    def __init__(self, link: Link, timing: Timing, port: Port) -> None:
-        """Connect later."""
+    def __init__(
+        self, link: Link, timing: Timing, port: Port, *, transparent: bool
+    ) -> None:
+        """Connect later. A `transparent` link carries the meters' own frames."""
         super().__init__(timing)
         self.link = link
-        self.listening = port.listening
+        # Whether a gateway could pass us the replies to its other clients.
+        self.may_broadcast = transparent and isinstance(link, NetworkLink)
         self.proven = Proven()
         self.unasked = UnaskedReplies(self)
-        self._port = port
-        self._strays = Strays(self.unasked.is_contested)
-        self._keeper = LinkKeeper(self, port, self._strays)
+        self.keeper = LinkKeeper(self, port)
+        self._strays = Strays()
         self._carrying = False
         self._overheard: list[Unasked] = []
         port.on_unasked = self._heard_unasked
@@ -67,57 +80,54 @@ class RegisterLine[S: PlannedStation](BaseLine[S]):
         return max(self.timing.timeout, gateway and gateway + ABSENT_MARGIN)
 
     @property
-    def connection(self) -> int:
-        """A number that changes with each new connection."""
-        return self._port.connection
-
-    @property
     def has_neighbours(self) -> bool:
         """Whether another integration uses the same link."""
-        return self._port.has_neighbours
+        return self.keeper.port.has_neighbours
 
     def read_timeout(self, address: int) -> float:
         """Return `timeout`, or less, for a read that has the wire."""
         # A neighbour's request would be sent into a reply that we gave up too soon.
         if not self.quirks.get("absent_time") and not self.has_neighbours:
-            return self.scheduler.timeout(
-                address, self.timeout, transparent=self.transparent
-            )
+            return self.scheduler.timeout(address, self.timeout)
         return self.timeout
 
     @property
     def seconds_on_wire(self) -> float:
         """The time since the latest request was sent."""
-        return asyncio.get_running_loop().time() - self._port.sent_at
+        return asyncio.get_running_loop().time() - self.keeper.port.sent_at
 
     def exchanges(self, address: int) -> Exchanges:
         """Return the means for a new station to send its requests."""
         carry = partial(self._carry, address)
         return Exchanges(address, self.scheduler, self._strays, carry)
 
-    async def release_except(self, addresses: Collection[int]) -> None:
-        """Give up the holds on a shared connection that a scan has left."""
-        await self._port.release_except(addresses)
+    def hearing_late_replies(self) -> AbstractContextManager[bool]:
+        """Pass late replies to `unasked` meanwhile. Gives False if it cannot."""
+        return nullcontext(enter_result=True)
 
     async def _carry(
-        self, address: int, send: Callable[[], Awaitable[Any]], harmless: bool
+        self,
+        address: int,
+        request: Request,
+        send: Callable[[], Awaitable[Any]],
+        purpose: Purpose,
     ) -> Any:
         self._carrying = True
         try:
-            return await self._keeper.send(address, send, probe=harmless)
+            return await self.keeper.send(address, send, purpose)
         except GatewayNoAnswerError:
             self.quirks.learn("absent_time", self.seconds_on_wire)
             raise
         except NoAnswerError, BadReplyError, asyncio.CancelledError:
-            self.unasked.owe(address, self._port.sent_at)
+            self.unasked.owe(address, request.shape, self.keeper.port.sent_at)
             raise
         finally:
+            self.scheduler.sent_at = self.keeper.port.sent_at
             self._carrying = False
             while self._overheard:
                 self.unasked.take(self._overheard.pop())
 
     def _heard_unasked(self, reply: Unasked) -> None:
-        self._keeper.heard_late(reply.address)
         # If the exchange under way fails, that may be what explains this reply.
         if self._carrying:
             self._overheard.append(reply)
@@ -127,7 +137,7 @@ class RegisterLine[S: PlannedStation](BaseLine[S]):
     async def _close_link(self) -> None:
         for station in self._stations.values():
             station.exchanges.close()
-        await self._keeper.close()
+        await self.keeper.close()
         self.unasked.second_master.end()
 
 
@@ -144,7 +154,7 @@ class PlannedStation(RegisterStation):
         self.address = address
         self.exchanges = line.exchanges(address)
         self._owner = line
-        self._long_reads = LongReads(line, line.proven, self._read)
+        self._long_reads = LongReads(line, line.proven, self._read_unmistakably)
         self._overhead, self._word = overhead, word
         self._plans: dict[frozenset[Span], tuple[Layout, tuple[Block, ...]]] = {}
         self._layout = Layout(0, ())
@@ -155,7 +165,7 @@ class PlannedStation(RegisterStation):
     @property
     def connection(self) -> int:
         """A number that changes with each new connection."""
-        return self._owner.connection
+        return self._owner.keeper.connection(self.address)
 
     @property
     def overloaded(self) -> bool:
@@ -192,10 +202,20 @@ class PlannedStation(RegisterStation):
 
     async def gather(self, spans: frozenset[Span], layout: Layout) -> dict[int, int]:
         """Read the spans that the meter has, and return words by address."""
-        words: dict[int, int] = {}
-        for planned in self.plan(spans, layout):
-            await self._read_block(planned, words)
-        return words
+        line = self._owner
+        for _ in range(_MOST_SURPRISES):
+            before = line.unasked.surprises(self.address)
+            words: dict[int, int] = {}
+            for planned in self.plan(spans, layout):
+                await self._read_block(planned, words)
+            if line.may_broadcast:
+                # Had a second master's reply passed for ours, ours would come now.
+                # The wire serves the other meters meanwhile.
+                slowest = line.scheduler.stats(self.address).slowest
+                await asyncio.sleep(min(_FOLLOWS_WITHIN * slowest, _LONGEST_LISTEN))
+            if line.unasked.surprises(self.address) == before:
+                return words
+        raise BadReplyError(_AMBIGUOUS)
 
     def plan(self, spans: frozenset[Span], layout: Layout) -> tuple[Block, ...]:
         """Return the requests for these spans, less what the meter has refused."""
@@ -229,15 +249,48 @@ class PlannedStation(RegisterStation):
             for _, blocks in self._plans.values()
         ]
 
-    async def _read_wider(self, address: int, count: int) -> list[int] | None:
+    def _is_theirs(self, count: int) -> bool:
+        return self._owner.unasked.is_theirs(self.address, count)
+
+    async def _read_unmistakably(self, address: int, count: int) -> list[int]:
+        """Read by a request of a length that no second master is known to use.
+
+        A reply does not say which registers it holds, so only its length can tell.
+        """
+        if not self._is_theirs(count):
+            words = await self._read(address, count)
+            if not self._is_theirs(count):
+                return words
+        # Outside a plan, the meter itself must show which reads it allows.
+        first = address - address % INPUT_REGISTERS
+        anywhere = (range(first, first + INPUT_REGISTERS),)
+        for layout in (self._layout, Layout(self._layout.limit or 125, anywhere)):
+            if other := await self._read_wider(address, count, layout):
+                return other
+        # At a multiple of four, so that no value of two or four registers is cut.
+        if low := count // 8 * 4:
+            words = await self._read_unmistakably(address, low)
+            return words + await self._read_unmistakably(address + low, count - low)
+        # A refusal holds no value, and tells of a register that the meter lacks.
+        await self._read(address, count)
+        raise BadReplyError(_AMBIGUOUS)
+
+    async def _read_wider(
+        self, address: int, count: int, layout: Layout | None = None
+    ) -> list[int] | None:
         """Read registers by a request of another length, if the meter allows one."""
-        if span := wider(Span(address, count), self._layout):
-            with suppress(IllegalAddressError, IllegalValueError):
-                return (await self._read(*span))[address - span.address :][:count]
+        for span in wider(Span(address, count), layout or self._layout):
+            if not self._is_theirs(span.size):
+                with suppress(IllegalAddressError, IllegalValueError):
+                    return (await self._read(*span))[address - span.address :][:count]
         return None
 
     async def _read_block(self, planned: Block, words: dict[int, int]) -> bool:
         """Read a block, or else what the meter has of it. Tell if it came whole."""
+        spans, half = planned.spans, len(planned.spans) // 2
+        if half and self._is_theirs(planned.size):
+            low = await self._read_block(block(spans[:half]), words)
+            return await self._read_block(block(spans[half:]), words) and low
         try:
             read = await self.read(planned.address, planned.size)
         except IllegalAddressError, IllegalValueError:
@@ -245,8 +298,7 @@ class PlannedStation(RegisterStation):
         else:
             words.update(enumerate(read, planned.address))
             return True
-        spans = planned.spans
-        if half := len(spans) // 2:
+        if half:
             low = await self._read_block(block(spans[:half]), words)
             high = await self._read_block(block(spans[half:]), words)
             if low and high:

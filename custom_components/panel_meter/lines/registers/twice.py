@@ -48,7 +48,7 @@ class TwiceReader:
 
     async def _agree(self, planned: Block, words: dict[int, int]) -> None:
         exact = Span(planned.address, planned.size)
-        lengths = cycle((wider(exact, self._layout) or exact, exact))
+        lengths = cycle((next(wider(exact, self._layout), exact), exact))
         for span in islice(lengths, _MOST_REREADS):
             try:
                 again = await self._words(span)

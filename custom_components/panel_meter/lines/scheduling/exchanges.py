@@ -20,17 +20,22 @@ from ..errors import (
 from .late_replies import LateReplies, Request, Strays
 from .scheduler import Scheduler
 
-# A meter that missed this many replies in a row is not asked twice.
-HOPELESS = 3
 # After so many replies that all differ, the wire is held until none can be a stray.
 _MOST_COMPARED = 5
-# Further attempts at a request whose replies a second master's keep spoiling.
-_CONTESTED_TRIES = 6
 _UNANSWERED = (NoAnswerError, BadReplyError, DroppedError)
 
 type _Send[T] = Callable[[], Awaitable[T]]
-# Sends a request on the line's link. The flag says that silence would be harmless.
-type _Carry = Callable[[_Send[Any], bool], Awaitable[Any]]
+type _Carry = Callable[[Request, _Send[Any], Purpose], Awaitable[Any]]
+
+
+class Purpose(Enum):
+    """What the link must know of a request."""
+
+    # Its silence says nothing against the link.
+    PROBE = auto()
+    READ = auto()
+    # It must not be sent again unasked.
+    WRITE = auto()
 
 
 class Outcome(Enum):
@@ -45,7 +50,7 @@ class Outcome(Enum):
 
 class _Heard[T](NamedTuple):
     reply: T
-    # Whether another meter's, or master's, reply would have looked the same.
+    # Whether another meter's late reply would have looked the same.
     suspect: bool
 
 
@@ -82,12 +87,12 @@ class Exchanges:
         """
 
         async def read() -> T:
-            return cast("T", await self._carry(send, False))
+            return cast("T", await self._carry(request, send, Purpose.READ))
 
         async def write() -> T:
             # What was read before a write is no answer to a read after it.
             self._late.outdate()
-            return await read()
+            return cast("T", await self._carry(request, send, Purpose.WRITE))
 
         async def once_clear() -> T:
             # With the wire held, so that no further reply can go astray meanwhile.
@@ -98,9 +103,7 @@ class Exchanges:
             return (await self._answer(request, write, repeatable, writes=True)).reply
         replies: list[T] = []
         while len(replies) < _MOST_COMPARED:
-            if len(replies) == 2 and (doubt := self._strays.seconds_mistrusted):
-                await asyncio.sleep(doubt)
-            if len(replies) == 2 and self._strays.trusts_other_lengths(self.address):
+            if len(replies) == 2:
                 if otherwise and (other := await otherwise()) is not None:
                     return other
             elif len(replies) > 1:
@@ -121,7 +124,8 @@ class Exchanges:
 
         Unless it is `harmless`, it does count against the link.
         """
-        carry = partial(self._carry, send, harmless)
+        purpose = Purpose.PROBE if harmless else Purpose.READ
+        carry = partial(self._carry, request, send, purpose)
         try:
             with suppress(RefusedError):
                 try:
@@ -152,17 +156,10 @@ class Exchanges:
         writes: bool = False,
     ) -> _Heard[T]:
         async def with_retry(*, again: bool) -> _Heard[T]:
-            # A second master's reply in place of ours says nothing against the meter.
-            if repeatable and self._strays.contested(self.address):
-                for _ in range(_CONTESTED_TRIES):
-                    with suppress(BadReplyError):
-                        return await self._attempt(request, send, again=again)
-                    again = True
             try:
                 return await self._attempt(request, send, again=again)
             except _UNANSWERED:
-                misses = self._scheduler.stats(self.address).misses
-                hopeless = misses >= HOPELESS or self._scheduler.is_silent(self.address)
+                hopeless = not self._scheduler.is_worth_a_retry(self.address)
                 if not repeatable or (hopeless and not writes):
                     raise
             return await self._attempt(request, send, again=True)
@@ -230,8 +227,6 @@ class Exchanges:
             timed_out = type(err) is NoAnswerError
             overdue(repeatable=True, waited=timing.timeout if timed_out else 0.0)
             raise
-        # The link may have come under suspicion only as this request was sent.
-        suspect = suspect or self._strays.mistrusted_until > began
         if was_overdue:
             # This may have been the earlier reply, with its own still to come.
             overdue(repeatable=False)
@@ -239,4 +234,4 @@ class Exchanges:
             # Likewise, but nothing says that its own will be late.
             until = loop.time() + timing.timeout
             self._late.add(request, until, repeatable=True, overdue=False)
-        return _Heard(reply, suspect or self._strays.contested(self.address))
+        return _Heard(reply, suspect)

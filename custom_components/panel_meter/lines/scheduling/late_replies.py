@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -104,32 +104,17 @@ class Strays:
     it is serving.
     """
 
-    def __init__(self, contested: Callable[[int], bool]) -> None:
-        """Start with none. `contested` tells if a second master reads an address."""
-        self.contested = contested
-        self.mistrusted_until = 0.0
+    def __init__(self) -> None:
+        """Start with none."""
         self._until: defaultdict[_Signature, dict[int, float]] = defaultdict(dict)
 
     def add(self, address: int, request: Request, until: float) -> None:
         """Expect a station's late reply until a time on the loop's clock."""
         self._until[request.signature][address] = until
 
-    def mistrust(self, until: float) -> None:
-        """Expect that any reply may be an earlier one, until a time on the clock."""
-        self.mistrusted_until = until
-
-    @property
-    def seconds_mistrusted(self) -> float:
-        """For how long any reply may still be an earlier one."""
-        return max(self.mistrusted_until - asyncio.get_running_loop().time(), 0.0)
-
-    def trusts_other_lengths(self, address: int) -> bool:
-        """Tell if a station's reply is sound unless an overdue one has its length."""
-        return not self.seconds_mistrusted and not self.contested(address)
-
     def seconds_left(self, address: int, request: Request) -> float:
         """Tell for how long another station's reply could pass for this one's."""
         now = asyncio.get_running_loop().time()
         owed = self._until.get(request.signature, {})
         others = (until for at, until in owed.items() if at != address)
-        return max(now, self.mistrusted_until, *others) - now
+        return max([now, *others]) - now

@@ -1,10 +1,11 @@
-"""When one meter is polled, given up for lost, and looked for again."""
+"""When one meter is polled, and whether it is alive."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import AbstractContextManager
 from contextvars import Context
 from dataclasses import dataclass
+from enum import Enum, auto
 import logging
 from typing import Protocol
 
@@ -16,10 +17,28 @@ _LOGGER = logging.getLogger(__name__)
 # Worth a retry. Any other error is a driver's verdict on the meter.
 _TRANSIENT = (NoAnswerError, BadReplyError, LinkError, RefusedError)
 _RETRY_AFTER = 1.0
+# Seconds from the start of a failed poll within which its retry must have succeeded.
+_LONGEST_DOUBT = 12.0
+# The pause between searches doubles up to the first. If the meter is found each time
+# and lost again, it goes on to the second, so that its entities do not flap.
+_SEARCH_PAUSE = 12.0
+_LONGEST_PAUSE = 45.0
 _DEFAULT_SLOW_PERIOD = 60.0
 # A poll that waited for more than this share of its period moves to the time that it
 # got, so that polls which collide spread out.
 _SLIP = 0.1
+
+
+class Liveness(Enum):
+    """Whether a meter is alive. Only its `Schedule` decides."""
+
+    # Its first slow poll has yet to end.
+    UNKNOWN = auto()
+    ALIVE = auto()
+    # A poll has failed. The others wait for its retry, and the values still stand.
+    DOUBTED = auto()
+    # The retry failed too. Slow polls search for the meter, with backoff.
+    LOST = auto()
 
 
 class Owner(Protocol):
@@ -31,20 +50,14 @@ class Owner(Protocol):
     def forget(self, schedule: Schedule) -> None:
         """Take a stopped schedule off the line."""
 
-    def found(self) -> None:
-        """Note that a meter has begun to answer."""
-
     def head_start(self, schedule: Schedule) -> float:
         """Return the share of its period by which the second slow poll comes early."""
 
     def beat(self, began: float, period: float) -> float:
         """Return the time from which the period after a poll is counted."""
 
-    def is_silent(self, address: int) -> bool:
-        """Tell if a meter has missed too many replies to be worth a retry."""
-
-    def search_pause(self, searches: int, relapses: int) -> float:
-        """Return the seconds until a lost meter is looked for again."""
+    def least_search_pause(self) -> float:
+        """Return the seconds between searches that leave the others their wire."""
 
 
 @dataclass(slots=True, eq=False)
@@ -54,7 +67,6 @@ class _Job:
     timer: asyncio.TimerHandle | None = None
     running: tuple[asyncio.Task[None], Claim] | None = None
     again: bool = False
-    failed: bool = False
     succeeded: bool = False
     cost: float | None = None
 
@@ -72,7 +84,7 @@ class Schedule:
     ) -> None:
         """Start with a slow poll."""
         self.address = address
-        self.is_lost = False
+        self.liveness = Liveness.UNKNOWN
         self._scheduler = scheduler
         self._poll = poll
         self._lost = lost
@@ -81,13 +93,19 @@ class Schedule:
         self._jobs = {key: _Job(key, periods[key]) for key in sorted(periods)}
         self._slow = self._jobs[Priority.SLOW]
         self._shortest = min(periods.values())
+        # Unless the meter is alive: the one poll that runs, and can show that it is.
+        self._trial: _Job | None = self._slow
+        self._deadline: asyncio.TimerHandle | None = None
+        self._backoff = _RETRY_AFTER
         self._tasks: set[asyncio.Task[None]] = set()
-        self._live = False
         self._stopped = False
-        self._searches = 0
-        self._relapses = 0
         self._last_bug: str | None = None
         self._arm(self._slow, None)
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether the meter is being searched for."""
+        return self.liveness is Liveness.LOST
 
     @property
     def sound(self) -> bool:
@@ -97,19 +115,23 @@ class Schedule:
     @property
     def demand(self) -> float:
         """The share of the wire that these polls need in order to keep their pace."""
-        if not self._live:
+        if self.is_lost:
             return 0.0
         return sum((job.cost or 0.0) / job.period for job in self._jobs.values())
 
     def soon(self, priority: Priority) -> None:
         """Poll now, or straight after the poll of that priority that is running."""
-        job = self._jobs.get(priority)
-        if job is None or self._stopped or not (self._live or job is self._slow):
+        if (job := self._jobs.get(priority)) is None or self._stopped:
             return
         if job.running:
             job.again = True
         else:
             self._arm(job, None)
+
+    def search_now(self) -> None:
+        """Cut short the pause before a lost meter is searched for."""
+        if self.is_lost and not self._slow.running:
+            self.soon(Priority.SLOW)
 
     async def stop(self) -> None:
         """End all polls. One that is on the wire first gets its reply."""
@@ -120,27 +142,67 @@ class Schedule:
             await asyncio.wait(tasks)
 
     def lose(self, error: LineError) -> None:
-        """Give the meter up, and look for it from time to time."""
+        """Give the meter up, and search for it after a pause."""
         self._drop_polls()
-        if self._live and self._searches:
-            self._relapses += 1
-        self._live = False
-        known, self.is_lost = self.is_lost, True
-        pause = self._scheduler.search_pause(self._searches, self._relapses)
-        self._searches += 1
-        self._arm(self._slow, pause)
+        known, self.liveness, self._trial = self.is_lost, Liveness.LOST, self._slow
+        pause = min(self._backoff, _SEARCH_PAUSE) if known else self._backoff
+        self._backoff = min(2 * pause, _LONGEST_PAUSE)
+        least = min(self._scheduler.least_search_pause(), _LONGEST_PAUSE)
+        self._arm(self._slow, max(pause, least))
         if not known:
             try:
                 self._lost(error)
             except Exception:
                 _LOGGER.exception("Error on losing the meter at %s", self.address)
 
-    def search_now(self) -> None:
-        """Cut short the pause before a lost meter is looked for."""
-        if self.is_lost and not (self._slow.running or self._stopped):
-            self._arm(self._slow, None)
+    def _failed(self, job: _Job, claim: Claim, error: LineError) -> None:
+        job.again = job.succeeded = False
+        if not isinstance(error, _TRANSIENT):
+            self.lose(error)
+        elif self.liveness in (Liveness.UNKNOWN, Liveness.ALIVE):
+            self.liveness, self._trial = Liveness.DOUBTED, job
+            self._arm(job, min(_RETRY_AFTER, job.period))
+            self._deadline = self._loop.call_at(
+                (claim.first_turn or self._loop.time()) + _LONGEST_DOUBT,
+                self.lose,
+                error,
+                context=Context(),
+            )
+        elif job is self._trial:
+            self.lose(error)
+
+    def _succeeded(self, job: _Job, claim: Claim) -> None:
+        job.succeeded = True
+        job.cost = claim.cost if job.cost is None else (job.cost + claim.cost) / 2
+        assert claim.due is not None
+        now, began = self._loop.time(), claim.due
+        if claim.first_turn and claim.first_turn - began > _SLIP * job.period:
+            began = claim.first_turn
+        began = self._scheduler.beat(began, job.period)
+        if job is self._trial is self._slow:
+            began -= self._scheduler.head_start(self) * job.period
+        if job.again:
+            job.again = False
+            self._arm(job, None)
+        else:
+            due = max(began + job.period, now)
+            self._arm(job, due - now, due)
+        if job is self._trial:
+            self.liveness, self._trial = Liveness.ALIVE, None
+            self._end_doubt()
+            for other in self._jobs.values():
+                if not (other.timer or other.running):
+                    self._start(other, now)
+        if self.sound:
+            self._backoff = _RETRY_AFTER
+
+    def _end_doubt(self) -> None:
+        if self._deadline:
+            self._deadline.cancel()
+            self._deadline = None
 
     def _drop_polls(self) -> None:
+        self._end_doubt()
         for job in self._jobs.values():
             if job.timer:
                 job.timer.cancel()
@@ -164,19 +226,21 @@ class Schedule:
             )
 
     def _start(self, job: _Job, due: float | None) -> None:
+        job.timer = None
+        if self._trial not in (None, job):
+            return
         now = self._loop.time()
         if due is None:
             # Something waits for this one, so it may not be late by a long period.
             claim = Claim(job.priority, self._shortest, now)
         else:
-            period = self._shortest if job.failed else job.period
-            claim = Claim(job.priority, period, min(due, now))
+            claim = Claim(job.priority, job.period, min(due, now))
         task = self._loop.create_task(
             self._run(job, claim),
             name=f"panel_meter {job.priority.name.lower()} poll of {self.address}",
             context=Context(),
         )
-        job.timer, job.running = None, (task, claim)
+        job.running = task, claim
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
@@ -199,42 +263,3 @@ class Schedule:
             self._failed(job, claim, error)
         else:
             self._succeeded(job, claim)
-
-    def _failed(self, job: _Job, claim: Claim, error: LineError) -> None:
-        twice, job.failed = job.failed, True
-        job.again = job.succeeded = False
-        if (
-            twice
-            or self.is_lost
-            or not isinstance(error, _TRANSIENT)
-            or self._scheduler.is_silent(self.address)
-        ):
-            self.lose(error)
-        else:
-            self._arm(job, min(_RETRY_AFTER, job.period), claim.due)
-
-    def _succeeded(self, job: _Job, claim: Claim) -> None:
-        job.failed, job.succeeded = False, True
-        job.cost = claim.cost if job.cost is None else (job.cost + claim.cost) / 2
-        assert claim.due is not None
-        now = self._loop.time()
-        began = claim.due
-        if claim.first_turn and claim.first_turn - began > _SLIP * job.period:
-            began = claim.first_turn
-        began = self._scheduler.beat(began, job.period)
-        if not self._live:
-            began -= self._scheduler.head_start(self) * job.period
-        if job.again:
-            job.again = False
-            self._arm(job, None)
-        else:
-            due = max(began + job.period, now)
-            self._arm(job, due - now, due)
-        if not self._live:
-            self._live, self.is_lost = True, False
-            for other in self._jobs.values():
-                if other is not job:
-                    self._arm(other, None, now)
-            self._scheduler.found()
-        if self.sound:
-            self._searches = self._relapses = 0

@@ -1,49 +1,39 @@
 """Shares a line's time among its meters, and knows how the line is doing."""
 
 import asyncio
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, asynccontextmanager, contextmanager
 from contextvars import Context, ContextVar
 import math
+from statistics import median_low
 
 from ..errors import LineError
 from ..notice import Notice
 from ..timing import Timing
 from .schedule import Schedule
 from .short_timeouts import ShortTimeouts
-from .stats import Stats, is_answer
+from .stats import HOPELESS, Stats, is_answer
 from .turns import Claim, Lane, Priority
 
-__all__ = ["Priority", "Schedule", "Scheduler", "Stats"]
+__all__ = ["Priority", "Schedule", "Scheduler"]
 
 # Seconds that an exchange outside any poll waits before it counts as late.
 _LOG_PERIOD = 1.0
 _OTHER_PERIOD = 0.25
 
-# A line on which several meters have been silent for this long is down as a whole.
+# A line is down as a whole once so many meters have missed, and none has answered for
+# so many seconds. Timing out on each of 31 in turn would take a minute.
+_SILENT_METERS = 3
 SILENCE = 10.0
-# The misses in a row that lose a meter, by how many others have just fallen silent.
-# Meters that die together would take long to miss four replies each.
-_MOST_MISSES = (4, 2, 2, 1)
-_TOGETHER_WITHIN = 30.0
 
 REVIEW_PERIOD = 5.0
-_REVIEWS_TO_AGREE = 3
+_REVIEWS_TO_CHANGE = 3
 _OVERLOADED_ABOVE = 1.1
 _RELIEVED_BELOW = 0.95
 
-# The share of the wire that may go on looking for lost meters, and the share that may
-# if each could otherwise not be looked for as often as usual.
-_SEARCH_SHARE = 0.1
-_MOST_SEARCH_SHARE = 0.25
-# Seconds that a search with a short timeout usually takes.
-_SHORT_SEARCH_COST = 0.2
-_FULL_ABOVE = 0.7
-_SHORT_SEARCH_PAUSE = 5.0
-_USUAL_SEARCH_PAUSE = 12.0
-_LONGEST_SEARCH_PAUSE = 45.0
-_MOST_DOUBLINGS = 6
+# The share of the wire that may go on searching for lost meters.
+_SEARCH_SHARE = 0.25
 
 _CLAIM: ContextVar[tuple[object, Claim] | None] = ContextVar("claim", default=None)
 
@@ -64,24 +54,27 @@ class Scheduler:
         self.hold_offs: dict[int, float] = {}
         # Whether the polls have long needed more time than the wire has.
         self.overloaded = False
+        # When the latest request left, so that no reconnecting counts as its time.
+        self.sent_at = -math.inf
         self._notify = notify
         self._parallel = parallel
-        self._lanes: defaultdict[int | None, Lane] = defaultdict(Lane)
+        self._lanes: defaultdict[int | None, Lane] = defaultdict(
+            lambda: Lane(self._stats)
+        )
         self._stats: defaultdict[int, Stats] = defaultdict(Stats)
         self._short_timeouts = ShortTimeouts(self._stats)
-        # Whether the exchange on the wire has a short timeout.
-        self._short = False
-        # When it was last asked for its timeout, which leaves out any reconnecting.
-        self._sent_at = -math.inf
+        # The seconds that the latest misses took.
+        self._miss_times = deque([0.0], maxlen=5)
         self._schedules: list[Schedule] = []
         self._first_beat = 0.0
         self._load: float | None = None
         self._demand = 0.0
-        self._dissent = 0
+        # Reviews in a row that contradict `overloaded`.
+        self._contrary_reviews = 0
         self._review_timer: asyncio.TimerHandle | None = None
-        self._silent: dict[int, LineError] = {}
-        self._silence_timer: asyncio.TimerHandle | None = None
-        self._all_lost = False
+        # The meters that have missed since the line's last reply, and when that began.
+        self._silent: set[int] = set()
+        self._silent_since = 0.0
 
     def add(
         self,
@@ -119,7 +112,6 @@ class Scheduler:
         if owner is not self or claim is None or claim.over:
             claim = Claim(Priority.SLOW, _OTHER_PERIOD)
         lane = self._lanes[address if self._parallel else None]
-        stats = self._stats[address]
         await lane.take(claim, address)
         loop = asyncio.get_running_loop()
         began = loop.time()
@@ -140,33 +132,26 @@ class Scheduler:
             if counted:
                 self._record(address, claim, began, None)
         finally:
-            lane.hurried = self._sent_at >= began and self._short_timeouts.usable
-            safe = self._short_timeouts.proven
-            lane.note(address, failed=stats.misses > 0, short=self._short, safe=safe)
-            claim.on_wire = self._short = False
-            lane.release(quiet)
+            claim.on_wire = False
+            missed = counted and self._stats[address].misses > 0
+            if missed or lane.held_up_since:
+                lane.held_up_since = self._held_up_since()
+            lane.release(quiet, missed=missed)
             if claim.dropped:
                 raise asyncio.CancelledError
 
-    def timeout(self, address: int, full: float, *, transparent: bool = False) -> float:
-        """Return the timeout for the exchange that has the wire: `full`, or less.
+    def timeout(self, address: int, full: float) -> float:
+        """Return the timeout for the read that has the wire: `full`, or less."""
+        if not any(stats.misses for stats in self._stats.values()):
+            return full
+        polled = [schedule.address for schedule in self._schedules]
+        lost = [schedule.address for schedule in self._schedules if schedule.is_lost]
+        return self._short_timeouts.choose(address, full, polled, lost)
 
-        A `transparent` link passes bytes on, rather than waiting for each reply.
-        """
-        seconds, self._sent_at = full, asyncio.get_running_loop().time()
-        if any(stats.misses for stats in self._stats.values()):
-            lost = [s.address for s in self._schedules if s.is_lost]
-            if any(s.address == address for s in self._schedules):
-                seconds = self._short_timeouts.choose(
-                    address, full, lost, transparent=transparent
-                )
-        self._short = seconds < full
-        return seconds
-
-    @property
-    def cut_short(self) -> bool:
-        """Whether the last exchange missed a short timeout, as dying meters do."""
-        return self._short_timeouts.just_missed
+    def is_worth_a_retry(self, address: int) -> bool:
+        """Tell if a read that was missed should be sent again within its poll."""
+        together = not self._parallel and self._held_up_since() is not None
+        return self._stats[address].misses < HOPELESS and not together
 
     def stats(self, address: int) -> Stats:
         """Return how an address has been answering, and the line's load."""
@@ -200,7 +185,6 @@ class Scheduler:
         if not self._schedules and self._review_timer:
             self._review_timer.cancel()
             self._review_timer = None
-            self._end_silence()
             self._set_overloaded(overloaded=False)
 
     def head_start(self, schedule: Schedule) -> float:
@@ -223,44 +207,17 @@ class Scheduler:
         beats = math.floor(round((began - self._first_beat) / period, 3))
         return self._first_beat + beats * period
 
-    def is_silent(self, address: int) -> bool:
-        """Tell if a meter has missed too many replies to be worth a retry."""
-        recently = asyncio.get_running_loop().time() - _TOGETHER_WITHIN
-        others = sum(
-            stats.misses >= 2 and stats.silent_since > recently
-            for other, stats in self._stats.items()
-            if other != address
-        )
-        most = _MOST_MISSES[min(others, len(_MOST_MISSES) - 1)]
-        return self._stats[address].misses >= most
-
-    def search_pause(self, searches: int, relapses: int) -> float:
-        """Return the seconds until a lost meter is looked for again.
-
-        A meter relapses when it is found, and lost before all its polls succeed.
-        """
+    def least_search_pause(self) -> float:
+        """Return the seconds between searches that leave the others their wire."""
         lost = sum(schedule.is_lost for schedule in self._schedules)
-        self._all_lost = lost == len(self._schedules)
-        growing = 2.0 ** min(searches, _MOST_DOUBLINGS)
-        cost = lost * self.timing.timeout
-        if self._all_lost or self._parallel:
-            pause = min(growing, _SHORT_SEARCH_PAUSE)
-        else:
-            pause = _USUAL_SEARCH_PAUSE
-            if self._demand <= _FULL_ABOVE:
-                pause = min(pause, 2 * growing, cost / _SEARCH_SHARE)
-            if self._short_timeouts.proven:
-                cost = lost * _SHORT_SEARCH_COST
-            pause = max(pause, cost / _MOST_SEARCH_SHARE)
-        pause = max(pause, 2.0 ** min(relapses, _MOST_DOUBLINGS))
-        return min(pause, _LONGEST_SEARCH_PAUSE)
+        if self._parallel or lost == len(self._schedules):
+            return 0.0
+        return lost * median_low(self._miss_times) / _SEARCH_SHARE
 
-    def found(self) -> None:
-        """Look for all the others at once if this is the first meter back."""
-        if self._all_lost:
-            self._all_lost = False
-            for schedule in self._schedules:
-                schedule.search_now()
+    def _held_up_since(self) -> float | None:
+        polled = [self._stats[s.address] for s in self._schedules if not s.is_lost]
+        silent = [stats.silent_since for stats in polled if stats.misses]
+        return min(silent) if len(silent) > 1 else None
 
     def _gap_after(self, address: int) -> float:
         return max(self.timing.gap, self.hold_offs.get(address, 0.0))
@@ -268,46 +225,22 @@ class Scheduler:
     def _record(
         self, address: int, claim: Claim, began: float, error: LineError | None
     ) -> None:
-        loop = asyncio.get_running_loop()
-        began = max(began, self._sent_at)
-        seconds = loop.time() - began
-        self._short_timeouts.note(
-            address, seconds, short=self._short, answered=is_answer(error)
-        )
-        if self._stats[address].record(began, seconds, error):
-            claim.cost += seconds + self._gap_after(address)
-            self._end_silence()
-        elif error and any(
-            schedule.address == address and not schedule.is_lost
-            for schedule in self._schedules
-        ):
-            self._silent[address] = error
-            # With one more silent, those that missed earlier may need no retry.
-            for schedule in self._schedules:
-                other = schedule.address
-                if other != address and not schedule.is_lost and self.is_silent(other):
-                    schedule.lose(error)
-            if not self._silence_timer:
-                self._silence_timer = loop.call_at(
-                    began + SILENCE, self._judge_silence, context=Context()
-                )
-
-    def _end_silence(self) -> None:
-        if self._silence_timer:
-            self._silence_timer.cancel()
-            self._silence_timer = None
+        now = asyncio.get_running_loop().time()
+        began = max(began, self.sent_at)
+        self._short_timeouts.note(address, now - began, answered=is_answer(error))
+        if self._stats[address].record(began, now - began, error):
+            claim.cost += now - began + self._gap_after(address)
             self._silent.clear()
-
-    def _judge_silence(self) -> None:
-        # Timing out on each of 31 meters in turn would take minutes.
-        errors = list(self._silent.values())
-        self._end_silence()
-        if len(errors) > 1:
-            for schedule in list(self._schedules):
-                if not schedule.is_lost:
-                    schedule.lose(errors[-1])
-            for schedule in self._schedules:
-                schedule.search_now()
+            return
+        assert error
+        self._miss_times.append(now - began)
+        polled = [schedule for schedule in self._schedules if not schedule.is_lost]
+        if any(schedule.address == address for schedule in polled):
+            self._silent_since = self._silent_since if self._silent else began
+            self._silent.add(address)
+        if len(self._silent) >= _SILENT_METERS and now - self._silent_since > SILENCE:
+            for schedule in polled:
+                schedule.lose(error)
 
     def _plan_review(self) -> None:
         loop = asyncio.get_running_loop()
@@ -331,16 +264,16 @@ class Scheduler:
         self._demand = max(demands.values())
 
         if self.overloaded:
-            dissents = self._demand < _RELIEVED_BELOW
+            contrary = self._demand < _RELIEVED_BELOW
         else:
-            dissents = self._demand > _OVERLOADED_ABOVE
-        self._dissent = self._dissent + 1 if dissents else 0
-        if self._dissent >= _REVIEWS_TO_AGREE:
+            contrary = self._demand > _OVERLOADED_ABOVE
+        self._contrary_reviews = self._contrary_reviews + 1 if contrary else 0
+        if self._contrary_reviews >= _REVIEWS_TO_CHANGE:
             self._set_overloaded(overloaded=not self.overloaded)
 
     def _set_overloaded(self, *, overloaded: bool) -> None:
         changed, self.overloaded = overloaded != self.overloaded, overloaded
-        self._dissent = 0
+        self._contrary_reviews = 0
         if changed and self._notify:
             placeholders = {
                 "load": str(math.ceil(100 * self._demand)),

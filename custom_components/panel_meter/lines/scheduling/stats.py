@@ -2,14 +2,12 @@
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
-from heapq import nlargest
 
 from ..errors import LineError, RefusedError
 
+# A meter that missed this many replies in a row is not asked twice.
+HOPELESS = 3
 _RECENT = 100
-# One exchange that took over this many times any other was held up on our side, as by
-# a garbage collection, and says nothing of the meter.
-_OUTLIER = 3
 
 
 def is_answer(error: LineError | None) -> bool:
@@ -50,10 +48,7 @@ class Stats:
     @property
     def slowest(self) -> float:
         """The seconds that the slowest of the latest answered exchanges took, or 0."""
-        times = list(filter(None, self._recent)) or [0.0]
-        worst = nlargest(2, times)
-        # The last one counts in full, since the meter may just have become slower.
-        return max(times[-1], min(worst[0], _OUTLIER * worst[-1]))
+        return max(filter(None, self._recent), default=0.0)
 
     def record(self, began: float, seconds: float, error: LineError | None) -> bool:
         """Count an exchange, and tell if it was answered."""

@@ -1,8 +1,8 @@
 """Decides when a line's link is opened, replaced and let go."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from contextvars import Context
 import math
 
@@ -16,82 +16,73 @@ from ..errors import (
     RefusedError,
 )
 from ..line import Line
-from ..scheduling.exchanges import HOPELESS
-from ..scheduling.late_replies import Strays
+from ..scheduling.exchanges import Purpose
 from .links import RECONNECT_PAUSE
 from .port import Port
 
 # After so many exchanges in a row without a reply, the link itself may be dead.
 _MUTE_AFTER = 4
-# A meter on a noisy line may miss a few replies in a row, and then send a late one.
-_SURELY_DEAD = 8
-# Seconds for which a link must be mute before it is replaced under a neighbour, if
-# the neighbour's requests seem to fail too, and if they do not.
-_MUTE_FOR_ALL = 20.0
-_MUTE_FOR_US = 900.0
-
-# So many links in a row that miss their first request suggest a gateway that is deaf
-# at first.
-_DEAF_AFTER = 3
-# Seconds after a link has answered its first request in which that is not suspected.
-_PROMPT_FOR = 10.0
-_LEAST_PAUSE = 0.25
+# Seconds after we closed a sound link within which the next reaches the same peer.
+_SAME_PEER_FOR = 15.0
+_LEAST_CONNECT_PAUSE = 0.25
+# Seconds to try, by how many links in a row have missed their first request.
+_CONNECT_PAUSES = (0.0, 0.0, 0.25, 0.5, 1.0, 2.0)
 
 # Seconds without a request after which an idle link is released.
 _IDLE = 0.2
-# Seconds that another program may keep a released gateway, and between our attempts.
+# Seconds that another program may keep a released gateway.
 _LONGEST_TURN = 10.0
-_KNOCK_EVERY = 0.25
-# Seconds within which a gateway that is taken hangs up on a further client.
-_HANG_UP_TIME = 0.05
 # Seconds for which a locked serial port may only be closing. tmodbus 0.6 leaves that to
 # a thread, and does not wait for it.
 _CLOSING_TIME = 2.0
+_RETRY_EVERY = 0.25
 
 
 class LinkKeeper:
     """Every request passes through here, while it has its turn on the wire."""
 
-    def __init__(self, line: Line, port: Port, strays: Strays) -> None:
+    def __init__(self, line: Line, port: Port) -> None:
         """Connect on the first request."""
+        self.port = port
         self._line = line
-        self._port = port
-        self._strays = strays
-        # The addresses of the exchanges that failed since the last reply.
+        # The addresses of the exchanges that failed on this link since its last reply.
         self._missed: list[int] = []
-        self._missed_since = 0.0
+        self._cancelled = False
         self._ended_at = -math.inf
         # When the first of the current run of attempts to connect began.
         self._trying_since = math.inf
-        # Whether the link is new and unused, and whether it has carried any reply.
-        self._fresh = False
-        self._proven = False
-        # The address of the link's first request, if that drew no reply.
-        self._first_missed: int | None = None
-        # How many links in a row missed that, and when a link last did not.
+        # The links in a row that missed their first request, and whose those were.
         self._deaf_links = 0
-        self._prompt_at: float | None = None
+        self._unheard: set[int] = set()
         self._idle_timer: asyncio.TimerHandle | None = None
         self._releasing: asyncio.Task[None] | None = None
-        self._released = False
-        # The number of the connection, while we have closed it though it was sound.
-        self._carried_over: int | None = None
+        # The new links that may have another peer: for all, and for one address.
+        self._new_links: Counter[int | None] = Counter()
+        self._same_peer_until = math.inf
+        port.on_lost = self._lost
+
+    def connection(self, address: int) -> int:
+        """Return a number that rises when another device may have come to answer."""
+        return self._new_links[None] + self._new_links[address]
 
     async def send[T](
-        self, address: int, request: Callable[[], Awaitable[T]], *, probe: bool = False
+        self, address: int, request: Callable[[], Awaitable[T]], purpose: Purpose
     ) -> T:
-        """Make a request on a link that can be trusted.
-
-        Silence after a `probe` says nothing about the link.
-        """
+        """Make a request on a link that can be trusted."""
         try:
-            if self._idle_timer:
-                await self._end_idling()
-            if self._is_suspect(address):
-                await self._recover()
-            if not self._port.connected:
-                await self._connect(address)
-            return await self._exchange(address, request, probe=probe)
+            released = await self._end_idling()
+            while True:
+                self._trying_since = min(self._trying_since, _now())
+                try:
+                    return await self._exchange(address, request, purpose)
+                except LinkError as err:
+                    self._ended_at = _now()
+                    sent = isinstance(err, DroppedError) and purpose is Purpose.WRITE
+                    patience = _CLOSING_TIME if err.reason == "device_busy" else 0
+                    patience = _LONGEST_TURN if released else patience
+                    if sent or _now() - self._trying_since >= patience:
+                        raise
+                await asyncio.sleep(_RETRY_EVERY)
         finally:
             if self._line.release_when_idle:
                 self._idle_timer = asyncio.get_running_loop().call_later(
@@ -100,154 +91,115 @@ class LinkKeeper:
                     context=Context(),
                 )
 
-    def heard_late(self, address: int) -> None:
-        """Note that a request which seemed lost was only answered late."""
-        if address == self._first_missed:
-            self._first_missed = None
+    async def switch_to(self, port: Port) -> None:
+        """Close the link, and go on with another port to the same place."""
+        await self._end_idling()
+        await self._disconnect()
+        self.port, port.on_lost = port, self._lost
 
     async def close(self) -> None:
         """Give the link up for good."""
         await self._end_idling()
-        await self._port.close()
+        await self.port.close()
 
     async def _exchange[T](
-        self, address: int, request: Callable[[], Awaitable[T]], *, probe: bool
+        self, address: int, request: Callable[[], Awaitable[T]], purpose: Purpose
     ) -> T:
-        first, self._fresh = self._fresh, False
+        if self.port.replaced_after and (self._cancelled or address in self._missed):
+            await self._disconnect()
+        if first := not self.port.connected:
+            await self._connect(address)
+        self._same_peer_until = -math.inf
         try:
             reply = await request()
         except RefusedError, GatewayNoAnswerError:
             self._answered(address, first=first)
             raise
-        except DroppedError:
-            self._ended_at = _now()
+        except asyncio.CancelledError:
+            self._cancelled = True
             raise
-        except (NoAnswerError, BadReplyError, asyncio.CancelledError) as err:
+        except (NoAnswerError, BadReplyError) as err:
+            self._trying_since = math.inf
             silent = isinstance(err, NoAnswerError | ForeignReplyError)
-            if first and silent:
-                self._first_missed = address
-                self._deaf_links += self._may_be_deaf()
-            if not (probe and silent):
-                self._missed_since = self._missed_since if self._missed else _now()
-                self._missed.append(address)
+            waited = _now() - self.port.sent_at >= self._line.scheduler.timing.timeout
+            if first and silent and (waited or purpose is Purpose.PROBE):
+                self._deaf_links += 1
+                self._unheard.add(address)
+            if not (silent and purpose is Purpose.PROBE):
+                await self._after_miss(address, silent=silent)
             raise
         self._answered(address, first=first)
         return reply
 
-    def _may_be_deaf(self) -> bool:
-        """Tell if a missed first request counts against the gateway."""
-        if not self._prompt_at:
-            return True
-        # Short timeouts run through dead meters, each of which may get a new link.
-        hurried = self._line.scheduler.cut_short
-        return not hurried and _now() - self._prompt_at > _PROMPT_FOR
+    async def _after_miss(self, address: int, *, silent: bool) -> None:
+        """Replace a link that may be dead, or hold the remains of a reply.
+
+        At once, before a neighbour's reply can get stuck behind them. Alone, a dead
+        meter is not worth a new link each time: the next reply shows that none is left.
+        """
+        self._missed.append(address)
+        port, stats = self.port, self._line.scheduler.stats(address)
+        dead = silent and stats.misses >= (
+            port.replaced_after if stats.answered_at else 2
+        )
+        if len(self._missed) >= _MUTE_AFTER:
+            await self._disconnect()
+            self._lost()
+        elif port.replaced_after and (port.has_neighbours or not dead):
+            await self._disconnect()
+            self._new_links[address] += 1
 
     def _answered(self, address: int, *, first: bool) -> None:
-        self._missed.clear()
-        self._proven = True
-        if first:
-            self._deaf_links, self._prompt_at = 0, _now()
-        elif address == self._first_missed:
-            self._first_missed = None
-            if self._deaf_links > _DEAF_AFTER or not self._prompt_at:
-                pause = 2 * self._line.quirks.get("connect_pause")
-                self._line.quirks.learn("connect_pause", max(pause, _LEAST_PAUSE))
+        self._missed, self._trying_since = [], math.inf
+        quirks = self._line.quirks
+        if first and self._connect_pause() == quirks.get("connect_pause"):
+            self._unheard.clear()
+        elif address in self._unheard:
+            # It was there all along, so the gateway ignores the start of a link.
+            self._unheard.clear()
+            pause = max(2 * quirks.get("connect_pause"), _LEAST_CONNECT_PAUSE)
+            quirks.learn("connect_pause", pause)
+        self._deaf_links = 0
 
-    def _is_suspect(self, address: int) -> bool:
-        """Tell if the link may be dead, or hold the remains of a reply."""
-        if not (self._missed and self._port.keeps_leftovers):
-            return len(self._missed) >= _MUTE_AFTER
-        # A dead meter is not worth a new link each time that it is looked for. If it
-        # did leave something, the next meter's exchange clears that out, or fails.
-        first, *more = self._missed
-        scheduler = self._line.scheduler
-        stats = scheduler.stats(first)
-        if self._port.splices and stats.exchanges > stats.misses:
-            dead = stats.misses > _SURELY_DEAD
-        else:
-            # After a pause, what was left might have outlived the guard against it.
-            at_once = _now() - self._missed_since < RECONNECT_PAUSE
-            dead = stats.misses > HOPELESS or (scheduler.cut_short and at_once)
-        return bool(more) or first == address or not dead
-
-    async def _recover(self) -> None:
-        if self._may_replace():
-            if len(self._missed) < _MUTE_AFTER and self._port.connected:
-                self._carried_over = self._port.connection
-            self._missed.clear()
-            await self._disconnect()
-        else:
-            self._strays.mistrust(_now() + self._line.scheduler.timing.horizon)
-
-    def _may_replace(self) -> bool:
-        mute = len(self._missed) >= _MUTE_AFTER
-        if self._port.has_neighbours:
-            limit = _MUTE_FOR_ALL if self._port.neighbours_stalled else _MUTE_FOR_US
-            return mute and _now() - self._missed_since > limit
-        # A gateway that is deaf at first would be just as deaf on the next link.
-        return mute or self._proven or self._deaf_links < _DEAF_AFTER
+    def _connect_pause(self) -> float:
+        """Return the known pause, or a growing one while first requests get lost."""
+        trial = _CONNECT_PAUSES[min(self._deaf_links, len(_CONNECT_PAUSES) - 1)]
+        return max(self._line.quirks.get("connect_pause"), trial)
 
     async def _connect(self, address: int) -> None:
-        self._missed.clear()
-        self._proven, self._first_missed = False, None
+        if _now() > self._same_peer_until:
+            self._lost()
+        self._same_peer_until, self._missed = -math.inf, []
         if (pause := self._ended_at + RECONNECT_PAUSE - _now()) > 0:
             await asyncio.sleep(pause)
-        number, self._carried_over = self._carried_over, None
-        if not await self._take_back(address):
-            await self._open(address)
-        # Or each garbled reply would have every meter's identity checked.
-        if number is not None:
-            self._port.connection = number
-        self._fresh, self._trying_since = True, math.inf
-        if pause := self._line.quirks.get("connect_pause"):
-            await asyncio.sleep(pause)
-
-    async def _open(self, address: int) -> None:
-        """Connect. A serial port that stays locked is waited for only once."""
-        while True:
-            began = _now()
-            self._trying_since = min(self._trying_since, began)
-            try:
-                return await self._port.connect(address)
-            except LinkError as err:
-                overdue = began - self._trying_since > _CLOSING_TIME
-                if overdue or err.reason != "device_busy":
-                    raise
-            await asyncio.sleep(_KNOCK_EVERY)
-
-    async def _take_back(self, address: int) -> bool:
-        """Reopen a link that was released, once the other program has had its turn."""
-        if not self._released:
-            return False
-        self._released, until = False, _now() + _LONGEST_TURN
-        while _now() < until:
-            with suppress(LinkError):
-                await self._port.connect(address)
-                await asyncio.sleep(_HANG_UP_TIME)
-                if self._port.connected:
-                    return True
-            await asyncio.sleep(_KNOCK_EVERY)
-        return False
+        await self.port.connect(address, self._connect_pause())
 
     async def _disconnect(self) -> None:
-        try:
-            await self._port.disconnect()
-        finally:
-            self._ended_at = _now()
+        self._cancelled, self._missed = False, []
+        if self.port.connected:
+            self._same_peer_until = _now() + _SAME_PEER_FOR
+            try:
+                await self.port.disconnect()
+            finally:
+                self._ended_at = _now()
+
+    def _lost(self) -> None:
+        self._new_links[None] += 1
 
     def _release(self) -> None:
-        if self._port.connected and not self._port.has_neighbours:
-            self._released, self._carried_over = True, self._port.connection
+        if self.port.connected and not self.port.has_neighbours:
             self._releasing = asyncio.create_task(
                 self._disconnect(), name="panel_meter release of an idle link"
             )
 
-    async def _end_idling(self) -> None:
+    async def _end_idling(self) -> bool:
+        """Tell if the link was released."""
         if self._idle_timer:
             self._idle_timer.cancel()
-        if self._releasing:
-            await asyncio.shield(self._releasing)
+        if releasing := self._releasing:
+            await asyncio.shield(releasing)
         self._idle_timer = self._releasing = None
+        return releasing is not None
 
 
 def _now() -> float:

@@ -8,7 +8,6 @@ from ipaddress import ip_address
 from pathlib import PurePath
 import socket
 import termios
-from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 import serialx
@@ -34,6 +33,7 @@ _DEVICE_REASONS = {
     errno.EPERM: "device_denied",
     errno.ENOTTY: "not_serial",
     errno.EISDIR: "not_serial",
+    errno.EINVAL: "settings_refused",
 }
 
 
@@ -90,23 +90,6 @@ async def open_link(
     return transport
 
 
-async def later_address(link: NetworkLink) -> str | None:
-    """Return the address at which a name takes a connection, unless it is its first.
-
-    Raises `LinkError` if none does.
-    """
-    if link.udp or _is_address(link.host):
-        return None
-    try:
-        first, *_ = await _resolve(link)
-    except OSError as err:
-        raise link_error(link, err) from err
-    transport = await open_link(link, asyncio.Protocol())
-    transport.abort()
-    peer = transport.get_extra_info("peername") or first
-    return None if peer == first else str(peer[0])
-
-
 def dropped(link: Link, detail: str) -> DroppedError:
     """Return the error for a link that ended during an exchange."""
     if isinstance(link, NetworkLink):
@@ -134,7 +117,8 @@ def causes(error: BaseException | None) -> Iterator[BaseException]:
         error = error.__cause__
 
 
-def _is_address(host: str) -> bool:
+def is_address(host: str) -> bool:
+    """Tell an IP address from a name."""
     try:
         ip_address(host)
     except ValueError:
@@ -142,18 +126,14 @@ def _is_address(host: str) -> bool:
     return True
 
 
-async def _resolve(link: NetworkLink) -> list[tuple[Any, ...]]:
-    found = await asyncio.get_running_loop().getaddrinfo(
-        link.host, link.port, type=socket.SOCK_DGRAM if link.udp else socket.SOCK_STREAM
-    )
-    return [info[4] for info in found]
-
-
 async def _udp_address(link: NetworkLink) -> tuple[str, int]:
     """Prefer IPv4, which is all that most gateways have: UDP cannot try each."""
-    if _is_address(link.host):
+    if is_address(link.host):
         return link.host, link.port
-    hosts = [address[0] for address in await _resolve(link)]
+    found = await asyncio.get_running_loop().getaddrinfo(
+        link.host, link.port, type=socket.SOCK_DGRAM
+    )
+    hosts = [str(info[4][0]) for info in found]
     return min(hosts, key=lambda host: ":" in host), link.port
 
 

@@ -68,11 +68,12 @@ class OwnPort[R: Receiver](Port):
         return self._transport is not None and not self._transport.is_closing()
 
     @override
-    async def connect(self, address: int) -> None:
+    async def connect(self, address: int, pause: float) -> None:
         await self.disconnect()
         # A serial port opens in a thread, and would stay open if that were abandoned.
         serial = isinstance(self._link, SerialLink)
         await (finish(self._open()) if serial else self._open())
+        await asyncio.sleep(pause)
 
     @override
     async def disconnect(self) -> None:
@@ -84,7 +85,6 @@ class OwnPort[R: Receiver](Port):
     async def _open(self) -> None:
         self._receiver = self._make_receiver()
         self._transport = await open_link(self._link, self._receiver)
-        self.connection += 1
 
     async def _await_silence(self) -> None:
         now = asyncio.get_running_loop().time()

@@ -1,15 +1,17 @@
 """What a register line asks of its port or socket, whatever the protocol."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable
 from typing import NamedTuple
 
 
 class Unasked(NamedTuple):
     """A well-formed reply for which no request was waiting."""
 
-    address: int
+    # None if the port cannot tell.
+    address: int | None
+    # The number of registers in it, if it is the reply to a read.
+    size: int = 0
     # True for a gateway's report that nothing answers at the address.
     absent: bool = False
 
@@ -17,15 +19,14 @@ class Unasked(NamedTuple):
 class Port(ABC):
     """Sends one request at a time, and only once. It raises only `LineError`."""
 
-    # Whether the bytes left by a failed exchange can reach a later one.
-    keeps_leftovers = False
-    # Whether a late reply could complete one that was cut short, for lack of a CRC.
-    splices = False
+    # Where the remains of a failed exchange can reach a later one: after how many of
+    # a meter's misses in a row the link is replaced, before it is taken for dead.
+    replaced_after = 0
     # When the latest request went on the wire, by the loop's clock.
     sent_at = 0.0
-    # Changes when the link is a new one, unless we closed a sound one ourselves.
-    connection = 0
     on_unasked: Callable[[Unasked], None] | None = None
+    # For a link that someone else may open again before we see that it has ended.
+    on_lost: Callable[[], None] | None = None
 
     @property
     @abstractmethod
@@ -37,25 +38,13 @@ class Port(ABC):
         """Whether another integration uses the same link."""
         return False
 
-    @property
-    def neighbours_stalled(self) -> bool:
-        """Whether another integration's requests have lately gone unanswered."""
-        return False
-
-    def listening(self) -> AbstractContextManager[bool]:
-        """Pass late replies to `on_unasked` meanwhile. Gives False if it cannot."""
-        return nullcontext(enter_result=True)
-
     @abstractmethod
-    async def connect(self, address: int) -> None:
-        """Open the link, for a request to this address."""
+    async def connect(self, address: int, pause: float) -> None:
+        """Have the link open for a request to an address, `pause` seconds before it."""
 
     @abstractmethod
     async def disconnect(self) -> None:
         """Drop the link, and whatever was received on it."""
-
-    async def release_except(self, addresses: Collection[int]) -> None:  # noqa: B027
-        """Give up whatever is held for other addresses than these."""
 
     async def close(self) -> None:
         """Give the link up for good."""

@@ -20,6 +20,8 @@ FILE_SIZE = 1000
 
 # The words of a record before its CRC, of which the first four are index and time.
 _BODY = 31
+# The words of record that a reply may hold, whatever its byte count says.
+_RECORD_SIZES = (34, 32, 31)
 _HOUR = timedelta(hours=1)
 # Records read beyond each end of a search, for the hour that a clock repeats.
 _MOST_MARGIN = 12
@@ -161,7 +163,7 @@ class Shelf:
         slot = self._slots[place]
         if slot not in self._known:
             try:
-                self._known[slot] = await self._station.read_file(*slot)
+                self._known[slot] = await self._station.read_file(*slot, _RECORD_SIZES)
             except IllegalAddressError, IllegalValueError:
                 self._known[slot] = []
             except LineError as err:

@@ -9,8 +9,9 @@ from typing import Any, override
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
 
 from ...const import CONF_BAUDRATE, CONF_PARITY, CONF_STOPBITS
-from ...lines.line import Line, Link, NetworkLink, Protocol, SerialLink, Timing
-from ...lines.modbus import UnitProvider
+from ...lines.line import Line, Link, NetworkLink, Protocol, SerialLink
+from ...lines.modbus.shared_units import UnitProvider
+from ...lines.timing import Timing
 from ...lines.transport.links import device_name
 
 type Data = Mapping[str, Any]

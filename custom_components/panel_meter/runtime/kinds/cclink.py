@@ -6,7 +6,8 @@ from typing import Any, override
 
 from ...lines.cclink import CcLinkLine, ListeningLine
 from ...lines.cclink.devices import Areas, Device, Refresh
-from ...lines.line import Line, Protocol, Timing
+from ...lines.line import Line, Protocol
+from ...lines.timing import Timing
 from .base import Data, NetworkKind, Shared
 
 CONF_LISTEN_ONLY = "listen_only"

@@ -1,7 +1,8 @@
 """The two ways to reach a MEWTOCOL line."""
 
-from ...lines.line import Line, Link, Protocol, Timing
+from ...lines.line import Line, Link, Protocol
 from ...lines.mewtocol import MewtocolLine
+from ...lines.timing import Timing
 from .base import NetworkKind, SerialKind, Shared
 
 

@@ -1,15 +1,15 @@
 """The four ways to reach a Modbus line."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, override
 
-from homeassistant.components.modbus.connection import ModbusConnectionInfo
 from homeassistant.const import CONF_TYPE
 
-from ...lines.line import Line, Link, NetworkLink, Protocol, Timing
+from ...lines.line import Line, Link, NetworkLink, Protocol
 from ...lines.modbus import ModbusLine
 from ...lines.modbus.shared import modbus_params
+from ...lines.timing import Timing
 from .base import Data, NetworkKind, SerialKind, Shared
 
 # In the data of a UDP line whose datagrams hold RTU frames.
@@ -98,10 +98,9 @@ def as_udp(data: Data) -> list[dict[str, Any]]:
 
 
 def in_use_as(
-    framings: Iterable[dict[str, Any]], connections: Iterable[ModbusConnectionInfo]
+    framings: Iterable[dict[str, Any]], endpoints: Container[object]
 ) -> list[dict[str, Any]]:
     """Return those of a TCP gateway's framings in which it has a shared connection."""
-    endpoints = {info.endpoint for info in connections}
     return [
         data
         for data in framings
