@@ -24,6 +24,8 @@ enable any other on the device's page. Each harmonic order is offered only once 
 ask for it under **Reconfigure meter**.
 
 - `{phase}` and `{number}` stand for the values listed beside the key.
+- Active power is negative for export, and reactive power for lead. Power factor is 0
+  to 1.
 - A counter's `_reading` twin shows it as the meter holds it; see
   [energy totals](totals.md).
 - On a KW2M, keys of other circuits and units start with `ch2_`, `unit1_ch1_`,

@@ -63,7 +63,7 @@ async def test_sensors_have_their_class_unit_and_name_and_no_float_noise(
         ),
         "power_factor": (
             -0.841,
-            "-0.841",
+            "0.841",
             None,
             "power_factor",
             "measurement",

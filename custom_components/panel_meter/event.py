@@ -92,9 +92,14 @@ class AlarmEvent(MeterEntity, EventEntity):
         self._compare()
 
     def _compare(self) -> None:
-        data = self.coordinator.data
-        states = {key: data[key] for key in self._keys if key in data}
-        if (standing := data.get(_ANY)) is not None:
+        data, unwatched = self.coordinator.data, self.coordinator.driver.unwatched
+        # An alarm that nothing watches is unknown while its bit is clear.
+        states = {
+            key: bool(data[key]) if key in unwatched else data[key]
+            for key in (_ANY, *self._keys)
+            if key in data
+        }
+        if (standing := states.pop(_ANY, None)) is not None:
             self._watch_costly(bool(standing))
             if not standing:
                 states |= dict.fromkeys(self._costly, False)

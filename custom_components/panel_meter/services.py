@@ -38,6 +38,7 @@ from .entity import device_identifier, points_of
 from .logs.reader import ENERGY, async_meter_time, log_of, reading, timed
 from .meters.driver import MeterError
 from .meters.points import Counter, Part, Reading, Value
+from .meters.power_factor import unsigned
 from .runtime.blueprints import async_register_blueprints
 from .runtime.errors import translated, translating
 from .runtime.installation import (
@@ -51,7 +52,14 @@ _DEVICE = {probatio.Required(ATTR_DEVICE_ID): cv.string}
 
 _DAY = 86400
 _MISTAKES = frozenset(
-    {"no_logs", "unknown_log", "not_loggable", "too_many_logged_items", "unsupported"}
+    {
+        "no_logs",
+        "unit_without_logs",
+        "unknown_log",
+        "not_loggable",
+        "too_many_logged_items",
+        "unsupported",
+    }
 )
 _MOST_RECORDS = 1000
 # Logs of which a year would be far more than that.
@@ -165,7 +173,8 @@ async def _async_undo(call: ServiceCall) -> ServiceResponse:
 
 async def _async_read_log(call: ServiceCall) -> ServiceResponse:
     meter, part = _target(call)
-    name = _log_name(meter, part, call.data.get("log"))
+    with translating(meter.name), _refusing(meter):
+        name = _log_name(meter, part, call.data.get("log"))
     end = call.data.get("end") or dt_util.now()
     start = call.data.get("start", end)
     if (
@@ -189,11 +198,12 @@ async def _async_read_log(call: ServiceCall) -> ServiceResponse:
                 if truncated := len(records) == call.data["limit"]:
                     break
                 time = dt_util.as_local(dt_util.utc_from_timestamp(when))
+                values = unsigned(record.values, frozenset(record.values))
                 records.append(
                     {
                         "time": time.isoformat(),
                         "meter_time": record.time.isoformat(),
-                        "values": {k: _plain(v) for k, v in record.values.items()},
+                        "values": {k: _plain(v) for k, v in values.items()},
                     }
                 )
     return {"log": name, "records": records, "truncated": truncated}
@@ -204,7 +214,10 @@ def _log_name(meter: MeterCoordinator, part: Part | None, asked: str | None) -> 
     prefix = f"{part.key}_" if part else ""
     if asked:
         return prefix + asked.removeprefix(prefix)
-    return next((name for name in meter.driver.logs if name.startswith(prefix)), ENERGY)
+    logs = meter.driver.logs
+    if not (own := [name for name in logs if name.startswith(prefix)]):
+        raise MeterError(reason="unit_without_logs" if logs else "no_logs")
+    return own[0]
 
 
 def _seconds(time: datetime) -> float:

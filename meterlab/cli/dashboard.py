@@ -101,6 +101,10 @@ def _sections(entity: Lookup) -> list[dict[str, Any]]:
             tile(MISWIRED, "active_power", "Power"),
             tile(MISWIRED, "check_installation", "Check wiring")
             | {"hide_state": True, "tap_action": press},
+            {
+                "type": "markdown",
+                "content": "The answer comes under **Notifications**, in the sidebar.",
+            },
         ),
         section(
             "Harmonics",

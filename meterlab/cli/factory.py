@@ -52,6 +52,7 @@ class Factory:
         incomer = Me96(load=load(1, 140), ahead=ahead, primary_current=300)
         incomer.log.period = 30
         self._workshop = Me96("ME96SSRB", load=load(2, 25), ahead=ahead)
+        self._workshop.set_alarm(1, "current_upper", 100)
         chiller = Mpr60s(load=load(3, 45), ahead=ahead, ct_ratio=20)
         swapped = MiswiredLoad(
             7, 60_000, utc_offset=ahead, terminals=Terminals((0, 2, 1))

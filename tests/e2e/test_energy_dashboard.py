@@ -29,7 +29,7 @@ async def test_an_me96_added_as_in_the_ui_feeds_the_energy_dashboard(real):
         await shows("voltage_l1_n", 229.7)
         await shows("current_l1", 82.2)
         await shows("energy_import", 52000.4)
-        await shows("alarm", "off")
+        await shows("alarm", "unknown")
 
         meter.pin(current_l1=41.5, energy_import=52000.5)
         meter.raise_alarm("current_upper")

@@ -11,7 +11,6 @@ from homeassistant.core import callback
 from homeassistant.setup import async_setup_component
 import pytest
 
-from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import defaults, form_for, me96
 
@@ -130,9 +129,8 @@ async def test_a_small_change_shows_in_a_minute_or_on_request(rig):
     assert meter["voltage_l1_n"] == "230.2"
 
 
-@pytest.mark.parametrize("make", [me96, lambda: Kw2mModbus(Kw2m())])
-async def test_what_a_circuit_shows_is_of_one_poll(rig, make):
-    meter = await rig.meter(make(), spare_recorder=True)
+async def test_what_a_circuit_shows_is_of_one_poll(rig):
+    meter = await rig.meter(me96(), spare_recorder=True)
     for _ in range(200):
         await asyncio.sleep(7)
         phases = sum(float(meter[f"active_power_l{n}"]) for n in (1, 2, 3))

@@ -34,6 +34,7 @@ def lose_reply_to_next_write(meter, face):
 
 async def test_an_alarm_and_an_input_show(rig):
     face = me96()
+    face.meter.set_alarm(1, "current_upper", 120)
     meter = await rig.meter(face, enable=["input_2"])
     assert meter.state("alarm").attributes["device_class"] == "problem"
     face.meter.raise_alarm("voltage_ln_upper")
@@ -135,7 +136,9 @@ async def test_a_refused_value_is_reported(rig, exclusive):
 
 
 async def test_a_value_out_of_range_is_not_sent(rig):
-    meter = await rig.meter(me96(), enable=["power_factor_lower_limit"])
+    face = me96()
+    face.meter.set_alarm(1, "power_factor_lower", -0.5)
+    meter = await rig.meter(face, enable=["power_factor_lower_limit"])
     with pytest.raises(ServiceValidationError, match="out of range"):
         await meter.call("set_value", "power_factor_lower_limit", value=0.01)
     assert not meter.bus.writes

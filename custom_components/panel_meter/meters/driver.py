@@ -41,9 +41,9 @@ class OutOfRangeError(MeterError):
 
     default_reason = "out_of_range"
 
-    def __init__(self, allowed: str) -> None:
+    def __init__(self, allowed: str, reason: str | None = None) -> None:
         """Say what is allowed, in figures that need no translation."""
-        super().__init__(allowed=allowed)
+        super().__init__(reason=reason, allowed=allowed)
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,6 +124,9 @@ class Driver(ABC):
     # By key: the decimals of the measurements whose step follows the meter's ratings.
     # Replaced as a whole when they change.
     decimals: Mapping[str, int] = {}
+    # The alarms and limits that the meter is not set to watch. They read as None,
+    # but for an alarm whose bit is set.
+    unwatched: frozenset[str] = frozenset()
     # The most seconds that the meter takes to measure again after a setting.
     restart_time: ClassVar[float] = 0
     # Whether each value comes with its own factor, from a station that cannot be

@@ -146,3 +146,7 @@ class Command(Point):
 
     # The counters that it sets to zero, which are read just before.
     resets: tuple[str, ...] = ()
+    # Some maxima that it erases, each with its minimum or else its present value.
+    extremes: tuple[tuple[str, str], ...] = ()
+    # The alarms that it ends if their cause has gone.
+    releases: tuple[str, ...] = ()

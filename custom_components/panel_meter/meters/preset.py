@@ -11,8 +11,10 @@ from .quantities import counts, exact
 def preset_counts(value: Decimal, exponent: int, highest: int) -> int:
     """Return a value in a counter's own steps, or raise `OutOfRangeError`."""
     raw, step = counts(value, exponent), exact(1, exponent)
-    if raw * step != value or not 0 <= raw <= highest:
-        raise OutOfRangeError(f"0, {step}, {2 * step} … {highest * step}")
+    if not 0 <= value <= highest * step:
+        raise OutOfRangeError(f"0 … {highest * step}")
+    if raw * step != value:
+        raise OutOfRangeError(str(step), "too_fine")
     return raw
 
 

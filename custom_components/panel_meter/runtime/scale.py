@@ -15,6 +15,7 @@ from ..meters.driver import Driver, OtherMeterError, Profile, ProfileChangedErro
 from ..meters.hold_off import hold_off
 from ..meters.plausibility import Plausibility
 from ..meters.points import Value
+from ..meters.power_factor import read_unsigned
 from .notices import async_raise_notice, async_withdraw_notice
 from .subentry import meter_data
 
@@ -82,7 +83,7 @@ class ScaleTracker:
         if not keys:
             return {}, False
         now, connection = asyncio.get_running_loop().time, self._station.connection
-        values = await self._driver.read(keys)
+        values = await read_unsigned(self._driver, keys)
         reconnected = connection != self._station.connection
         # A line replaces its link after a silence, and does not count that as new.
         silence = self._line.scheduler.stats(self._address).silent_since
@@ -91,7 +92,7 @@ class ScaleTracker:
             return values, False
         if reconnected or not (checked or self._driver.values_carry_scale):
             await self.async_read()
-            values = await self._driver.read(keys)
+            values = await read_unsigned(self._driver, keys)
         jumped = not self._plausibility.believes(values, now())
         self._plausibility.accept(values, now())
         return values, jumped

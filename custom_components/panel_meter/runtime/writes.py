@@ -10,6 +10,7 @@ from ..lines.scheduling.scheduler import Priority
 from ..meters.confirm import confirm
 from ..meters.driver import MeterError
 from ..meters.points import Choice, Command, Counter, Pace, Reading, Value, is_output
+from ..meters.resets import press_confirmed
 from .errors import translating
 
 # Seconds in which a write is over, and one that restarts the meter's measurement.
@@ -20,13 +21,15 @@ _JUST_RESET = Decimal(5) / 3600
 
 
 @asynccontextmanager
-async def writing(meter: MeterCoordinator) -> AsyncIterator[None]:
+async def writing(
+    meter: MeterCoordinator, *, slow: bool = False
+) -> AsyncIterator[None]:
     """Put the exchanges inside first on the line, and translate their failure.
 
     They start once the meter is measuring and its scale is known.
     """
     await meter.driver.restart.wait()
-    slow = meter.driver.restarts_after_commands
+    slow = slow or meter.driver.restarts_after_commands
     async with _first_on_line(meter, _DEADLINE_WITH_RESTART if slow else _DEADLINE):
         await meter.scale.async_ensure()
         yield
@@ -75,12 +78,13 @@ async def async_press(meter: MeterCoordinator, command: Command) -> None:
     """Run a command. Counters that it resets are booked up to the press."""
     keys = frozenset(command.resets)
     with meter.holds.holding(keys):
-        async with writing(meter):
+        # Extremes are read before and after, which leaves no time for a lost reply.
+        async with writing(meter, slow=bool(command.extremes)):
             # If none is shown, one is enough to confirm by: CC-Link reads are slow.
             shown = keys.intersection(meter.async_contexts())
             before = await _async_book(meter, shown or command.resets[:1], Decimal(0))
             await _async_book_sums(meter, keys, Decimal(0))
-            await meter.driver.press(command.key)
+            await press_confirmed(meter.driver, command)
             if before := {k: old for k, old in before.items() if old.value}:
                 await confirm(lambda: _async_any_reset(meter, before))
     for pace in Pace:

@@ -66,7 +66,7 @@ async def test_json_is_all_that_goes_to_standard_output(terminal):
     meter, stranger = json.loads(outcome.out)["devices"]
     assert (meter["address"], meter["model"]) == (3, "ME96SSHB")
     assert meter["values"]["energy_import"] == 52000.4
-    assert meter["values"]["alarm"] is False
+    assert meter["values"]["alarm"] is None
     assert stranger == {"address": 9, "model": None}
 
 

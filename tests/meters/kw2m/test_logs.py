@@ -71,3 +71,10 @@ async def test_the_a_has_no_logs(add):
     with pytest.raises(HomeAssistantError) as caught:
         await records(await add(Kw2m("KW2M-A")), "tariffs")
     assert caught.value.translation_key == "no_logs"
+
+
+async def test_a_unit_without_logs_says_so(hass, add):
+    meter = await add(Kw2m(units=["leakage"]))
+    unit = meter.entries["unit1_leakage_current_1"].device_id
+    with pytest.raises(HomeAssistantError, match="keeps no log"):
+        await meter.act("read_log", response=True, device_id=unit)

@@ -108,7 +108,7 @@ async def test_words_worked_out_from_the_list(add, protocol):
             0x3AFC, [0xCB15, 0x71FB, 0x011F, 0], "1234567940.885", "kWh",
         ),
         "active_power": (0xD4, [0xFA24, 0xFFFF, 0xFFFF, 0xFFFF], "-1500", "W"),
-        "power_factor": (0xC5, [0xFC4A], "-0.95", None),
+        "power_factor": (0xC5, [0xFC4A], "0.95", None),
         "ch2_voltage_l2_n": (0x108 + 5000, [0x59D8, 0], "230.0", "V"),
         "current_n": (0x11C, [0x86A0, 1], "100.0", "A"),
         "current_l3_demand": (0x13F, [12345, 0], "12.345", "A"),

@@ -303,11 +303,8 @@ async def test_each_counter_can_be_preset():
         assert [meter.meter.value(key) for key in keys] == [
             4321.5 + n for n in range(10)
         ]
-        for value in ("0.05", "100000"):
-            assert (
-                await reason_of(driver.preset(keys[0], Decimal(value)))
-                == "out_of_range"
-            )
+        for value, reason in (("0.05", "too_fine"), ("100000", "out_of_range")):
+            assert await reason_of(driver.preset(keys[0], Decimal(value))) == reason
     assert len(meter.sets) == 10
 
 

@@ -231,7 +231,7 @@ async def test_a_counter_is_preset(rig, counter):
     ("counter", "value", "reason"),
     [
         ("energy_import", 100000, "out_of_range"),
-        ("energy_import", 1.25, "out_of_range"),
+        ("energy_import", 1.25, "too_fine"),
         ("operating_time_1", 1, "unknown_counter"),
     ],
 )

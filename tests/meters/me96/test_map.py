@@ -198,7 +198,11 @@ async def test_with_every_entity_enabled_each_sensor_shows_its_register(
     entries = line[1].entries
     for key, (value, unit) in expected.items():
         state = rig.hass.states.get(entries[key].entity_id)
-        if isinstance(value, datetime):
+        if "power_factor" in key:
+            # Its extremes are put in order, which has a test of its own.
+            if "_max" not in key and "_min" not in key:
+                assert float(state.state) == abs(value), key
+        elif isinstance(value, datetime):
             local = datetime.fromisoformat(state.state).astimezone(
                 ZoneInfo(rig.hass.config.time_zone)
             )

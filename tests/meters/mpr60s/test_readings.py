@@ -84,7 +84,9 @@ async def test_every_sensor_shows_its_own_register(rig, model, wiring):
             raw = -raw if signed else raw
             face.registers |= {address: raw >> 16, address + 1: raw & 0xFFFF}
             if key := key_in(wiring, key):
-                expected[key] = raw * Decimal(multiplier)
+                expected[key] = (abs(raw) if "factor" in key else raw) * Decimal(
+                    multiplier
+                )
                 if "energy" in key:
                     expected[f"{key}_reading"] = raw
 
@@ -132,7 +134,7 @@ async def test_the_manuals_example_values(rig, exclusive):
     sim.pin(energy_import=6237819)
     meter = await rig.meter(Mpr60sModbus(sim), exclusive=exclusive)
     keys = ("voltage_l1_n", "current_l1", "power_factor", "energy_import")
-    assert [meter[key] for key in keys] == ["230.6", "1.907", "-0.78", "6237819"]
+    assert [meter[key] for key in keys] == ["230.6", "1.907", "0.78", "6237819"]
 
 
 async def test_megawatt_hours_are_shown_in_kilowatt_hours(rig):

@@ -300,7 +300,7 @@ async def test_one_counter_can_be_preset_but_only_to_zero(rig, exclusive):
     sim.load.hold(sim.clock(), 0)
     meter = await rig.meter(Mpr60sModbus(sim), exclusive=exclusive)
     refused = meter.act("preset_counter", counter="energy_import", value=5)
-    assert await failure(refused) == "out_of_range"
+    assert await failure(refused) == "only_zero"
     keys = "energy_import energy_export reactive_energy_inductive"
     for done, key in enumerate([*keys.split(), "reactive_energy_capacitive"], 1):
         await meter.act("preset_counter", counter=key, value=0)

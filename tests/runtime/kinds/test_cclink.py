@@ -52,7 +52,7 @@ async def test_nothing_is_written_before_the_devices_have_been_shown(rig):
 
     line = LineView(rig.hass, (await finish(rig, consent))["result"])
     await line[1].shows("current_l1", "82.2")
-    await line[6].shows("alarm", "off")
+    await line[6].shows("alarm", "unknown")
     assert (line[1].device.model, line[6].device.model) == ("ME96SSRB", "ME110SR-C")
     await line.reload()
     await line[1].shows("current_l1", "82.2")
@@ -293,7 +293,7 @@ async def test_meters_return_by_themselves_and_leave_their_neighbour_alone(rig):
 
 
 async def test_another_master_raises_a_notice_that_a_reload_ends(rig):
-    line = await add(rig, me96(), scan_interval=1)
+    line = await add(rig, me96())
     issues = ir.async_get(rig.hass).issues
     line.plc.ladder = lambda: line.plc.__setitem__("W402", 7)
     await until(lambda: issues)

@@ -14,6 +14,7 @@ from ...lines.errors import IllegalAddressError
 from ..alike import by_key
 from ..confirm import confirm
 from ..driver import Driver, MeterError, OtherMeterError, Profile
+from ..me96.alarms import as_watched
 from ..me96.digits import Digits, joined
 from ..me96.scale import Ratings
 from ..points import Reading, Value
@@ -22,7 +23,7 @@ from ..quantities import Quantity, exact
 from ..restart import Restart
 from . import formats, items
 from .channels import Adjustable, Bit, Channel, Counted, Measured
-from .listening import HEARD
+from .listening import HEARD, unwatched_by
 
 # The model code of a meter that gives none.
 _NO_CODE = "none"
@@ -111,6 +112,8 @@ class ChannelDriver(Driver):
         if voltage <= 0 or current <= 0:
             raise OtherMeterError
         self.ratings = Ratings(wiring, voltage, current)
+        with suppress(IllegalAddressError):
+            self.unwatched = unwatched_by(await self.get(items.ALARM_ITEMS), self)
         # One that was named by hand, or only listened to, is known by its code now.
         traits = {key: trait for key, trait in profile.traits.items() if key != HEARD}
         return replace(profile, traits=traits | {"model_code": code})
@@ -127,7 +130,7 @@ class ChannelDriver(Driver):
                 values[key] = None
             except IllegalAddressError:
                 continue
-        return values
+        return as_watched(values, self.unwatched)
 
     @override
     async def write(self, key: str, value: Value) -> Value:

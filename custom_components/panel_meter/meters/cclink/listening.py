@@ -7,9 +7,10 @@ from typing import Any, override
 
 from ...lines.cclink.listener import Listener
 from ...lines.cclink.replies import Heard
-from ...lines.cclink.station import Item
+from ...lines.cclink.station import Data, Item
 from ..alike import by_key
 from ..driver import Driver, MeterError, Profile, ProfileChangedError
+from ..me96.alarms import as_watched, items_of, unwatched
 from ..me96.digits import SKEW, Digits, joined
 from ..points import Counter, Flag, Point, Reading, Value
 from ..quantities import Quantity, exact
@@ -36,6 +37,12 @@ def with_heard(profile: Profile, heard: Iterable[Item]) -> Profile:
 def heard_wiring(heard: Mapping[Item, Heard], wirings: Mapping[int, str]) -> str | None:
     """Return the meter's wiring, if the program asks for it."""
     return wirings.get(heard[_WIRING].data.number) if _WIRING in heard else None
+
+
+def unwatched_by(chosen: Data, driver: Driver) -> frozenset[str]:
+    """Return the alarms that the four items leave out. Limits are refused anyway."""
+    watched = items_of([formats.alarm_item(chosen, slot) for slot in range(1, 5)])
+    return unwatched(driver.points, driver.profile.wiring, watched, limits=False)
 
 
 class ListeningDriver(Driver):
@@ -85,7 +92,9 @@ class ListeningDriver(Driver):
                 values[key] = bool(self.station.inputs >> channel.number & 1)
             elif live:
                 values[key] = self._value(channel, {i: heard[i] for i in live})
-        return values
+        if chosen := heard.get(items.ALARM_ITEMS):
+            self.unwatched = unwatched_by(chosen.data, self)
+        return as_watched(values, self.unwatched)
 
     @override
     async def write(self, key: str, value: Value) -> Value:

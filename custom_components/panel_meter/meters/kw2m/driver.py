@@ -18,7 +18,7 @@ from ..registers import RegisterDriver
 from .changes import SetUpWatch
 from .formats import integer
 from .logs import MonthlyDemandLog, TariffLog
-from .models import MANUFACTURER, MODEL_X, NAME, PROFILES, Place, circuits, questions
+from .models import MANUFACTURER, MODEL_X, NAME, PROFILES, circuits, questions
 from .outputs import LevelOutput
 from .set_up import may_be_kw2m, recognise
 from .table import CALENDAR, LAYOUT, table
@@ -76,15 +76,13 @@ class Kw2mDriver(RegisterDriver[None]):
         return await super().write(key, value)
 
     async def press(self, key: str) -> None:
-        """Run a command, and confirm it. The caller checks reset counters."""
+        """Run a command. The caller checks reset counters and maxima."""
         if key == "sync_clock":
             await set_clock(
                 self.read_clock,
                 lambda time: self.send(CALENDAR, encode_time(time)[::-1]),
                 self.clock,
             )
-        elif place := self._table.logs.get(key):
-            await self._reset_logs(key, place)
         else:
             await super().press(key)
             if alarms := self._table.alarms.get(key):
@@ -110,26 +108,6 @@ class Kw2mDriver(RegisterDriver[None]):
 
     async def _now(self) -> datetime:
         return await self.read_clock() or self.clock()
-
-    async def _reset_logs(self, key: str, place: Place) -> None:
-        present = place.key("apparent_power_demand")
-        highest = f"{present}_max"
-
-        async def excess() -> float:
-            values = await self.read(frozenset({present, highest}))
-            now, most = values.get(present), values.get(highest)
-            if isinstance(now, int | float) and isinstance(most, int | float):
-                return most if most > now else 0
-            return 0
-
-        async def erased() -> bool:
-            # A maximum that starts again is the present demand at most.
-            return await excess() < before
-
-        before = await excess()
-        await super().press(key)
-        if before:
-            await confirm(erased)
 
     async def _confirm_ended(self, alarms: frozenset[str]) -> None:
         async def ended() -> bool:

@@ -17,6 +17,8 @@ _MAINS = range(4000, 7001)
 _LIVE = 20
 # The words before the first voltage that are not in the list, and so read 0.
 _GAP = 14
+# A KW9M's wiring and ratios, which are not in the list either.
+_KW9M_SETTINGS = 55
 
 
 class Slot(NamedTuple):
@@ -38,6 +40,8 @@ async def recognise(station: RegisterStation) -> Profile | None:
     words += await station.read(circuit.LINE_VOLTAGE, 6)
     volts = _numbers(words[_GAP:], formats.VOLTAGE)
     if any(words[:_GAP]) or not volts or max(volts) < _LIVE:
+        return None
+    if any(await station.read(_KW9M_SETTINGS, 4)):
         return None
     if not await _counts_in_64_bits(station):
         return None

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
 from ...lines.line import Layout
 from ..bcd import decode_time
 from ..clock import CLOCK_DRIFT
-from ..driver import OutOfRangeError, Profile, Trait
+from ..driver import Profile, Trait
 from ..points import (
     Alarm,
     Command,
@@ -21,6 +22,7 @@ from ..points import (
     Point,
     Switch,
 )
+from ..preset import preset_counts
 from ..quantities import Quantity, counts, decimals, scaled
 from ..registers import Register
 from . import circuit, formats
@@ -54,8 +56,6 @@ class Table:
     levels: dict[str, tuple[int, ...]] = field(default_factory=dict)
     # By command: the alarms that it ends.
     alarms: dict[str, frozenset[str]] = field(default_factory=dict)
-    # By command: the circuit whose maximum demands it erases.
-    logs: dict[str, Place] = field(default_factory=dict)
 
     def add(self, place: Place, point: Point, address: int, **how: Any) -> str:
         """Add a point under its place's prefix, and return its key."""
@@ -159,8 +159,9 @@ def _add_circuit_settings(own: Table, place: Place, wiring: str) -> None:
         own.add_command(place, command, place.setting(address))
     hours = Command(key="reset_hour_meters", resets=circuit.LOAD_TIMES)
     own.add_command(place, hours, place.setting(50022))
-    key = own.add_command(place, Command(key="reset_logs"), place.setting(50023))
-    own.logs[key] = place
+    demand = place.key("apparent_power_demand")
+    logs = Command(key="reset_logs", extremes=((f"{demand}_max", demand),))
+    own.add_command(place, logs, place.setting(50023))
     own.add(
         place,
         Switch(key="maintenance_mode", setting=True),
@@ -215,9 +216,7 @@ def _add_main(own: Table, place: Place) -> None:
 
 
 def _rate(value: float, _: None) -> list[int]:
-    if not 0 <= value <= _HIGHEST_RATE or scaled(counts(value, -2), -2) != value:
-        raise OutOfRangeError(f"0, 0.01, 0.02 … {_HIGHEST_RATE}")
-    return [counts(value, -2)]
+    return [preset_counts(Decimal(str(value)), -2, counts(_HIGHEST_RATE, -2))]
 
 
 def _add_digital(own: Table, place: Place) -> None:

@@ -8,6 +8,7 @@ from ..bcd import decode_time
 from ..driver import MeterError, Record
 from ..journal import CLEARED, HELD, RAISED, SETTING_CHANGED, Journal
 from ..points import Value
+from .alarms import alarm_of
 from .log_access import logging_time, read_log_words, require_built_in_logging
 from .settings import ALARM_ITEMS
 
@@ -20,21 +21,6 @@ _MARK = 4 * _ENTRY
 _HEAD = 2 * _ENTRY
 
 _ALARM_EVENTS = {1: RAISED, 2: CLEARED, 3: HELD}
-# The bit of 7.2(14) or (16) that shows an item, by a part of its name; first fit.
-_ALARM_KINDS = {
-    "current_unbalance": "current_unbalance",
-    "voltage_unbalance": "voltage_unbalance",
-    "power_demand": "power_demand",
-    "demand": "current_demand",
-    "harmonics": "current_harmonics",
-    **{
-        kind: kind
-        for kind in (
-            *("voltage_thd", "voltage", "current", "frequency"),
-            *("power_factor", "reactive_power", "active_power"),
-        )
-    },
-}
 _SYSTEM_EVENTS = {
     1301: "start_up",
     1302: "clock_set",
@@ -112,8 +98,7 @@ def _alarm(code: int) -> dict[str, Value]:
     if event not in _ALARM_EVENTS or number not in ALARM_ITEMS:
         return {}
     item = ALARM_ITEMS[number][0]
-    kind = next(kind for part, kind in _ALARM_KINDS.items() if part in item)
-    return {"event": _ALARM_EVENTS[event], "alarm": f"alarm_{kind}", "item": item}
+    return {"event": _ALARM_EVENTS[event], "alarm": alarm_of(item), "item": item}
 
 
 def _system(code: int) -> dict[str, Value]:

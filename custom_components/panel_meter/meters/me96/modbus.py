@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from modbus_connection.decode import decode_uint32
 from modbus_connection.encode import encode_uint32
 
-from ...lines.line import Protocol, RegisterStation
+from ...lines.line import Protocol, RegisterStation, Span
 from ..bcd import decode_time, encode_time
 from ..clock import set_clock
 from ..confirm import send_once
@@ -28,6 +28,7 @@ from ..points import Counter, Number, Value, is_output
 from ..preset import preset_counts, set_count
 from ..registers import RegisterDriver
 from . import addresses
+from .alarms import as_watched, items_of, unwatched
 from .counters import Dial, displayed
 from .event_logs import event_logs
 from .log_access import EthernetLog, is_ethernet_port
@@ -45,10 +46,10 @@ from .models import (
 )
 from .scale import Scale
 from .set_up import has_model_code, recognise, scale_from, with_modules
-from .settings import alarm_limit
+from .settings import alarm_limit, settings
 from .table import decimals_at, setting_register, table
 
-# On an overloaded line, one refresh in so many looks for modules, with two requests.
+# On an overloaded line, one refresh in so many looks for modules and alarm items.
 _MODULES_EVERY = 5
 
 
@@ -94,10 +95,14 @@ class Me96Driver(RegisterDriver[Scale]):
 
     async def refresh(self) -> Profile:
         """Read model, wiring, modules, ratings and factors."""
+        due = self._written or not self._refreshes
         profile = await self._read_scale()
         its_turn = (self._refreshes + self.station.address) % _MODULES_EVERY == 0
         if its_turn or not self.station.overloaded:
             profile = await with_modules(self.station, profile)
+            due = True
+        if due:
+            await self._read_watched()
         # A change is read twice, and both reads must look at the same things.
         if profile == self.profile:
             self._refreshes += 1
@@ -107,7 +112,7 @@ class Me96Driver(RegisterDriver[Scale]):
         """Read counters first: a jump in one may be the first sign of a new scale."""
         values = await self._read_counters(keys & self._counters.keys())
         values |= await super().read(keys.difference(self._counters))
-        return values
+        return as_watched(values, self.unwatched)
 
     async def write(self, key: str, value: Value) -> Value:
         """Write a setting; an alarm's limit goes by the item that it watches."""
@@ -125,7 +130,19 @@ class Me96Driver(RegisterDriver[Scale]):
             if not point.minimum <= value <= point.maximum:
                 raise OutOfRangeError(f"{point.minimum:g} … {point.maximum:g}")
             register = setting_register(limit, register.address + 1, 2)
-        return await self.write_register(register, value)
+        if key not in self.unwatched:
+            return await self.write_register(register, value)
+        if self.variant.full_b:
+            # Its item may have been chosen a moment ago.
+            await self.restart.retrying(self._read_watched)
+            if key in self.unwatched:
+                raise MeterError(reason="limit_not_watched")
+        try:
+            return await self.write_register(register, value)
+        except MeterError as err:
+            if err.reason != "write_ignored" or self.variant.full_b:
+                raise
+            raise MeterError(reason="limit_not_watched") from err
 
     async def press(self, key: str) -> None:
         """Run a command."""
@@ -187,6 +204,26 @@ class Me96Driver(RegisterDriver[Scale]):
             self.decimals = decimals_at(self.variant, self._harmonics, scale)
         self._dials = {}
         return self.profile
+
+    async def _read_watched(self) -> None:
+        """Read the alarms' items, or where no register tells them, the limits."""
+        if self.variant.full_b:
+            at = [addresses.SHORT_SETTINGS[f"alarm_{n}_item"] for n in range(1, 5)]
+            words = await self.gather(frozenset(Span(address, 1) for address in at))
+            items = items_of([words.get(address, -1) for address in at])
+        else:
+            limits = {
+                name.removesuffix("_limit"): addresses.LONG_SETTINGS[name]
+                for name in settings(self.variant)
+                if name.endswith("_limit")
+            }
+            words = await self.gather(frozenset(Span(a, 2) for a in limits.values()))
+            items = {
+                item
+                for item, address in limits.items()
+                if words.get(address, 1) or words[address + 1]
+            }
+        self.unwatched = unwatched(self.points, self.profile.wiring, items, limits=True)
 
     async def _read_counters(self, keys: Iterable[str]) -> dict[str, Value]:
         values: dict[str, Value] = {}

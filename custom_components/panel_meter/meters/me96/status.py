@@ -77,9 +77,15 @@ def _control_1(variant: Variant, inputs: int, outputs: int) -> Bits:
         and not item.point.follows_meter
         and key != "co2"
     )
-    yield 0, Command(key="reset_alarms", enabled=True)
-    yield 1, Command(key="reset_energy_and_min_max", resets=counters)
-    yield 2, Command(key="reset_min_max")
+    alarms = tuple(point.key for _, point in _monitor_1(variant, 0))
+    # Two are enough to confirm by: CC-Link reads are slow.
+    extremes = tuple(
+        (key_of(f"{name}_max", variant), key_of(f"{name}_min", variant))
+        for name in ("current_l1", "voltage_l1_l2")
+    )
+    yield 0, Command(key="reset_alarms", enabled=True, releases=alarms)
+    yield 1, Command(key="reset_energy_and_min_max", resets=counters, extremes=extremes)
+    yield 2, Command(key="reset_min_max", extremes=extremes)
     for number in range(1, outputs + 1):
         yield number + 3, Switch(key=f"relay_{number}", enabled=True)
     if inputs:
@@ -93,7 +99,8 @@ def _control_2(variant: Variant) -> Bits:
         yield number - 1, Switch(key=f"period_{number}")
         yield number + 3, Command(key=f"reset_{counter}", resets=(counter,))
     if variant.has_rolling_demand:
-        yield 8, Command(key="reset_demand_max")
+        demand = "active_power_demand_max", "active_power_demand"
+        yield 8, Command(key="reset_demand_max", extremes=(demand,))
         yield 14, Command(key="restart_demand")
     if "co2" in measurements(variant, False):
         yield 9, Command(key="reset_co2", resets=("co2",))

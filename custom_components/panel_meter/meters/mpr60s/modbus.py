@@ -126,7 +126,7 @@ class Mpr60sDriver(RegisterDriver[Scale]):
     async def preset(self, key: str, value: Decimal) -> None:
         """Set one counter to zero, which is all that it takes (3.10)."""
         if value:
-            raise OutOfRangeError("0")
+            raise OutOfRangeError("0", "only_zero")
         address = next(at for counter, at in counters() if counter.key == key)
 
         async def count() -> int:
