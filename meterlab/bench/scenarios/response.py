@@ -60,7 +60,7 @@ async def _alarm(feed: Feed, meter: Me96, sensor: str) -> tuple[float, float]:
     # Just after the word was read, which is the worst moment.
     cleared = now()
     meter.clear_alarm("current_upper")
-    off = await feed.shows(sensor, lambda state: state == "off")
+    off = await feed.shows(sensor, lambda state: state not in ("on", "unavailable"))
     return on - raised, off - cleared
 
 

@@ -234,7 +234,7 @@ async def test_a_log_that_is_of_no_use_says_why(site, log, reason):
     assert not await site.bars()
 
 
-async def test_an_mpr60s_beside_another_integration_says_why(hass, site):
+async def test_an_mpr60s_beside_another_integration_says_why(site, hass):
     site.face = Mpr60sModbus(Mpr60s(load=site.load, counters=COUNTERS))
     await site.add()
     (entry,) = hass.config_entries.async_entries("panel_meter")
