@@ -137,6 +137,12 @@ async def test_a_missing_serial_device_is_named(rig, tmp_path, name, field):
     assert result["errors"] == {field: "device_missing"}
 
 
+async def test_a_port_that_refuses_its_parity_is_named(rig):
+    # A pseudo-terminal takes no parity.
+    result = await scan(rig, await rig.serve(SerialPort(Bus({1: me96()}))), parity="e")
+    assert result["errors"] == {"base": "settings_refused"}
+
+
 async def test_a_busy_serial_device_is_named(rig):
     port = await rig.serve(SerialPort(Bus({1: me96()})))
     other_program = os.open(port.device, os.O_RDWR | os.O_NOCTTY)

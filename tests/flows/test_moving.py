@@ -1,13 +1,13 @@
 """A line or a meter is moved only after the form has shown what answers there."""
 
-from homeassistant.config_entries import ConfigEntryDisabler
+from homeassistant.config_entries import ConfigEntryDisabler, ConfigEntryState
 import pytest
 
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.strangers import all_zeros
 from tests.flows.test_meter import reconfigure
-from tests.rig import form_for, me96
+from tests.rig import DOMAIN, form_for, me96, until
 
 pytestmark = pytest.mark.usefixtures("few_entities")
 
@@ -69,3 +69,16 @@ async def test_of_two_meters_moved_to_one_address_only_the_first_gets_it(rig):
     first, second = [await reconfigure(rig, line[n], {"address": 3}) for n in (1, 2)]
     await rig.answer(first, {})
     assert (await rig.answer(second, {}))["errors"] == {"address": "already_configured"}
+
+
+async def test_a_line_that_is_deleted_during_the_scan_stays_deleted(hass, rig):
+    port = await rig.serve({1: me96()})
+    entry = (await rig.add(port)).entry
+    form = await entry.start_reconfigure_flow(hass)
+    port.mute = True
+    await hass.config_entries.flow.async_configure(form["flow_id"], form_for(port)[1])
+    await until(lambda: entry.state is ConfigEntryState.NOT_LOADED)
+    await hass.config_entries.async_remove(entry.entry_id)
+    await hass.async_block_till_done()
+    assert entry.state is ConfigEntryState.NOT_LOADED
+    assert not hass.config_entries.async_entries(DOMAIN)

@@ -81,6 +81,11 @@ async def test_a_meters_own_port_is_found_though_rtu_was_chosen(rig):
     assert filled_in(result) == {"corrected": "Modbus TCP"}
 
 
+async def test_a_gateway_that_adds_a_byte_to_each_reply_is_used(rig):
+    port = await rig.serve(TcpPort(bus(), ModbusTcp(trailer=b"\xa5")))
+    await added(rig, await scan(rig, port))
+
+
 async def test_udp_is_refused_where_the_protocol_has_none(rig):
     result = await rig.submit("mewtocol_tcp", {"host": "udp://127.0.0.1"})
     assert result["errors"] == {"host": "udp_unsupported"}

@@ -222,6 +222,14 @@ async def test_a_key_in_the_ports_url_is_not_in_the_title(hass, rig, title):
     assert entry.title == title.partition("?")[0]
 
 
+async def test_a_later_releases_entry_is_left_as_it_is(hass, rig):
+    data = {"type": "modbus_tcp", "host": "127.0.0.1", "port": 1}
+    entry = MockConfigEntry(domain=DOMAIN, data=data, minor_version=99)
+    entry.add_to_hass(hass)
+    assert await hass.config_entries.async_setup(entry.entry_id)
+    assert (entry.minor_version, entry.data) == (99, data)
+
+
 async def test_a_name_is_escaped_for_a_notices_description_only(hass):
     async_raise_notice(hass, "x", "other_meter", {"meter": "DB_1 #2 R&D"})
     (issue,) = ir.async_get(hass).issues.values()
