@@ -2,8 +2,8 @@
 
 The simulators are written from the manuals, and import nothing of the integration:
 
-- `me96`, `kw2m`, `mpr60s` and `strangers` are meters, and `cclink` is a PLC with its
-  stations. `load`, `miswiring` and `clock` are what they measure.
+- `me96`, `kw2m`, `mpr60s`, `makers` and `strangers` are devices, and `cclink` is a PLC
+  with its stations. `load`, `miswiring` and `clock` are what they measure.
 - `bus`, `ports`, `gateways` and `faults` are the line that they hang on, and
   `framing`, `modbus` and `mewtocol` are its protocols.
 

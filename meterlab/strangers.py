@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 import random
-from statistics import fmean
 import struct
 
 from .clock import Clock, wall_clock
@@ -84,59 +83,3 @@ class Noise(Slave):
     def read(self, address: int, count: int) -> Sequence[int]:
         """Give the words at an address."""
         return self._words[address : address + count]
-
-
-class Kw9m(Slave):
-    """The KW2M's sibling: voltages at the same addresses, but 32-bit energies.
-
-    Only that much of its map is known here. The rest reads 0, as on a KW2M.
-    """
-
-    functions = frozenset({0x03, 0x06, 0x10})
-    max_read = 26
-    max_write = 23
-
-    def __init__(self, load: Load | None = None, clock: Clock = wall_clock) -> None:
-        """Measure a load."""
-        super().__init__()
-        self.load = load or Load()
-        self.clock = clock
-        self._since = clock() - 90 * 86400
-
-    def read(self, address: int, count: int) -> Sequence[int]:
-        """Give 32-bit values, low word first."""
-        now = self.clock()
-        sample, energy = self.load.at(now), self.load.between(self._since, now)
-        reactive = energy.import_lag + energy.import_lead
-        shares = (*self.load.shares, 1)
-        words: dict[int, int] = {}
-        for base, values in (
-            (
-                0x64,
-                [
-                    total * share / 10
-                    for total in (energy.imported, reactive, energy.apparent)
-                    for share in shares
-                ],
-            ),
-            (
-                0x106,
-                [100 * volts for volts in (*sample.voltages, fmean(sample.voltages))],
-            ),
-            (
-                0x10E,
-                [
-                    100 * volts
-                    for volts in (
-                        *sample.line_voltages,
-                        fmean(sample.line_voltages or [0]),
-                    )
-                ],
-            ),
-            (0x116, [1000 * amps for amps in sample.currents]),
-        ):
-            for n, value in enumerate(values):
-                words[base + 2 * n + 1], words[base + 2 * n] = divmod(
-                    round(value), 0x10000
-                )
-        return [words.get(at, 0) for at in range(address, address + count)]

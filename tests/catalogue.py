@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from custom_components.panel_meter.meters import points
 from custom_components.panel_meter.meters.families import FAMILIES
+from custom_components.panel_meter.meters.files import driver as described
+from custom_components.panel_meter.meters.files.folder import SHIPPED
+from custom_components.panel_meter.meters.files.keys import KEYS, WIRINGS
 from custom_components.panel_meter.runtime.health import HEALTH_POINTS
 
 PLATFORMS = {
@@ -44,7 +47,13 @@ def entities_of(driver):
 @cache
 def meters():
     """Return a family and a driver for each set-up that has entities of its own."""
+    files = described.family(SHIPPED)
+    # A user's file may have any key.
+    every_key = files.models["SDM630"].answered({"keys": " ".join(KEYS)})
     return [
+        (files, files.driver(every_key.answered({"wiring": wiring}), None, None))
+        for wiring in WIRINGS
+    ] + [
         (family, driver)
         for family in FAMILIES
         for profile in family.models.values()

@@ -63,6 +63,8 @@ def gather():
         label = family.name.upper()
         if label == "ME96" and "cclink" in family.protocols:
             label = "ME96 on CC-Link"
+        if label == "FILE":
+            label = "Meter files"
         for platform, key, point in entities_of(driver):
             name, placeholders = name_of(key)
             row = rows[platform, name]

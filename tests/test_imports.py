@@ -123,7 +123,8 @@ def test_only_the_adapter_imports_the_recorder():
 
 def test_only_the_registry_and_recognition_know_a_brand():
     families = ROOT.glob("*/*/meters/*/__init__.py")
-    brands = ours(*(f"meters.{path.parent.name}" for path in families))
+    folders = {path.parent.name for path in families} - {"files"}
+    brands = ours(*(f"meters.{folder}" for folder in folders))
     assert {
         module
         for module, name in edges(OURS)

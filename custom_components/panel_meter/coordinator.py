@@ -26,11 +26,13 @@ from .lines.line import Line
 from .lines.scheduling.scheduler import Priority, Schedule
 from .meters.alike import by_key, one_copy
 from .meters.driver import ProfileChangedError
-from .meters.families import families_on
+from .meters.families import family_of
+from .meters.files.folder import MeterFiles
 from .meters.points import Counter, Pace, Value
 from .runtime.errors import translated
 from .runtime.health import HEALTH_POINTS, health
 from .runtime.holds import Holds
+from .runtime.meter_files import async_note_missing_file
 from .runtime.scale import ScaleTracker
 from .runtime.sparing import Sparing
 from .runtime.subentry import profile_in
@@ -66,6 +68,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         entry: ConfigEntry,
         subentry: ConfigSubentry,
         line: Line,
+        files: MeterFiles,
     ) -> None:
         """Make the meter's driver from what was stored."""
         super().__init__(
@@ -81,10 +84,11 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self.line = line
         self.address: int = subentry.data[CONF_ADDRESS]
         profile = profile_in(subentry.data)
-        self.family = families_on(line.protocol)[profile.family]
+        self.family = family_of(line.protocol, profile, files)
         self.driver = self.family.driver(
             profile, line.station(self.address), local_time
         )
+        async_note_missing_file(hass, subentry.subentry_id, subentry.title, self.driver)
         self.points = by_key(*self.driver.points.values(), *HEALTH_POINTS.values())
         self.books = Bookkeeper(hass, entry, subentry)
         self.scale = ScaleTracker(
@@ -92,6 +96,7 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             entry,
             subentry,
             line,
+            self.family,
             self.driver,
             self.books,
             partial(self.async_poll_soon, Pace.SLOW),

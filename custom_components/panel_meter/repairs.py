@@ -16,8 +16,10 @@ from .accounting.answer_flow import AnswerFlow
 from .accounting.questions import NOTICE
 from .const import DOMAIN
 from .lines.errors import LineError
-from .meters.detect import recognise
-from .runtime.subentry import meter_data
+from .meters.detect import candidates
+from .meters.files.model import FAMILY as FILES
+from .runtime.meter_files import MISSING, MISTAKE, async_meter_files
+from .runtime.subentry import meter_data, profile_in
 
 
 async def async_create_fix_flow(
@@ -28,7 +30,31 @@ async def async_create_fix_flow(
         return AdoptMeterFlow(data["entry_id"], data["subentry_id"])
     if data and issue_id.startswith(NOTICE):
         return AnswerFlow(data["entry_id"], data["subentry_id"])
+    if issue_id.startswith((MISTAKE, MISSING)):
+        return MeterFileFlow()
     return ConfirmRepairFlow()
+
+
+class MeterFileFlow(ConfirmRepairFlow):
+    """Reads the meter files again, and runs the meters by what they now say."""
+
+    async def async_step_confirm(
+        self, user_input: dict[str, str] | None = None
+    ) -> RepairsFlowResult:
+        """Show the notice again, for as long as it stands."""
+        if user_input is not None:
+            await async_meter_files(self.hass)
+            entries = self.hass.config_entries
+            for entry in entries.async_loaded_entries(DOMAIN):
+                meters = entry.subentries.values()
+                if any(profile_in(meter.data).family == FILES for meter in meters):
+                    await entries.async_reload(entry.entry_id)
+        if not ir.async_get(self.hass).async_get_issue(DOMAIN, self.issue_id):
+            return self.async_create_entry(data={})
+        form = await super().async_step_confirm()
+        if user_input is not None:
+            form["errors"] = {"base": "not_mended"}
+        return form
 
 
 class AdoptMeterFlow(RepairsFlow):
@@ -60,16 +86,18 @@ class AdoptMeterFlow(RepairsFlow):
         if not entry or entry.state is not ConfigEntryState.LOADED:
             return self.async_abort(reason="not_loaded")
         meter = entry.runtime_data.meters[self._subentry_id]
+        files = await async_meter_files(self.hass)
         try:
-            profile = await recognise(meter.line, meter.address)
+            fitting = await candidates(meter.line, meter.address, files)
         except LineError:
-            profile = None
-        if profile is None:
+            fitting = []
+        # Between several maps the user chooses, under Add meter or Reconfigure.
+        if len(fitting) != 1:
             return self.async_abort(reason="not_recognised")
         meter.books.totals.rescaled()
         self.hass.config_entries.async_update_subentry(
             entry,
             meter.subentry,
-            data=meter_data(meter.subentry.data, meter.address, profile),
+            data=meter_data(meter.subentry.data, meter.address, fitting[0]),
         )
         return self.async_create_entry(data={})

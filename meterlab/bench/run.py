@@ -14,6 +14,7 @@ from .scenarios import (
     dead,
     endurance,
     families,
+    makers,
     recorder,
     response,
     scale,
@@ -29,6 +30,7 @@ type Scenario = Callable[[Trial], Awaitable[list[Figure]]]
 STAGES: tuple[dict[str, Scenario], ...] = (
     # By itself, since a busy simulator would answer late, and that counts against us.
     {"sweep": sweep.run},
+    {"makers": makers.run},
     {
         "dead": dead.run,
         "response": response.run,

@@ -5,6 +5,7 @@ The exit code is 1 if a target is missed or a scenario fails.
 
 scenarios:
   sweep      8 and 31 ME96s, beside Home Assistant's own modbus
+  makers     8 other makers' meters on one line, beside the same
   dead       one meter of 8 dies, and half of 31; then they return
   response   alarms and relays on a line of 31
   families   KW2M, MEWTOCOL and MPR60S sweeps

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from meterlab import cclink, kw2m, me96, mpr60s, strangers
+from meterlab import cclink, kw2m, makers, me96, mpr60s, strangers
 from meterlab.framing import Framing, ModbusRtu, ModbusTcp
 from meterlab.mewtocol import Mewtocol
 from meterlab.modbus import Code
@@ -60,7 +60,13 @@ MODELS = {
         )
         for name in mpr60s.MODELS
     },
-    "KW9M": _stranger(strangers.Kw9m),
+    **{
+        name.upper(): Model(
+            partial(make, name), {"modbus": _as_it_is}, make.wirings(name)
+        )
+        for name, make in makers.MODELS.items()
+    },
+    "INVERTER": _stranger(strangers.Inverter),
     "FLOATS": _stranger(strangers.FloatMeter),
     "ZEROS": _stranger(strangers.all_zeros),
 }

@@ -9,6 +9,7 @@ from meterlab.bus import Bus, Device, Wire
 from meterlab.cclink import Me96Station, Me110Station, Plc, Program
 from meterlab.kw2m import Kw2m, Kw2mMewtocol
 from meterlab.load import Load
+from meterlab.makers import Abb, Eastron
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mewtocol import Mewtocol
 from meterlab.miswiring import MiswiredLoad, Terminals
@@ -62,6 +63,8 @@ class Factory:
             2: Me96Modbus(self._workshop),
             3: Mpr60sModbus(chiller),
             4: Me96Modbus(Me96("ME96SSRA", load=swapped)),
+            5: Eastron("SDM630", load=load(8, 10)),
+            6: Abb("B23", load=load(9, 8), seed=1),
         }
         offices = Kw2m(load=load(4, 12), ahead=ahead)
         stations = {
@@ -77,7 +80,14 @@ class Factory:
                 "Main switchboard",
                 "modbus_tcp",
                 _gateway(Bus(switchboard, keep=0)),
-                {1: INCOMER, 2: "Workshop", 3: "Chiller", 4: MISWIRED},
+                {
+                    1: INCOMER,
+                    2: "Workshop",
+                    3: "Chiller",
+                    4: MISWIRED,
+                    5: "Canteen",
+                    6: "Tenant",
+                },
             ),
             Line(
                 "Office panel",

@@ -6,11 +6,17 @@ from collections.abc import Sequence
 import signal
 import sys
 
-from . import bench, demo, probe, simulate
+from . import bench, check, demo, probe, simulate
 from .command import CommandError
 
 # Each has a docstring for its help, `add_arguments(parser)` and `async run(args)`.
-COMMANDS = {"demo": demo, "simulate": simulate, "probe": probe, "bench": bench}
+COMMANDS = {
+    "demo": demo,
+    "simulate": simulate,
+    "probe": probe,
+    "check": check,
+    "bench": bench,
+}
 
 
 def parser() -> ArgumentParser:

@@ -4,17 +4,18 @@ examples:
   panel-meter probe modbus_tcp gateway.local:502
   panel-meter probe modbus_serial /dev/ttyUSB0 --baudrate 9600 --addresses 1-5
   panel-meter probe modbus_serial /dev/ttyUSB0 --addresses 3 --dump dump.json
+  panel-meter probe modbus_tcp gateway.local --dump dump.json --registers 0x2000-0x2050
 
 A line has one master: disable it in Home Assistant first.
 CC-Link cannot be probed, since even reading it means writing to the PLC.
 """
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 import json
 from pathlib import Path
 
 from .catalogue import FRAMINGS
-from .command import CommandError, progress, table, within
+from .command import MISUSED, CommandError, progress, table, within
 from .dump import Dump, Seen
 
 _COLUMNS = {
@@ -55,7 +56,22 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--dump",
         type=Path,
         metavar="FILE",
-        help="save the registers in a new file, for `simulate --replay`",
+        help="save the registers in a new file, for `check` and `simulate --replay`",
+    )
+    add(
+        "--registers",
+        type=_ranges,
+        metavar="RANGES",
+        help="also save these holding and input registers, such as 0-99,0x2000-0x2050 "
+        "(default: 0-255 of a device that is not recognised)",
+    )
+    add(
+        "--meter-file",
+        action="append",
+        type=Path,
+        default=[],
+        metavar="FILE",
+        help="try a meter file of your own too; may be repeated",
     )
     add = parser.add_argument_group("serial lines").add_argument
     add("--baudrate", type=within(int, 300, 1_000_000), help="default: 19200")
@@ -68,10 +84,28 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--stopbits", type=int, choices=(1, 2), default=1, help="default: 1")
 
 
+def _ranges(text: str) -> list[range]:
+    ranges = []
+    for part in text.split(","):
+        start, _, end = part.partition("-")
+        try:
+            first, last = int(start, 0), int(end or start, 0)
+        except ValueError:
+            first, last = 1, 0
+        if not 0 <= first <= last <= 0xFFFF:
+            raise ArgumentTypeError(
+                f"{part!r} is not a range such as 0-99 or 0x10-0x4F"
+            )
+        ranges.append(range(first, last + 1))
+    return ranges
+
+
 async def run(args: Namespace) -> None:
     """Scan, print and save."""
     if args.dump and args.dump.exists():
         raise CommandError(f"{args.dump} exists already. Give another --dump.")
+    if args.registers and not args.dump:
+        raise CommandError("--registers needs --dump.", MISUSED)
     # It takes seconds to import, which --help should not wait for.
     from .survey import survey
     from .verdicts import report

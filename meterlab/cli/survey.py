@@ -16,17 +16,23 @@ from custom_components.panel_meter.flows.parsing import (
     parse_addresses,
     parse_scheme,
 )
-from custom_components.panel_meter.lines.errors import IllegalAddressError, LineError
-from custom_components.panel_meter.lines.line import Line, RegisterStation
+from custom_components.panel_meter.lines.errors import (
+    IllegalAddressError,
+    IllegalFunctionError,
+    LineError,
+)
+from custom_components.panel_meter.lines.line import Line, Protocol, RegisterStation
 from custom_components.panel_meter.lines.registers.scan import (
     SLOW_GATEWAY,
     listed,
     scan,
 )
 from custom_components.panel_meter.lines.timing import Timing
-from custom_components.panel_meter.meters.detect import answers_everywhere, recognise
+from custom_components.panel_meter.meters.detect import answers_everywhere, candidates
 from custom_components.panel_meter.meters.driver import Driver
-from custom_components.panel_meter.meters.families import families_on
+from custom_components.panel_meter.meters.families import family_of
+from custom_components.panel_meter.meters.files.driver import FileDriver
+from custom_components.panel_meter.meters.files.folder import MeterFiles
 from custom_components.panel_meter.meters.mpr60s.modbus import FAMILY as MPR60S
 from custom_components.panel_meter.meters.mpr60s.set_up import SERIAL_NUMBER
 from custom_components.panel_meter.meters.points import Command, Reading, Value
@@ -37,13 +43,19 @@ from custom_components.panel_meter.runtime.kinds.modbus import MODBUS_TCP, MODBU
 
 from .command import MISUSED, CommandError, progress
 from .dump import Seen
+from .meter_file import read_files
+from .sweep import sweep
 from .verdicts import verdicts
+
+# What a dump holds of a device that nothing recognises, unless the user says.
+_FIRST_REGISTERS = [range(256)]
 
 
 async def survey(args: Namespace) -> dict[int, Seen]:
     """Return what answers at each address. Raises `CommandError`."""
     # What the libraries would log is told here in plain words.
     logging.getLogger().addHandler(logging.NullHandler())
+    meter_files = read_files(args.meter_file)
     kind = KINDS[args.line]
     typed = {}
     if isinstance(kind, NetworkKind):
@@ -78,11 +90,13 @@ async def survey(args: Namespace) -> dict[int, Seen]:
                 f"Left out, since the replies are garbled: {listed(scanned.garbled)}"
             )
         found = scanned.present
-        if await answers_everywhere(line, addresses, found):
+        if await answers_everywhere(line, addresses, found, meter_files):
             progress("One meter answers at every address")
             del found[1:]
         drivers: dict[int, Driver] = {}
-        seen = {address: await _examine(line, address, drivers) for address in found}
+        seen = {
+            at: await _examine(line, at, meter_files, args, drivers) for at in found
+        }
         await asyncio.gather(
             *(_check(d, args.generation, seen[a]) for a, d in drivers.items())
         )
@@ -93,15 +107,27 @@ async def survey(args: Namespace) -> dict[int, Seen]:
         await line.close()
 
 
-async def _examine(line: Line, address: int, drivers: dict[int, Driver]) -> Seen:
+async def _examine(
+    line: Line,
+    address: int,
+    meter_files: MeterFiles,
+    args: Namespace,
+    drivers: dict[int, Driver],
+) -> Seen:
     progress(f"Reading address {address}")
     result: dict[str, Any] = {"address": address, "model": None}
     seen = Seen(result=result)
     station = cast("RegisterStation", line.station(address))
     _listen(station, seen)
     try:
-        if profile := await recognise(line, address):
-            family = families_on(line.protocol)[profile.family]
+        fitting = await candidates(line, address, meter_files)
+        if len(fitting) > 1:
+            progress(f"Several files fit: {', '.join(p.model for p in fitting)}")
+        unknown = _FIRST_REGISTERS if args.dump and not fitting else []
+        if line.protocol is Protocol.MODBUS:
+            await sweep(station, args.registers or unknown)
+        for profile in fitting[:1]:
+            family = family_of(line.protocol, profile, meter_files)
             result |= {"manufacturer": family.manufacturer, **asdict(profile)}
             del result["serial_number"]
             driver = family.driver(profile, station, datetime.now)
@@ -139,10 +165,10 @@ def _listen(station: RegisterStation, seen: Seen) -> None:
     async def read(address: int, count: int) -> list[int]:
         try:
             words = await own_read(address, count)
-        except IllegalAddressError:
+        except IllegalAddressError, IllegalFunctionError:
             seen.refused.add((address, count))
             raise
-        seen.words.update(enumerate(words, address))
+        seen.note(address, words)
         return words
 
     vars(station).update(read=read)
@@ -152,6 +178,9 @@ def _blank_private(driver: Driver, seen: Seen) -> None:
     """Take serial numbers and network addresses out of what may be sent around."""
     if driver.profile.family == MPR60S.name:
         for address in SERIAL_NUMBER:
+            seen.words.pop(address, None)
+    if isinstance(driver, FileDriver):
+        for address in driver.private:
             seen.words.pop(address, None)
     registers = driver.registers if isinstance(driver, RegisterDriver) else {}
     for key, register in registers.items():

@@ -31,6 +31,7 @@ TINY = Size(
 # What no load on the machine can change. test_statement.py runs that scenario.
 BOUNDS = {
     "sweep": {"2 meters: sweep / floor": 1, "2 meters: tuned YAML": 0.1},
+    "makers": {"2 makers: sweep / floor": 1, "2 makers: tuned YAML": 0.1},
     "dead": {"Unavailable after": 1.5, "1 of 3: all unavailable after": 1.5},
     "response": {"Alarm changes timed": 2},
     "families": {"KW2M, 2 meters: sweep / floor": 1},

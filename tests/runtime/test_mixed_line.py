@@ -10,7 +10,7 @@ from meterlab.load import Load
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from meterlab.ports import SerialPort, TcpPort
-from meterlab.strangers import FloatMeter, Kw9m, all_zeros, one_word
+from meterlab.strangers import FloatMeter, Inverter, all_zeros, one_word
 from tests.rig import LineView, defaults, filled_in, form_for
 
 PORTS = {
@@ -23,7 +23,7 @@ BRANDS = {
     "KW2M-X": lambda **kwargs: Kw2mModbus(Kw2m(**kwargs)),
     "MPR60S": lambda **kwargs: Mpr60sModbus(Mpr60s(**kwargs)),
 }
-READS = {0x03, 0x14, 0x2B}
+READS = {0x03, 0x04, 0x14, 0x2B}
 
 
 async def scan(rig, port, addresses):
@@ -72,7 +72,7 @@ async def test_three_brands_beside_two_strangers_are_added_in_one_pass(rig, kind
 
 @pytest.mark.parametrize("word", [1, 2, 4, 100, 5000, 0xFFFF])
 async def test_each_kind_of_stranger_is_listed_as_unrecognised(rig, word):
-    strangers = {2: all_zeros(), 3: one_word(word), 4: FloatMeter(), 5: Kw9m()}
+    strangers = {2: all_zeros(), 3: one_word(word), 4: FloatMeter(), 5: Inverter()}
     bus = Bus({1: BRANDS["MPR60S"](), **strangers})
     result = await scan(rig, TcpPort(bus), "1-5")
     assert listed(result, "meters") == ["1: Entes MPR60S (3P4W)"]

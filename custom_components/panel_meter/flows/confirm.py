@@ -13,7 +13,7 @@ import probatio
 from ..const import CONF_EXCLUSIVE, CONF_SPARE_RECORDER, DOMAIN
 from ..lines.registers.scan import listed
 from ..meters.driver import Profile
-from ..meters.families import families_on
+from ..meters.families import families_on, family_of
 from ..runtime.names import meter_names
 from ..runtime.subentry import default_name, new_meter
 from .energy import async_apply_answers, energy_error, energy_fields
@@ -39,6 +39,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
     _answers: Mapping[str, Any]
     _chosen: dict[int, Profile]
     _names: dict[int, str]
+    _undecided: list[int]
     _unnamed: list[int]
     _unreviewed: list[int]
 
@@ -80,6 +81,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
                 error = InputError("base", "nothing_chosen")
             if not error:
                 self._names, self._answers = {}, user_input
+                self._undecided = sorted(self.scanner.rivals.keys() & self._chosen)
                 self._unreviewed = list(self._chosen) if user_input[CONF_REVIEW] else []
                 if user_input.get(CONF_EXCLUSIVE):
                     self.scanner.options[CONF_EXCLUSIVE] = True
@@ -133,6 +135,8 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
         return bool(self.scanner.options.get(CONF_SPARE_RECORDER, meters > _FEW_METERS))
 
     async def _async_next(self) -> R:
+        if self._undecided:
+            return await self.async_step_map()
         if self._unnamed:
             return await self.async_step_model()
         if self._unreviewed:
@@ -159,11 +163,26 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
             if line:
                 await async_apply_answers(line, self._answers, self._chosen)
 
+    async def async_step_map(self, user_input: dict[str, Any] | None = None) -> R:
+        """Where several maps fit, ask whose readings the meter's display shows."""
+        address = self._undecided[0]
+        rivals = self.scanner.rivals[address]
+        if user_input:
+            profiles = {profile.model: profile for profile, _ in rivals}
+            self._chosen[self._undecided.pop(0)] = profiles[user_input[CONF_MODEL]]
+            return await self._async_next()
+        error = None if user_input is None else InputError(CONF_MODEL, "no_model")
+        labels = {p.model: self.scanner.described(p, texts) for p, texts in rivals}
+        fields = {probatio.Optional(CONF_MODEL): tick_boxes(labels, multiple=False)}
+        return self._form("map", fields, {}, error, {"address": str(address)})
+
     async def async_step_model(self, user_input: dict[str, Any] | None = None) -> R:
         """Ask what an unrecognised meter is."""
         models = {
             model: profile
-            for family in families_on(self.scanner.kind.protocol).values()
+            for family in families_on(
+                self.scanner.kind.protocol, self.scanner.files
+            ).values()
             for model, profile in family.models.items()
         }
         if user_input:
@@ -181,6 +200,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
         """Let the user name a meter and correct what was proposed for it."""
         address, protocol = self._unreviewed[0], self.scanner.kind.protocol
         profile = self.scanner.completed(address, self._chosen[address])
+        family = family_of(protocol, profile, self.scanner.files)
         name, error = self._proposed_name(address), None
         if user_input is not None:
             try:
@@ -189,8 +209,8 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
                 error = err
             else:
                 self._unreviewed.pop(0)
-                self._chosen[address] = answered(protocol, profile, user_input)
+                self._chosen[address] = answered(family, profile, user_input)
                 return await self._async_next()
-        fields = meter_fields(protocol, profile, name)
+        fields = meter_fields(family, profile, name)
         shown = {"address": str(address), "model": profile.model}
         return self._form("meter", fields, user_input or {}, error, shown)

@@ -16,8 +16,11 @@ import probatio
 
 from ..const import CONF_ADDRESSES
 from ..lines.registers.scan import listed
+from ..meters.driver import Family
+from ..meters.families import family_of
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import LineKind
+from ..runtime.meter_files import async_meter_files
 from ..runtime.names import async_rename_device, meter_name, meter_names
 from ..runtime.subentry import meter_data, profile_in
 from .billing import billing_fields, billing_values, with_billing
@@ -32,6 +35,8 @@ from .selectors import number_box
 
 class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
     """The flow for a line's `meter` subentries."""
+
+    _family: Family[Any]
 
     @property
     def _kind(self) -> LineKind:
@@ -111,6 +116,9 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
         self, user_input: dict[str, Any] | None = None
     ) -> SubentryFlowResult:
         """Rename a meter, follow it to another address, or correct what it is."""
+        profile = profile_in(self._get_reconfigure_subentry().data)
+        files = await async_meter_files(self.hass)
+        self._family = family_of(self._kind.protocol, profile, files)
         if user_input is None:
             return self._show_settings(self._error)
         self.typed = user_input
@@ -150,7 +158,7 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
         entry, subentry = self._get_entry(), self._get_reconfigure_subentry()
         kind, stored = self._kind, subentry.data
         name = meter_name(self.hass, entry, subentry)
-        fields = meter_fields(kind.protocol, profile_in(stored), name)
+        fields = meter_fields(self._family, profile_in(stored), name)
         # Where reading means writing, another station is added anew, by consent.
         if not scanner_for(entry.data).writes:
             address = probatio.Required(CONF_ADDRESS, default=stored[CONF_ADDRESS])
@@ -168,7 +176,7 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
         address = int(typed.get(CONF_ADDRESS, stored[CONF_ADDRESS]))
         if address != stored[CONF_ADDRESS] and address in addresses_in(entry):
             raise InputError(CONF_ADDRESS, "already_configured")
-        profile = answered(self._kind.protocol, profile_in(stored), typed)
+        profile = answered(self._family, profile_in(stored), typed)
         return name, meter_data(with_billing(stored, typed), address, profile)
 
     def _save(self, name: str, data: dict[str, Any]) -> SubentryFlowResult:

@@ -7,9 +7,7 @@ from homeassistant.const import CONF_NAME
 from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio
 
-from ..lines.line import Protocol
-from ..meters.driver import Profile, Question
-from ..meters.families import families_on
+from ..meters.driver import Family, Profile
 from ..meters.naming import name_of_part
 from .parsing import InputError, plain, within_limit
 from .selectors import Dropdown
@@ -17,12 +15,12 @@ from .selectors import Dropdown
 _LONGEST_NAME = 255
 
 
-def meter_fields(protocol: Protocol, profile: Profile, name: str) -> dict[Any, Any]:
+def meter_fields(family: Family[Any], profile: Profile, name: str) -> dict[Any, Any]:
     """Return the fields, filled in with what is known."""
     fields: dict[Any, Any] = {
         probatio.Required(CONF_NAME, default=name): TextSelector()
     }
-    for question in _questions(protocol, profile):
+    for question in family.questions(profile):
         answer = profile.answer(question.key)
         if question.options:
             default = answer if answer in question.options else question.options[0]
@@ -38,12 +36,14 @@ def meter_fields(protocol: Protocol, profile: Profile, name: str) -> dict[Any, A
     return fields
 
 
-def answered(protocol: Protocol, profile: Profile, typed: Mapping[str, Any]) -> Profile:
+def answered(
+    family: Family[Any], profile: Profile, typed: Mapping[str, Any]
+) -> Profile:
     """Return the profile with the answers that differ from what it says."""
     return profile.answered(
         {
             question.key: typed[question.key]
-            for question in _questions(protocol, profile)
+            for question in family.questions(profile)
             if typed[question.key] != (profile.answer(question.key) or False)
         }
     )
@@ -71,7 +71,3 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
 def _folded(name: str) -> str:
     # Turkish pairs I with ı and İ with i.
     return plain(name[:_LONGEST_NAME], CONF_NAME).replace("İ", "i").upper()
-
-
-def _questions(protocol: Protocol, profile: Profile) -> list[Question]:
-    return list(families_on(protocol)[profile.family].questions(profile))

@@ -15,6 +15,7 @@ from ..logs.reader import ENERGY
 from ..meters.clock import drift
 from ..meters.driver import Driver, Profile
 from ..meters.families import families_on
+from ..meters.files.folder import SHIPPED, MeterFiles
 from ..meters.points import Reading
 from ..runtime.strings import async_common_strings, with_decimal_mark
 
@@ -26,10 +27,16 @@ _VOLTAGES = ("voltage_l1_n", "voltage_l1_l2", "voltage")
 
 
 async def async_read_found(
-    hass: HomeAssistant, line: Line, found: Mapping[int, Profile | None]
+    hass: HomeAssistant,
+    line: Line,
+    found: Mapping[int, Profile | None],
+    files: MeterFiles = SHIPPED,
 ) -> dict[int, list[str]]:
     """Return texts for each address. What fails or takes too long is left out."""
-    strings, families = await async_common_strings(hass), families_on(line.protocol)
+    strings, families = (
+        await async_common_strings(hass),
+        families_on(line.protocol, files),
+    )
     drivers = {
         address: families[p.family].driver(p, line.station(address), local_time)
         for address, p in found.items()

@@ -6,6 +6,7 @@ from homeassistant.config_entries import ConfigSubentry
 
 from ..meters.driver import Profile
 from ..meters.families import families_on
+from ..meters.files.model import FAMILY as FILES
 from ..runtime.markdown import as_text
 from ..runtime.names import meter_name
 from ..runtime.strings import async_common_strings
@@ -25,7 +26,8 @@ async def async_roll_call(
         elif not (found := scanner.found[address]):
             key, label = "move_unrecognised", ""
         else:
-            alike = _may_be(scanner, profile_in(subentry.data), found)
+            fitting = [found, *(rival for rival, _ in scanner.rivals.get(address, ()))]
+            alike = any(_may_be(scanner, profile_in(subentry.data), p) for p in fitting)
             key = "move_answers" if alike else "move_other_meter"
             label = scanner.label(address, found)
         name = meter_name(scanner.hass, scanner.entry, subentry)
@@ -37,6 +39,11 @@ async def async_roll_call(
 def _may_be(scanner: Scanner, stored: Profile, found: Profile) -> bool:
     if (found.family, found.serial_number) != (stored.family, stored.serial_number):
         return False
+    if stored.family == FILES:
+        # Models without an identity cannot be told from the others in their file.
+        models = scanner.files.models
+        one, other = models.get(stored.model), models[found.model]
+        return one is other or bool(one and one.file == other.file and not one.codes)
     # Where the user is asked for the model, the meter does not tell it for sure.
     questions = families_on(scanner.kind.protocol)[stored.family].questions(stored)
     return found.model == stored.model or any(q.key == "model" for q in questions)

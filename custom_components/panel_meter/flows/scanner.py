@@ -15,13 +15,15 @@ from ..const import CONF_ADDRESSES
 from ..lines.line import Line
 from ..lines.quirks import Quirks
 from ..lines.registers.scan import SLOW_GATEWAY, Progress, Scan, scan
-from ..meters.detect import answers_everywhere, recognise_all
+from ..meters.detect import answers_everywhere, candidates
 from ..meters.driver import Profile
-from ..meters.families import families_on
+from ..meters.families import family_of
+from ..meters.files.folder import SHIPPED, MeterFiles
 from ..meters.hold_off import on_own_port
 from ..runtime.connection import line_for_flow, timing_in
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import LineKind
+from ..runtime.meter_files import async_meter_files
 from .parsing import InputError
 from .paused import paused
 from .readings import async_read_found
@@ -74,6 +76,11 @@ class Scanner:
     # By address: what answered, with the profile of each supported meter.
     found: dict[int, Profile | None] = field(default_factory=dict, init=False)
     readings: dict[int, list[str]] = field(default_factory=dict, init=False)
+    # By address, where several maps fit: each profile with what it reads.
+    rivals: dict[int, list[tuple[Profile, list[str]]]] = field(
+        default_factory=dict, init=False
+    )
+    files: MeterFiles = field(default=SHIPPED, init=False)
     quirks: Quirks = field(default_factory=Quirks, init=False)
     # Set if `run` stopped to ask. Once it is given, `run` goes on.
     consent: Consent | None = field(default=None, init=False)
@@ -105,13 +112,19 @@ class Scanner:
 
     def label(self, address: int, profile: Profile) -> str:
         """Return what a meter that was found is, and what it reads."""
-        maker = families_on(self.kind.protocol)[profile.family].manufacturer
+        if rivals := self.rivals.get(address):
+            return " / ".join(self.described(rival, []) for rival, _ in rivals)
+        return self.described(profile, self.readings.get(address, []))
+
+    def described(self, profile: Profile, readings: list[str]) -> str:
+        """Return a meter's maker, model and wiring, with some readings."""
+        maker = family_of(self.kind.protocol, profile, self.files).manufacturer
         wiring = profile.wiring.upper().replace("_", " ")
-        readings = self.readings.get(address, ())
         return " · ".join([f"{maker} {profile.model} ({wiring})", *readings])
 
     async def run(self) -> None:
         """Fill `found`. Raises `LineError` or `InputError`."""
+        self.files = await async_meter_files(self.hass)
         if self.running:
             await self._scan_as_set_up()
         else:
@@ -166,13 +179,24 @@ class Scanner:
 
     async def _recognise(self, line: Line) -> None:
         present = list(self.scanned.present)
-        if own_port := await answers_everywhere(line, self.addresses, present):
+        if own_port := await answers_everywhere(
+            line, self.addresses, present, self.files
+        ):
             if self.running and addresses_in(self.entry):
                 raise InputError(CONF_ADDRESSES, "already_configured")
             del present[1:]
-        self.found = await recognise_all(line, present, self.progress)
-        if own_port and (profile := self.found[present[0]]):
-            self.found[present[0]] = on_own_port(line, profile)
+        self.found = {}
+        for done, address in enumerate(present, 1):
+            fitting = await candidates(line, address, self.files)
+            if own_port:
+                fitting = [on_own_port(line, profile) for profile in fitting]
+            self.found[address] = next(iter(fitting), None)
+            if len(fitting) > 1:
+                self.rivals[address] = [
+                    (profile, await self._read(line, address, profile))
+                    for profile in fitting
+                ]
+            self.progress(done / len(present))
         # Two devices at one address may answer a probe alike, and then collide.
         for address in present:
             errors = line.scheduler.stats(address).errors
@@ -181,4 +205,9 @@ class Scanner:
                 self.scanned.present.remove(address)
                 self.scanned.garbled.append(address)
         self.scanned.require_meters()
-        self.readings = await async_read_found(self.hass, line, self.found)
+        sure = {at: found for at, found in self.found.items() if at not in self.rivals}
+        self.readings = await async_read_found(self.hass, line, sure, self.files)
+
+    async def _read(self, line: Line, address: int, profile: Profile) -> list[str]:
+        texts = await async_read_found(self.hass, line, {address: profile}, self.files)
+        return texts.get(address, [])

@@ -47,11 +47,11 @@ def number_box(
     return NumberSelector(config)
 
 
-def tick_boxes(labels: Mapping[str, str]) -> SelectSelector:
-    """Return a box to tick for each label."""
+def tick_boxes(labels: Mapping[str, str], *, multiple: bool = True) -> SelectSelector:
+    """Return a box to tick for each label, or else radio buttons."""
     options = [SelectOptionDict(value=key, label=text) for key, text in labels.items()]
     return SelectSelector(
         SelectSelectorConfig(
-            options=options, multiple=True, mode=SelectSelectorMode.LIST
+            options=options, multiple=multiple, mode=SelectSelectorMode.LIST
         )
     )

@@ -194,7 +194,8 @@ class Family[S: Station]:
     # By model: the profile to start from when the user names the model by hand.
     models: Mapping[str, Profile]
     # Reads only, and returns None for anything that is not surely of this family.
-    recognise: Callable[[S], Awaitable[Profile | None]]
+    # Meter files have none, since several of them may fit.
+    recognise: Callable[[S], Awaitable[Profile | None]] | None = None
     driver: Callable[[Profile, S, Clock], Driver]
     questions: Callable[[Profile], Sequence[Question]] = lambda _: ()
     # Set where the stored logs need replies that the shared connection drops.

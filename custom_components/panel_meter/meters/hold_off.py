@@ -1,11 +1,11 @@
 """How long a line keeps quiet after a meter's reply."""
 
+from typing import Any
 import zlib
 
 from ..lines.line import Line
 from ..lines.registers.station import RegisterLine
-from .driver import Profile
-from .families import families_on
+from .driver import Family, Profile
 
 _OWN_PORT = "own_port"
 
@@ -15,9 +15,8 @@ def on_own_port(line: Line, profile: Profile) -> Profile:
     return profile.answered({_OWN_PORT: _endpoint(line)})
 
 
-def hold_off(line: Line, address: int, profile: Profile) -> float:
+def hold_off(line: Line, address: int, family: Family[Any], profile: Profile) -> float:
     """Return the family's hold-off, or 0 where there is surely no RS-485 to hold."""
-    family = families_on(line.protocol)[profile.family]
     if address == family.spare_address or profile.answer(_OWN_PORT) == _endpoint(line):
         return 0
     return family.hold_off

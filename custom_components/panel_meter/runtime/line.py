@@ -20,9 +20,12 @@ from ..coordinator import MeterCoordinator
 from ..entity import MeterEntity
 from ..lines.modbus import ModbusLine
 from ..lines.notice import Notice
+from ..meters.files.folder import SHIPPED
+from ..meters.files.model import FAMILY as FILES
 from .connection import line_for_entry
 from .disabled import async_poll_while_enabled
 from .large_site import async_can_wait, async_holds_back, async_stop_holding_back
+from .meter_files import async_meter_files
 from .notices import (
     async_raise_notice,
     async_rename_in_notices,
@@ -30,6 +33,7 @@ from .notices import (
     async_withdraw_notices,
 )
 from .registry import async_align_entities, async_register_devices
+from .subentry import profile_in
 
 # The shared connection cannot work with an echo, and shows little of a second master.
 _NEED_OWN_LINK = ("adapter_echoes", "second_master")
@@ -50,6 +54,7 @@ class RunningLine:
         self.meters: dict[str, MeterCoordinator] = {}
         # For each meter whose entities are held back: what adds each platform's.
         self.held_back: dict[MeterCoordinator, list[Callable[[], None]]] = {}
+        self._files = SHIPPED
         self._settings = (entry.data, entry.options)
         self._built_from: dict[str, Mapping[str, Any]] = {}
         self._followers: list[Callable[[MeterCoordinator], None]] = []
@@ -63,6 +68,7 @@ class RunningLine:
     async def async_start(self) -> None:
         """Make the stored meters, begin to poll, and follow changes to the entry."""
         entry = self.entry
+        self._files = await async_meter_files(self.hass)
         for subentry_id in list(entry.subentries):
             if not self._closed and (subentry := entry.subentries.get(subentry_id)):
                 self._async_add(subentry)
@@ -152,13 +158,17 @@ class RunningLine:
                         meter.name = subentry.title
                         async_register_devices(meter)
                     continue
+                if profile_in(subentry.data).family == FILES:
+                    self._files = await async_meter_files(self.hass)
                 if meter:
                     await self._async_retire(meter)
                 async_poll_while_enabled(self._async_add(subentry))
 
     @callback
     def _async_add(self, subentry: ConfigSubentry) -> MeterCoordinator:
-        meter = MeterCoordinator(self.hass, self.entry, subentry, self.line)
+        meter = MeterCoordinator(
+            self.hass, self.entry, subentry, self.line, self._files
+        )
         self._built_from[subentry.subentry_id] = subentry.data
         if async_holds_back(meter):
             self.held_back[meter] = []

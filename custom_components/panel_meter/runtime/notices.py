@@ -8,7 +8,7 @@ from homeassistant.helpers import issue_registry as ir
 from ..const import DOMAIN
 from .markdown import as_text
 
-_NAMED = {"meter", "line"}
+_NAMED = {"meter", "line", "file"}
 
 
 @callback

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from typing import Any
 
 from homeassistant.config_entries import ConfigEntry, ConfigSubentry
 from homeassistant.const import CONF_ADDRESS
@@ -11,7 +12,13 @@ from ..accounting.bookkeeper import Bookkeeper
 from ..lines.errors import BadReplyError, IllegalFunctionError, LineError
 from ..lines.line import Line
 from ..lines.registers.scan import expect_any_device
-from ..meters.driver import Driver, OtherMeterError, Profile, ProfileChangedError
+from ..meters.driver import (
+    Driver,
+    Family,
+    OtherMeterError,
+    Profile,
+    ProfileChangedError,
+)
 from ..meters.hold_off import hold_off
 from ..meters.plausibility import Plausibility
 from ..meters.points import Value
@@ -34,6 +41,7 @@ class ScaleTracker:
         entry: ConfigEntry,
         subentry: ConfigSubentry,
         line: Line,
+        family: Family[Any],
         driver: Driver,
         books: Bookkeeper,
         request_poll: Callable[[], None],
@@ -48,7 +56,7 @@ class ScaleTracker:
         self._address: int = subentry.data[CONF_ADDRESS]
         self._line = line
         self._station = line.station(self._address)
-        self._hold_off = hold_off(line, self._address, driver.profile)
+        self._hold_off = hold_off(line, self._address, family, driver.profile)
         line.scheduler.hold_offs[self._address] = self._hold_off
         # The connection on which identity and scale were last found right.
         self._checked_on: int | None = None

@@ -42,7 +42,7 @@ async def test_the_table_names_what_is_there_and_nothing_is_written(terminal):
         "Installation at 3: sound",
     ]
     assert "Scanning" in err
-    assert {exchange.function for exchange in port.bus.log} == {0x03}
+    assert {exchange.function for exchange in port.bus.log} == {0x03, 0x04}
 
 
 async def test_the_electrician_is_told_what_to_change(terminal):
@@ -82,7 +82,10 @@ async def test_a_terminal_gets_a_progress_bar(terminal, monkeypatch):
     ("line", "meters"),
     [
         ("modbus_tcp", ["ME96SSHB", "ME96NSR/3P3W_2CT", "KW2M-X+UNITS", "MPR60S"]),
-        ("modbus_rtu_over_tcp", ["KW9M", "FLOATS", "ZEROS"]),
+        (
+            "modbus_rtu_over_tcp",
+            ["SDM630", "EM340", "DTSU666-OEM", "INVERTER", "ZEROS"],
+        ),
         ("mewtocol_tcp", ["KW2M-A/1P2W"]),
     ],
 )
@@ -94,7 +97,7 @@ async def test_a_replayed_dump_reads_as_the_line_did(terminal, tmp_path, line, m
     async with terminal.simulating("--replay", dump) as place:
         replayed = await terminal.run("probe", line, place, *words)
     assert (live.code, replayed.code) == (0, 0)
-    assert json.loads(dump.read_text())["version"] == 1
+    assert json.loads(dump.read_text())["version"] == 2
     assert len(json.loads(live.out)["devices"]) == len(meters)
     assert steady(replayed.out) == steady(live.out)
 

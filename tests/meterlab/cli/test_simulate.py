@@ -24,7 +24,7 @@ async def test_any_mix_of_meters_shares_a_line(terminal):
             1: ("ME96SSRA", "1p2w"),
             3: ("KW2M-X", "3p4w"),
             4: ("MPR60S", "aron"),
-            7: (None, None),
+            7: ("KW9M", "3p4w"),
         }
 
 
@@ -169,7 +169,7 @@ def device(**fields):
         ('{"home_assistant": {}}', "not a dump"),
         (json.dumps({**DUMP, "format": "other", "devices": device()}), "not a dump"),
         (json.dumps(DUMP), "is damaged"),
-        (json.dumps({**DUMP, "version": 2}), "version 2"),
+        (json.dumps({**DUMP, "version": 3}), "version 3"),
         (json.dumps({**DUMP, "line": "x", "devices": device()}), "cannot be served"),
         (json.dumps({**DUMP, "devices": device(registers={"1": 1e5})}), "is damaged"),
         (json.dumps({**DUMP, "devices": device(refused=["1"])}), "is damaged"),

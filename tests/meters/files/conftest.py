@@ -2,8 +2,9 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from custom_components.panel_meter.lines.line import NetworkLink, Timing
+from custom_components.panel_meter.lines.line import NetworkLink
 from custom_components.panel_meter.lines.modbus import ModbusLine
+from custom_components.panel_meter.lines.timing import Timing
 from custom_components.panel_meter.meters.files.folder import SHIPPED
 from meterlab.bus import Bus
 from meterlab.framing import ModbusRtu

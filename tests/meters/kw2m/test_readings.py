@@ -13,9 +13,9 @@ from meterlab.bus import Bus
 from meterlab.clock import ManualClock
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.load import Load
+from meterlab.makers import Kw9m
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.ports import TcpPort
-from meterlab.strangers import Kw9m
 from tests.rig import ALL
 
 # Points that are no value of the list under their own name.

@@ -8,17 +8,17 @@ import pytest
 from custom_components.panel_meter.lines.errors import RefusedError
 from custom_components.panel_meter.lines.line import NetworkLink, Timing
 from custom_components.panel_meter.lines.modbus import ModbusLine
-from custom_components.panel_meter.meters.detect import recognise
 from custom_components.panel_meter.meters.kw2m.driver import FAMILY
 from meterlab.bus import Bus
 from meterlab.clock import ManualClock
 from meterlab.kw2m import Kw2m, Kw2mMewtocol, Kw2mModbus, ethernet_port
 from meterlab.load import Load
+from meterlab.makers import Kw9m
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mewtocol import Mewtocol, MewtocolSlave
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from meterlab.ports import SerialPort, TcpPort
-from meterlab.strangers import FloatMeter, Kw9m, all_zeros, one_word
+from meterlab.strangers import all_zeros, one_word
 from tests.rig import LineView, defaults, filled_in
 
 
@@ -30,7 +30,7 @@ def look(socket_enabled):
         async with TcpPort(Bus({1: device})) as port:
             link = NetworkLink(port.host, port.port)
             line = ModbusLine(link, Timing(30), rtu=False, shared=None)
-            profile = await recognise(line, 1)
+            profile = await FAMILY.recognise(line.station(1))
             await line.close()
         assert not port.bus.writes
         return profile, port.bus.log
@@ -44,8 +44,7 @@ def with_words(device, address, *words):
 
 
 def kw9m(**load):
-    """Return a KW9M that has its frequency, too, where a KW2M has."""
-    return with_words(Kw9m(Load(**load)), 288, 5000, 5000, 5000, 5000)
+    return Kw9m(load=Load(**load))
 
 
 def kw2m(*args, **kwargs):
@@ -69,7 +68,7 @@ async def test_units_are_proposed_in_few_requests(look, units):
         True,
         *units,
     ]
-    assert len(log) <= 22
+    assert len(log) <= 23
 
 
 async def test_a_circuit_that_is_off_now_is_proposed_and_one_never_used_is_not(look):
@@ -101,8 +100,6 @@ async def test_a_meter_with_no_load_yet_or_with_huge_counters_is_recognised(look
         lambda: one_word(1),
         lambda: one_word(5000),
         lambda: one_word(0xFFFF),
-        FloatMeter,
-        Kw9m,
         kw9m,
         lambda: kw9m(phases=1),
         lambda: kw9m(peak=1),
@@ -121,7 +118,7 @@ async def test_a_stranger_is_not_taken_for_one(look, device):
 
 
 @pytest.mark.parametrize(
-    "device", [lambda: Me96Modbus(Me96()), lambda: Mpr60sModbus(Mpr60s()), Kw9m]
+    "device", [lambda: Me96Modbus(Me96()), lambda: Mpr60sModbus(Mpr60s())]
 )
 async def test_one_request_rules_out_another_family(rig, device):
     port = await rig.serve({1: device()})

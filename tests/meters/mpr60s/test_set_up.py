@@ -6,9 +6,10 @@ from custom_components.panel_meter.diagnostics import async_get_config_entry_dia
 from custom_components.panel_meter.meters.mpr60s.modbus import FAMILY
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.load import Load
+from meterlab.makers import Kw9m
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
-from meterlab.strangers import FloatMeter, Kw9m, all_zeros, one_word
+from meterlab.strangers import FloatMeter, all_zeros, one_word
 from tests.rig import LineView, defaults, form_for
 
 

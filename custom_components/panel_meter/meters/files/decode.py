@@ -187,6 +187,8 @@ def _reading(terms: _Terms, ratio: Decimal) -> Reading:
     """Return a counter. The step of a float grows with it."""
     first = terms[0][0]
     value = sum(Decimal(number or 0) * field.factor for field, number in terms) * ratio
+    # Never reached, but it tells one factor or ratio from another.
+    endless = _MOST_ENERGY * (1 + abs(first.factor) * ratio)
     if first.type in _FRACTIONS:
         step = sum(
             abs(field.factor)
@@ -195,17 +197,12 @@ def _reading(terms: _Terms, ratio: Decimal) -> Reading:
             if number
         )
         resolution = max(Decimal(step), _WATT_HOUR) * ratio
-        return Reading(value.quantize(_WATT_HOUR) + 0, resolution, _wrap(ratio))
+        return Reading(value.quantize(_WATT_HOUR) + 0, resolution, endless)
     bits = 16 * first.span.size - first.type.startswith("int")
     wrap = 2**bits * abs(first.factor) * ratio
     return Reading(
         value + 0,
         min(abs(field.factor) for field, _ in terms) * ratio,
         # A sum does not wrap where its first part does.
-        min(wrap, _wrap(ratio)) if len(terms) == 1 else _wrap(ratio),
+        min(wrap, endless) if len(terms) == 1 else endless,
     )
-
-
-def _wrap(ratio: Decimal) -> Decimal:
-    """Return a wrap that is never reached, and that tells one ratio from another."""
-    return _MOST_ENERGY * (1 + ratio)

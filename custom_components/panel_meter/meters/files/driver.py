@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any, Never
 
 from ...lines.errors import IllegalAddressError, IllegalFunctionError, IllegalValueError
@@ -24,6 +25,7 @@ from .fitting import (
     NAMED_AS,
     OWN_FILE,
     STORED_KEYS,
+    TRAITS,
     WINDOW,
     WIRING_IS_READ,
     named_by,
@@ -33,7 +35,7 @@ from .fitting import (
 from .folder import MeterFiles
 from .keys import KEYS, VOLTAGES, point, wired
 from .model import FAMILY, MAIN_WINDOW, Field, Model, Window
-from .recognition import fitting_profiles, read_set_up
+from .recognition import read_set_up
 
 
 class NoFileError(MeterError):
@@ -82,6 +84,12 @@ class FileDriver(Driver):
         windows = self._described().windows
         return windows.get(str(self.profile.traits.get(WINDOW))) or windows[MAIN_WINDOW]
 
+    @property
+    def private(self) -> range:
+        """The registers of the serial number, which are kept out of reports."""
+        serial = self.model and self.model.serial_number
+        return range(serial.span.address, sum(serial.span)) if serial else range(0)
+
     async def refresh(self) -> Profile:
         """Check what answers, and read its ratios, wiring and serial number."""
         model, window, old = self._described(), self.window, self.profile
@@ -101,7 +109,9 @@ class FileDriver(Driver):
         self.ratios = ratios
 
         keys = [*self._keys, *(key for key in unseen if shown.get(key) is not None)]
-        return profile_of(model, window, words, keys, old.wiring, named=named)
+        new = profile_of(model, window, words, keys, old.wiring, named=named)
+        others = {key: trait for key, trait in old.traits.items() if key not in TRAITS}
+        return replace(new, traits={**new.traits, **others})
 
     async def read(self, keys: frozenset[str]) -> dict[str, Value]:
         """Read these points in the least time on the wire."""
@@ -126,8 +136,6 @@ class FileDriver(Driver):
 
     def diagnostics(self) -> dict[str, Any]:
         """Return the ratios, the read plans and the words last read."""
-        serial = self.model and self.model.serial_number
-        start, size = serial.span if serial else (0, 0)
         return {
             "file": self.model and self.model.file,
             "ratios": {name: str(ratio) for name, ratio in self.ratios.items()},
@@ -138,7 +146,7 @@ class FileDriver(Driver):
             "registers": {
                 _shown(address): word
                 for address, word in sorted(self._words.items())
-                if not start <= address < start + size
+                if address not in self.private
             },
         }
 
@@ -194,21 +202,22 @@ def _shown(address: int) -> str:
     return f"{table}{address % INPUT_REGISTERS:04X}h"
 
 
-def family(files: MeterFiles, profile: Profile | None = None) -> Family[Any]:
-    """Return the family of all files, with the maker and the pause of one meter."""
-    model = profile and model_of(profile, files)
-
-    async def recognise(station: RegisterStation) -> Profile | None:
-        return next(iter(await fitting_profiles(station, files)), None)
-
+@lru_cache(maxsize=16)
+def family(files: MeterFiles, model_name: str = "") -> Family[Any]:
+    """Return the family of all files, with the maker and the pause of one model."""
+    model = files.models.get(model_name)
     return Family(
         name=FAMILY,
         manufacturer=model.manufacturer if model else "",
         protocols=frozenset({Protocol.MODBUS}),
-        models={name: plain_profile(own) for name, own in files.models.items()},
-        recognise=recognise,
+        models={
+            name: plain_profile(files.models[name])
+            for name in sorted(files.models, key=str.lower)
+        },
         driver=partial(FileDriver, files),
         questions=partial(_questions, files.models),
+        # Beyond the addresses of RS-485.
+        spare_address=248,
         hold_off=model.pause if model else 0,
     )
 

@@ -19,6 +19,7 @@ WINDOW = "window"
 NAMED_AS = "named_as"
 OWN_FILE = "own_file"
 WIRING_IS_READ = "wiring_is_read"
+TRAITS = (STORED_KEYS, WINDOW, NAMED_AS, OWN_FILE, WIRING_IS_READ)
 
 # Whole replies, by the request. An identity may be another number inside a longer read.
 type Replies = Mapping[Span, Sequence[int]]
@@ -26,10 +27,11 @@ type Replies = Mapping[Span, Sequence[int]]
 
 def named_by(files: MeterFiles, replies: Replies) -> list[Model]:
     """Return the models whose identity is among the replies."""
-    return [model for model in files.models.values() if _is_named(model, replies)]
+    return [model for model in files.models.values() if is_named(model, replies)]
 
 
-def _is_named(model: Model, replies: Replies) -> bool:
+def is_named(model: Model, replies: Replies) -> bool:
+    """Tell if a model's identity is among the replies."""
     if not (field := model.identity):
         return False
     for span, reply in replies.items():

@@ -36,7 +36,7 @@ class MeterFiles:
             else:
                 models |= {model.name: model for model in new}
         kept = {name: old for name, old in self.models.items() if name not in models}
-        return MeterFiles(models | kept, mistakes)
+        return MeterFiles(models | kept, mistakes) if models or mistakes else self
 
 
 def files_in(folder: Path) -> list[Path]:
