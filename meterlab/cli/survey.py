@@ -36,6 +36,7 @@ from custom_components.panel_meter.meters.files.folder import MeterFiles
 from custom_components.panel_meter.meters.mpr60s.modbus import FAMILY as MPR60S
 from custom_components.panel_meter.meters.mpr60s.set_up import SERIAL_NUMBER
 from custom_components.panel_meter.meters.points import Command, Reading, Value
+from custom_components.panel_meter.meters.power_factor import read_unsigned
 from custom_components.panel_meter.meters.registers import RegisterDriver
 from custom_components.panel_meter.runtime.kinds import KINDS
 from custom_components.panel_meter.runtime.kinds.base import NetworkKind, SerialKind
@@ -154,7 +155,7 @@ async def _check(driver: Driver, generation: bool | None, seen: Seen) -> None:
 async def _values(driver: Driver) -> dict[str, Any]:
     await driver.refresh()
     keys = [k for k, point in driver.points.items() if not isinstance(point, Command)]
-    values = await driver.read(frozenset(keys))
+    values = await read_unsigned(driver, frozenset(keys))
     return {key: _plain(values[key]) for key in keys if key in values}
 
 
