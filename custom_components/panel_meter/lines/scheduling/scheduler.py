@@ -150,8 +150,10 @@ class Scheduler:
 
     def is_worth_a_retry(self, address: int) -> bool:
         """Tell if a read that was missed should be sent again within its poll."""
-        together = not self._parallel and self._held_up_since() is not None
-        return self._stats[address].misses < HOPELESS and not together
+        stats, since = self._stats[address], self._held_up_since()
+        # Not if it has fallen silent together with others.
+        together = not self._parallel and since and stats.answered_at <= since
+        return stats.misses < HOPELESS and not together
 
     def stats(self, address: int) -> Stats:
         """Return how an address has been answering, and the line's load."""
