@@ -26,7 +26,7 @@ _MUTE_AFTER = 4
 _SAME_PEER_FOR = 15.0
 _LEAST_CONNECT_PAUSE = 0.25
 # Seconds to try, by how many links in a row have missed their first request.
-_CONNECT_PAUSES = (0.0, 0.0, 0.25, 0.5, 1.0, 2.0)
+_CONNECT_PAUSES = (0.0, 0.0, 0.0, 0.25, 0.5, 1.0, 2.0)
 
 # Seconds without a request after which an idle link is released.
 _IDLE = 0.2
