@@ -14,7 +14,7 @@ from homeassistant.helpers import entity_registry as er
 import pytest
 from pytest_homeassistant_custom_component.common import async_fire_time_changed
 
-from custom_components.panel_meter.lines.scheduling.scheduler import Priority
+from custom_components.panel_meter.lines.scheduling.turns import Priority
 from custom_components.panel_meter.logs.bookmarks import BOOKMARKS, Bookmarks
 from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.me96.alarms import ITEMS

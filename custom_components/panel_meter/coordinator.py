@@ -23,7 +23,8 @@ from .const import (
 )
 from .lines.errors import LineError
 from .lines.line import Line
-from .lines.scheduling.scheduler import Priority, Schedule
+from .lines.scheduling.schedule import Schedule
+from .lines.scheduling.turns import Priority
 from .meters.alike import by_key, one_copy
 from .meters.driver import ProfileChangedError
 from .meters.families import family_of

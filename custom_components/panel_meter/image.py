@@ -14,7 +14,7 @@ from .const import LOGGER
 from .coordinator import MeterCoordinator, local_time
 from .entity import MeterEntity
 from .lines.errors import LineError
-from .lines.scheduling.scheduler import Priority
+from .lines.scheduling.turns import Priority
 from .meters.circuits import read_snapshot
 from .meters.driver import ProfileChangedError, Question
 from .meters.spectrum import read_spectra, spectrum_keys

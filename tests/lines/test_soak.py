@@ -7,7 +7,7 @@ import random
 
 import pytest
 
-from custom_components.panel_meter.lines.scheduling.scheduler import Priority
+from custom_components.panel_meter.lines.scheduling.turns import Priority
 from custom_components.panel_meter.lines.timing import Timing
 from meterlab.faults import Fault
 from meterlab.framing import ModbusTcp

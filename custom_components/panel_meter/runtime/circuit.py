@@ -14,7 +14,7 @@ from homeassistant.helpers.service import async_get_device_and_config_entry
 from ..const import DOMAIN
 from ..coordinator import MeterCoordinator
 from ..entity import device_identifier, unique_id
-from ..lines.scheduling.scheduler import Priority
+from ..lines.scheduling.turns import Priority
 from ..meters.circuits import circuits_of, prefix_of
 from ..meters.driver import MeterError
 from ..meters.points import Part

@@ -13,7 +13,7 @@ from homeassistant.util import dt as dt_util
 from ..const import DOMAIN, LOGGER
 from ..coordinator import MeterCoordinator
 from ..lines.errors import LineError
-from ..lines.scheduling.scheduler import Priority
+from ..lines.scheduling.turns import Priority
 from ..meters.circuits import Snapshot, read_snapshot
 from ..meters.findings import Result, Verdict
 from ..meters.installation import check, lasting_fault

@@ -15,7 +15,7 @@ from homeassistant.util import dt as dt_util
 import probatio
 
 from ..const import DOMAIN
-from ..lines.scheduling.scheduler import Priority
+from ..lines.scheduling.turns import Priority
 from ..meters.circuits import Snapshot
 from ..meters.driver import MeterError
 from ..meters.findings import Result, Verdict

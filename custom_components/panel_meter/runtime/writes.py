@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from decimal import Decimal
 
 from ..coordinator import MeterCoordinator
-from ..lines.scheduling.scheduler import Priority
+from ..lines.scheduling.turns import Priority
 from ..meters.confirm import confirm
 from ..meters.driver import MeterError
 from ..meters.points import Choice, Command, Counter, Pace, Reading, Value, is_output

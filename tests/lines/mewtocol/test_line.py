@@ -22,7 +22,7 @@ from custom_components.panel_meter.lines.line import (
     Timing,
 )
 from custom_components.panel_meter.lines.mewtocol import MewtocolLine
-from custom_components.panel_meter.lines.scheduling.scheduler import Priority
+from custom_components.panel_meter.lines.scheduling.turns import Priority
 from meterlab.bus import Bus, Wire
 from meterlab.faults import Fault
 from meterlab.mewtocol import Mewtocol, MewtocolSlave

@@ -14,7 +14,8 @@ from custom_components.panel_meter.lines.errors import (
     LinkError,
     NoAnswerError,
 )
-from custom_components.panel_meter.lines.scheduling.scheduler import Priority, Scheduler
+from custom_components.panel_meter.lines.scheduling.scheduler import Scheduler
+from custom_components.panel_meter.lines.scheduling.turns import Priority
 from custom_components.panel_meter.lines.timing import Timing
 from tests.hurry import hurried, now
 

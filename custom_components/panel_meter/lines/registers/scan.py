@@ -9,7 +9,7 @@ from ..errors import BadReplyError, LineError, NoAnswerError
 from ..line import Line, NetworkLink
 from ..quirks import MOST
 from ..scheduling.exchanges import Outcome
-from ..scheduling.scheduler import Priority
+from ..scheduling.turns import Priority
 from .station import ABSENT_MARGIN, PlannedStation, Probe, RegisterLine
 
 type Progress = Callable[[float], None]
