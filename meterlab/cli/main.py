@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 import asyncio
 from collections.abc import Sequence
+from io import TextIOWrapper
 import signal
 import sys
 
@@ -45,6 +46,9 @@ def parser() -> ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
+    # A meter file may have names that the terminal's encoding lacks.
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = parser().parse_args(argv)
     return asyncio.run(_until_stopped(args))
 

@@ -20,6 +20,8 @@ _WITH_NEUTRAL = {
 }
 # Amperes. A CT ratio is that of the primary rating to this.
 _CT_SECONDARY = 5
+# The families whose power factor tells lead from lag, and so can stand in for var.
+_NEGATIVE_FOR_LEAD = {"me96", "me110"}
 
 
 def prefix_of(part: Part | None) -> str:
@@ -86,13 +88,9 @@ async def read_snapshot(driver: Driver, part: Part | None) -> Snapshot:
 
     def powers(suffix: str) -> set[str]:
         has_var = f"{prefix}reactive_power{suffix}" in driver.points
-        return {
-            name + suffix
-            for name in (
-                "active_power",
-                "reactive_power" if has_var else "power_factor",
-            )
-        }
+        by_factor = not has_var and driver.profile.family in _NEGATIVE_FOR_LEAD
+        names = ("active_power", "power_factor" if by_factor else "reactive_power")
+        return {name + suffix for name in names}
 
     keys = {"primary_current", "ct_ratio", *powers("")}
     if suffixes := _WITH_NEUTRAL.get(wiring):

@@ -5,6 +5,7 @@ import math
 
 import pytest
 
+from custom_components.panel_meter.meters.circuits import read_snapshot
 from custom_components.panel_meter.meters.driver import MeterError, OtherMeterError
 from custom_components.panel_meter.meters.files.driver import FileDriver, NoFileError
 from custom_components.panel_meter.meters.files.fitting import plain_profile
@@ -230,3 +231,11 @@ async def test_a_broken_correction_does_not_fall_back_on_our_file(drive, own):
         await broken.refresh()
     removed = FileDriver(own(), driver.profile, driver.station, None)
     assert "active_power" in (await removed.refresh()).traits["keys"]
+
+
+async def test_a_power_factor_without_var_gives_no_angle(drive):
+    meter = makers.Schneider("iEM3150")
+    meter.missing = {3067}
+    driver = await drive(meter)
+    assert "power_factor" in driver.points and "reactive_power" not in driver.points
+    assert (await read_snapshot(driver, None)).total is None

@@ -11,6 +11,7 @@ from meterlab import makers
 from meterlab.bus import Bus
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.me96 import Me96, Me96Modbus
+from meterlab.miswiring import MiswiredLoad, Terminals
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from meterlab.ports import TcpPort
 from tests.rig import DOMAIN, LineView, defaults, form_for, until
@@ -252,3 +253,14 @@ async def test_a_move_tells_whether_it_is_the_same_model(hass, rig, other, words
     result = await reconfigure(meter)
     result = await rig.answer(result, defaults(result) | {"address": 2})
     assert words in result["description_placeholders"]["meters"]
+
+
+@pytest.mark.parametrize("name", ["SDM630", "EM340", "DTSU666", "PM5300", "UMG96RM"])
+async def test_swapped_cts_are_found(rig, name):
+    load = MiswiredLoad(terminals=Terminals((0, 2, 1)))
+    simulated = makers.MODELS[name](name, load=load)
+    load.hold(simulated.clock(), 20_000, 6000)
+    meter = await rig.meter(simulated)
+    result = await meter.act("check_installation", response=True)
+    assert result["verdict"] == "fault"
+    assert "CTs of L2 and L3 are swapped" in str(result["findings"])

@@ -49,6 +49,7 @@ def test_our_own_files_have_no_mistake():
         CLEAN.encode("utf-16"),
         changed("\n", "  \r\n"),
         f"# Cellar\n---\n{CLEAN}---\n",
+        changed(" ", "\N{NO-BREAK SPACE}"),
         changed("26", "0X1a"),
         changed("26", "001Ah"),
         changed("26", '"26"'),

@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from custom_components.panel_meter.lines.errors import EchoError
 from custom_components.panel_meter.meters.files.folder import SHIPPED
 from custom_components.panel_meter.meters.files.recognition import fitting_profiles
 from meterlab import makers, strangers
@@ -138,7 +139,7 @@ def deaf_to_04h():
     [
         (strangers.all_zeros, 14),
         (lambda: Registers({}), 14),
-        (strangers.FloatMeter, 32),
+        (strangers.FloatMeter, 26),
         (deaf_to_04h, 15),
         (lambda: Taciturn({0x300: 1}), 3),
     ],
@@ -147,3 +148,47 @@ async def test_an_unknown_device_costs_few_requests(connect, make, most):
     line = await connect(make(), wire=Wire(9600))
     assert await fitting_profiles(line.station(1), SHIPPED) == []
     assert line.bus.count <= most
+
+
+async def test_a_map_without_a_frequency_needs_a_load_that_bears_it_out(look, own):
+    files = own(clone("Plain").replace("frequency: 0x14", ""))
+    meter = makers.Orno()
+    assert ("Plain", "3p4w") in await look(meter, files)
+    meter.load.hold(meter.clock(), 0, 0)
+    assert await look(meter, files) == [("WE-517", "3p4w")]
+
+
+async def test_a_load_that_changes_between_two_requests_is_read_again(connect):
+    meter = makers.Kw9m()
+    meter.load.hold(meter.clock(), 100, 0)
+    line = await connect(meter)
+
+    def switch_on(exchange):
+        # The powers have been read, and the currents not yet.
+        if 238 in range(exchange.address, exchange.address + exchange.quantity):
+            meter.load.hold(meter.clock() - 1, 20_000, 0)
+
+    line.bus.on_exchange = switch_on
+    (profile,) = await fitting_profiles(line.station(1), SHIPPED)
+    assert profile.model == "KW9M"
+
+
+async def test_a_copy_of_an_eastron_needs_no_function_03h(look):
+    meter = makers.Eastron()
+    meter.functions = frozenset({4})
+    assert await look(meter) == [("SDM630", "3p4w")]
+
+
+async def test_a_device_that_falls_silent_halfway_is_not_recognised(connect):
+    line = await connect(makers.Gavazzi())
+    line.bus.on_exchange = lambda e: e.address == 0x0B and line.bus.dead.add(1)
+    assert await fitting_profiles(line.station(1), SHIPPED) == []
+
+
+async def test_an_echo_is_told_as_one():
+    class Echoing:
+        async def read(self, address, count):
+            raise EchoError
+
+    with pytest.raises(EchoError):
+        await fitting_profiles(Echoing(), SHIPPED)

@@ -152,7 +152,8 @@ class FileDriver(Driver):
 
     def _described(self) -> Model:
         if not self.model:
-            raise NoFileError(model=self.profile.model)
+            name = self.profile.model
+            raise NoFileError(f"no sound meter file describes {name}", model=name)
         return self.model
 
     async def _gather(self, spans: frozenset[Span]) -> dict[int, int]:

@@ -14,11 +14,12 @@ from ...lines.errors import (
 )
 from ...lines.line import INPUT_REGISTERS, RegisterStation, Span
 from ..driver import Profile
+from ..quantities import Quantity
 from . import physics
 from .decode import numbers
 from .fitting import Trial, best, named_by, told_by_readings
 from .folder import MeterFiles
-from .keys import VOLTAGES
+from .keys import KEYS, VOLTAGES
 from .model import MAIN_WINDOW, Model, Window
 
 # Seconds to spend on a device that meets registers that it lacks with silence:
@@ -117,11 +118,14 @@ class _Device:
         spans = model.spans(window.values.values())
         try:
             set_up = await read_set_up(self._station, model, window)
+            before: list[str] = []
             for _ in range(_ATTEMPTS):
                 words = set_up | await self._station.gather(spans, model.layout)
                 trial = Trial(model, window, words, named)
-                if trial.fits or physics.impossible(trial.judged):
+                wrong = physics.disagreeing(trial.judged)
+                if trial.fits or wrong == before or physics.impossible(trial.judged):
                     break
+                before = wrong
         except EchoError:
             raise
         except BadReplyError, NoAnswerError, RefusedError:
@@ -132,12 +136,19 @@ class _Device:
         return trial
 
     async def _is_promising(self, model: Model, window: Window) -> bool:
-        """Tell by one request if it has the frequency, or else a voltage, in place."""
-        key = next((k for k in ("frequency", *VOLTAGES) if k in window.values), None)
-        if key is None:
+        """Tell by a short request or two if a window is worth reading in full."""
+        keys = window.values
+        first = next((key for key in ("frequency", *VOLTAGES) if key in keys), None)
+        shown = await self._glance_at(model, window, first)
+        if not (
+            physics.is_mains(shown.get("frequency")) or physics.live_voltages(shown)
+        ):
             return False
-        words = await self.glance(min(model.spans([window.values[key]])))
-        shown = numbers(window, words, dict.fromkeys(window.ratios, Decimal(1)))
-        return physics.is_mains(shown.get("frequency")) or (
-            key != "frequency" and bool(physics.live_voltages(shown))
-        )
+        factor = next((key for key in keys if KEYS[key] is Quantity.POWER_FACTOR), None)
+        return not physics.impossible(await self._glance_at(model, window, factor))
+
+    async def _glance_at(
+        self, model: Model, window: Window, key: str | None
+    ) -> physics.Numbers:
+        words = await self.glance(min(model.spans([window.values[key]]))) if key else {}
+        return numbers(window, words, dict.fromkeys(window.ratios, Decimal(1)))

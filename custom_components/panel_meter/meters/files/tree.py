@@ -19,6 +19,7 @@ _INTEGER = re.compile(
     r"0x(?P<hex>[0-9a-f]{1,16})|(?P<h>[0-9a-f]{1,16})h|(?P<plain>0{0,8}\d|-?[1-9]\d{0,19})"
 )
 _DECIMAL = re.compile(r"[-+]?(\d{1,20}\.?\d{0,20}|\.\d{1,20})(e[-+]?\d{1,2})?")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _RANGE = re.compile(r"(?<=\w)\s*[-–]\s*")
 
 
@@ -56,7 +57,7 @@ class Node:
     def text(self) -> str:
         """Return a short text."""
         text = self.content.strip() if isinstance(self.content, str) else ""
-        if not (0 < len(text) <= _LONGEST_QUOTE and text.isprintable()):
+        if not (0 < len(text) <= _LONGEST_QUOTE) or _CONTROL.search(text):
             raise self.error("bad_text", most=_LONGEST_QUOTE)
         return text
 
@@ -144,6 +145,8 @@ class Node:
 
 def parse(data: bytes) -> Node:
     """Return the one document of a file. Raises `MeterFileError`."""
+    # Text that was pasted from a web page has no-break spaces.
+    data = data.replace("\N{NO-BREAK SPACE}".encode(), b" ")
     events = yaml.parse(data, Loader=yaml.CSafeLoader)
     builder = _Builder(events)
     try:
