@@ -5,7 +5,7 @@ The simulators are written from the manuals, and import nothing of the integrati
 - `me96`, `kw2m`, `mpr60s`, `makers` and `strangers` are devices, and `cclink` is a PLC
   with its stations. `load`, `miswiring` and `clock` are what they measure.
 - `bus`, `ports`, `gateways` and `faults` are the line that they hang on, and
-  `framing`, `modbus` and `mewtocol` are its protocols.
+  `framing`, `modbus` and `mewtocol` are its protocols. `master` also polls it.
 
 The command runs the integration against them, or against real meters:
 

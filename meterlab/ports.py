@@ -70,6 +70,8 @@ class TcpPort:
         """The most sockets open at once, counting one that was then turned away."""
         self.accepted = 0
         self.refused = 0
+        self.received = 0
+        """The bytes that clients have sent."""
         self._connections: set[_Connection] = set()
         self._server: asyncio.Server | None = None
 
@@ -99,6 +101,11 @@ class TcpPort:
         """Cut every connection, but go on listening."""
         if self._server:
             self._server.abort_clients()
+
+    def pass_on(self, data: bytes) -> None:
+        """Let every client hear bytes on the wire."""
+        for connection in self._connections:
+            connection.write(data)
 
     def wedge(self) -> None:
         """Leave the sockets that are open now mute for good. New ones work."""
@@ -139,6 +146,7 @@ class _Connection(asyncio.Protocol):
             self._connections.add(self)
 
     def data_received(self, data: bytes) -> None:
+        self._port.received += len(data)
         deaf = asyncio.get_running_loop().time() < self._hears_from
         if not (deaf or self.wedged or self._port.mute):
             try:
@@ -238,6 +246,8 @@ class SerialPort:
         self.baudrate = baudrate
         self.stopbits = stopbits
         self.mute = False
+        self.received = 0
+        """The bytes that the master has sent."""
         self.terminal = ""
         """The pseudo-terminal's own name."""
         self._ends: tuple[int, int, _Receiver] | None = None
@@ -263,6 +273,12 @@ class SerialPort:
             if self.link:
                 self.link.unlink(missing_ok=True)
 
+    def pass_on(self, data: bytes) -> None:
+        """Let the master hear bytes on the wire."""
+        if self._ends:
+            with suppress(BlockingIOError):  # nobody reads, and the buffer is full
+                os.write(self._ends[0], data)
+
     async def replug(self) -> None:
         """Plug the adapter in anew: under another name, behind the same link."""
         ends = os.openpty()
@@ -279,20 +295,17 @@ class SerialPort:
         await self.stop()
 
     def _plug(self, ours: int, theirs: int) -> None:
-        def send(data: bytes) -> None:
-            with suppress(BlockingIOError):  # nobody reads, and the buffer is full
-                os.write(ours, data)
-
         def receive() -> None:
             with suppress(BlockingIOError, HangUpError):
                 data = os.read(ours, 4096)
+                self.received += len(data)
                 if not self.mute and self._in_tune(theirs):
                     receiver.feed(data)
 
         # Their end stays open here too, or ours would fail whenever the master closes.
         tty.setraw(theirs)
         os.set_blocking(ours, False)
-        receiver = _Receiver(self.bus, self.framing, send)
+        receiver = _Receiver(self.bus, self.framing, self.pass_on)
         self._ends = ours, theirs, receiver
         self.terminal = os.ttyname(theirs)
         if self.link:

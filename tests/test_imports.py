@@ -123,7 +123,7 @@ def test_only_the_adapter_imports_the_recorder():
 
 def test_only_the_registry_and_recognition_know_a_brand():
     families = ROOT.glob("*/*/meters/*/__init__.py")
-    folders = {path.parent.name for path in families} - {"files"}
+    folders = {path.parent.name for path in families} - {"files", "overheard"}
     brands = ours(*(f"meters.{folder}" for folder in folders))
     assert {
         module

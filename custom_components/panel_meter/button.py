@@ -11,7 +11,6 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, points_of
-from .lines.cclink import ListeningLine
 from .meters.points import Command
 from .runtime.circuit import Circuit, circuits
 from .runtime.first_day import CHECK_INSTALLATION
@@ -36,7 +35,7 @@ async def async_setup_entry(
 
 def _buttons(line: RunningLine, meter: MeterCoordinator) -> Iterator[MeterEntity]:
     yield from (CommandButton(meter, point) for point in points_of(meter, Command))
-    if not isinstance(meter.line, ListeningLine):
+    if not meter.line.listens:
         yield from map(CheckButton, circuits(meter))
     if meter in line.held_back:
         yield AddEntitiesButton(line, meter)

@@ -19,8 +19,8 @@ from homeassistant.data_entry_flow import AbortFlow
 from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio
 
-from .const import CONF_ADDRESSES, DOMAIN, SUBENTRY_METER
-from .flows.confirm import ConfirmSteps
+from .const import CONF_ADDRESSES, CONF_LISTEN_ONLY, DOMAIN, SUBENTRY_METER
+from .flows.confirm import CONF_ANYWAY, ConfirmSteps
 from .flows.kinds import form_for, scanner_for
 from .flows.line_form import first_fields, reconfigure_fields, timing_typed
 from .flows.meter import MeterFlow
@@ -32,10 +32,12 @@ from .flows.running import running
 from .flows.same_line import same_line
 from .flows.scanner import addresses_in
 from .lines.line import Protocol
+from .meters.overheard.driver import as_polled
 from .runtime import migration
 from .runtime.kinds import KINDS
 from .runtime.kinds.base import LineKind
 from .runtime.kinds.modbus import MODBUS_TCP, MODBUS_UDP
+from .runtime.subentry import meter_data, profile_in
 
 CONF_SEARCH = "try_other_settings"
 
@@ -119,6 +121,7 @@ class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
                 else parse_addresses(user_input[CONF_ADDRESSES], self.kind.highest)
             )
             data = form_for(self.kind).parse(user_input, addresses)
+            data |= self._listening()
         except InputError as err:
             return self._show_form(err)
         data = {CONF_TYPE: self.kind.name, **data}
@@ -130,6 +133,7 @@ class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
             self.async_update_progress,
             entry,
             try_other_settings=user_input.get(CONF_SEARCH, False),
+            anyway=user_input.get(CONF_ANYWAY, False),
         )
         await self._async_abort_if_known()
         if entry and not addresses:
@@ -144,12 +148,25 @@ class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
             self.typed = {**self.typed, **form_for(self.kind).values(self.scanner.data)}
         return self._show_form(error)
 
+    def _listening(self) -> dict[str, Any]:
+        """Return a Modbus line's choice to listen. Only the user's word ends that."""
+        stored = self._entry.data if self._entry else {}
+        if self.kind.protocol is not Protocol.MODBUS or not self.typed.get(
+            CONF_LISTEN_ONLY, stored.get(CONF_LISTEN_ONLY)
+        ):
+            return {}
+        if not self.kind.transparent:
+            raise InputError("base", "cannot_listen")
+        return {CONF_LISTEN_ONLY: True}
+
     def _follow_scheme(self) -> None:
         """Take a host such as `udp://gateway` at its word."""
         scheme = parse_scheme(self.typed.get(CONF_HOST, ""))
         if scheme == "udp":
             if self.kind.protocol is not Protocol.MODBUS:
                 raise InputError(CONF_HOST, "udp_unsupported")
+            if self.typed.get(CONF_LISTEN_ONLY):
+                raise InputError("base", "cannot_listen")
             self.kind = MODBUS_UDP
         elif scheme == "tcp" and self.kind is MODBUS_UDP:
             self.kind = MODBUS_TCP
@@ -161,10 +178,11 @@ class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
             extra = {addresses: TextSelector(), **self._by_hand_field(error)}
         if (
             error
-            and error.reason in ("no_answer", "garbled")
+            and error.reason in ("no_answer", "garbled", "noise_only")
             and self.kind.alternatives(self.scanner.data)
         ):
             extra[probatio.Optional(CONF_SEARCH, default=False)] = BooleanSelector()
+        extra |= self._anyway_field(error)
         shown = {key: value for key, value in self.typed.items() if key != CONF_TYPE}
         form = form_for(self.kind)
         fields = (
@@ -199,17 +217,26 @@ class LineFlow(ConfirmSteps[ConfigFlowResult], ConfigFlow, domain=DOMAIN):
     async def _async_move(self, entry: ConfigEntry) -> ConfigFlowResult:
         scanner = self.scanner
         renamed = entry.title != KINDS[entry.data[CONF_TYPE]].title(entry.data)
+        listened = entry.data.get(CONF_LISTEN_ONLY)
         result = self.async_update_and_abort(
             entry,
             title=entry.title if renamed else scanner.kind.title(scanner.data),
             data=scanner.data,
             options=scanner.options,
         )
+        if listened and not scanner.data.get(CONF_LISTEN_ONLY):
+            self._forget_what_was_heard(entry)
         # A running line reloads by itself when its settings change.
         if entry.state is not ConfigEntryState.LOADED and not entry.disabled_by:
             self.hass.config_entries.async_schedule_reload(entry.entry_id)
         await self._async_pass_on_quirks(entry)
         return result
+
+    def _forget_what_was_heard(self, entry: ConfigEntry) -> None:
+        for meter in list(entry.subentries.values()):
+            profile = as_polled(profile_in(meter.data))
+            data = meter_data(meter.data, meter.data[CONF_ADDRESS], profile)
+            self.hass.config_entries.async_update_subentry(entry, meter, data=data)
 
     @override
     async def _async_add(self, meters: list[ConfigSubentryData]) -> ConfigFlowResult:

@@ -8,18 +8,26 @@ from homeassistant.components.repairs import (
     RepairsFlowResult,
 )
 from homeassistant.config_entries import ConfigEntryState
+from homeassistant.const import CONF_TYPE
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers import issue_registry as ir
 import probatio
 
 from .accounting.answer_flow import AnswerFlow
 from .accounting.questions import NOTICE
-from .const import DOMAIN
-from .lines.errors import LineError
+from .const import CONF_LISTEN_ONLY, DOMAIN
+from .flows.other_master import async_listen
+from .flows.paused import paused
+from .lines.errors import LineError, LinkError
 from .meters.detect import candidates
 from .meters.files.model import FAMILY as FILES
+from .runtime.kinds import KINDS
 from .runtime.meter_files import MISSING, MISTAKE, async_meter_files
 from .runtime.subentry import meter_data, profile_in
+
+_SECOND_MASTER = "second_master_"
+# Seconds.
+_AWAITS_REQUESTS = 15
 
 
 async def async_create_fix_flow(
@@ -32,7 +40,41 @@ async def async_create_fix_flow(
         return AnswerFlow(data["entry_id"], data["subentry_id"])
     if issue_id.startswith((MISTAKE, MISSING)):
         return MeterFileFlow()
+    if issue_id.startswith(_SECOND_MASTER):
+        return ListenFlow(issue_id.removeprefix(_SECOND_MASTER))
     return ConfirmRepairFlow()
+
+
+class ListenFlow(ConfirmRepairFlow):
+    """Stops sending on a line, and only listens, if the other master can be heard."""
+
+    def __init__(self, entry_id: str) -> None:
+        """Remember which line it is."""
+        self._entry_id = entry_id
+
+    async def async_step_confirm(
+        self, user_input: dict[str, str] | None = None
+    ) -> RepairsFlowResult:
+        """Ask, and then listen for requests."""
+        if user_input is None:
+            return await super().async_step_confirm()
+        entries = self.hass.config_entries
+        entry = entries.async_get_entry(self._entry_id)
+        if not entry or entry.state is not ConfigEntryState.LOADED:
+            return self.async_abort(reason="not_loaded")
+        if not KINDS[entry.data[CONF_TYPE]].transparent:
+            return self.async_abort(reason="cannot_listen")
+        async with paused(self.hass, entry):
+            try:
+                traffic = await async_listen(entry.data, _AWAITS_REQUESTS)
+            except LinkError:
+                return self.async_abort(reason="not_opened")
+            if not traffic.has_master:
+                return self.async_abort(reason="no_requests")
+            entries.async_update_entry(
+                entry, data={**entry.data, CONF_LISTEN_ONLY: True}
+            )
+        return self.async_create_entry(data={})
 
 
 class MeterFileFlow(ConfirmRepairFlow):

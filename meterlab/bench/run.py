@@ -14,6 +14,7 @@ from .scenarios import (
     dead,
     endurance,
     families,
+    listening,
     makers,
     recorder,
     response,
@@ -39,6 +40,7 @@ STAGES: tuple[dict[str, Scenario], ...] = (
     },
     # By itself, since 42 stations wait for the processor more than for the link.
     {"cclink": cclink.run},
+    {"listening": listening.run},
     {"statement": statement.run},
     # It takes over an hour and little of the processor, so the rest do not wait.
     {"recorder": recorder.run},

@@ -10,6 +10,7 @@ scenarios:
   response   alarms and relays on a line of 31
   families   KW2M, MEWTOCOL and MPR60S sweeps
   cclink     42 stations against one
+  listening  a full 115200 baud line that is only listened to, and its soak
   scan       addresses 1-31 with three meters
   statement  a year's statement for 310 meters
   recorder   an hour with and without spare_recorder, beside the next three

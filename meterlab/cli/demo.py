@@ -91,10 +91,16 @@ def _local_zone() -> ZoneInfo:
 
 async def _furnish(client: Client, factory: Factory) -> None:
     """Add the lines, fill in their history, and set up the energy dashboard."""
-    entries = [await _add(client, line) for line in factory.lines]
+    # The last is only listened to, which takes a while and needs no processor.
+    listening = asyncio.ensure_future(_add(client, factory.lines[-1]))
+    try:
+        entries = [await _add(client, line) for line in factory.lines[:-1]]
+        entries.append(await listening)
+    finally:
+        listening.cancel()
     devices = {d["id"]: d["name"] for d in await client.command(_DEVICES)}
     listened_to = {
-        name for line in factory.lines if line.listen_as for name in line.names.values()
+        name for line in factory.lines if line.listens for name in line.names.values()
     }
 
     async def by_meter(key: str) -> dict[str, str]:
@@ -170,8 +176,8 @@ async def _add(client: Client, line: Line) -> str:
         "port": line.port.port,
         "addresses": ", ".join(map(str, line.names)),
     }
-    if line.listen_as:
+    if line.listens:
         fields["listen_only"] = True
-    entry = await client.add_line(line.kind, fields, line.names, model=line.listen_as)
+    entry = await client.add_line(line.kind, fields, line.names, model=line.model)
     await client.command("config_entries/update", entry_id=entry, title=line.title)
     return entry

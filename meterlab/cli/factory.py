@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from meterlab.bus import Bus, Device, Wire
 from meterlab.cclink import Me96Station, Me110Station, Plc, Program
+from meterlab.framing import ModbusRtu
 from meterlab.kw2m import Kw2m, Kw2mMewtocol
 from meterlab.load import Load
-from meterlab.makers import Abb, Eastron
+from meterlab.makers import Abb, Eastron, Gavazzi
+from meterlab.master import HABITS, Master
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mewtocol import Mewtocol
 from meterlab.miswiring import MiswiredLoad, Terminals
@@ -37,8 +39,9 @@ class Line(NamedTuple):
     kind: str
     port: TcpPort
     names: dict[int, str]
-    # The model to name for a meter that is only listened to.
-    listen_as: str | None = None
+    listens: bool = False
+    # The model to name for a meter that the scan cannot tell.
+    model: str | None = None
 
 
 class Factory:
@@ -75,6 +78,9 @@ class Factory:
             {1: Me96Station(Me96("ME96SSRB", load=load(7, 14)), refresh=0.5)}
         )
         paint_shop.ladder = Program(paint_shop, 1, pause=40)
+        warehouse = Gavazzi("TS65A-3", load=load(10, 6))
+        inverter = TcpPort(Bus({1: warehouse}, wire=Wire(9600), keep=0), ModbusRtu())
+        self._inverter = Master(inverter, HABITS["fronius"].asks)
         self.lines = [
             Line(
                 "Main switchboard",
@@ -98,7 +104,14 @@ class Factory:
             Line(
                 "Press shop PLC", "cclink", Plc(stations), {1: "Press", 2: "Conveyor"}
             ),
-            Line("Paint shop PLC", "cclink", paint_shop, {1: "Oven"}, "ME96SSRB"),
+            Line("Paint shop PLC", "cclink", paint_shop, {1: "Oven"}, True, "ME96SSRB"),
+            Line(
+                "Warehouse inverter",
+                "modbus_rtu_over_tcp",
+                inverter,
+                {1: "Warehouse"},
+                True,
+            ),
         ]
         spare: dict[int, Device] = {
             1: Me96Modbus(Me96(seed=7, ahead=ahead)),
@@ -112,6 +125,7 @@ class Factory:
         """Open every port until the stack closes."""
         for port in (self.spare, *(line.port for line in self.lines)):
             await stack.enter_async_context(port)
+        await stack.enter_async_context(self._inverter)
 
     async def misbehave(self) -> None:
         """Raise and clear an alarm now and then, for ever."""

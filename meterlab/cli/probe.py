@@ -5,8 +5,9 @@ examples:
   panel-meter probe modbus_serial /dev/ttyUSB0 --baudrate 9600 --addresses 1-5
   panel-meter probe modbus_serial /dev/ttyUSB0 --addresses 3 --dump dump.json
   panel-meter probe modbus_tcp gateway.local --dump dump.json --registers 0x2000-0x2050
+  panel-meter probe modbus_serial /dev/ttyUSB0 --baudrate 9600 --parity n --listen
 
-A line has one master: disable it in Home Assistant first.
+A line has one master: disable it in Home Assistant first, or use --listen.
 CC-Link cannot be probed, since even reading it means writing to the PLC.
 """
 
@@ -50,6 +51,20 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--generation",
         action=BooleanOptionalAction,
         help="whether power may flow backwards here, for the installation check",
+    )
+    add(
+        "--listen",
+        nargs="?",
+        const=25.0,
+        type=within(float, 1, 86400),
+        metavar="SECONDS",
+        help="send nothing, and show what another master asks and how often "
+        "(default: for %(const)g s)",
+    )
+    add(
+        "--scan-anyway",
+        action="store_true",
+        help="scan although replies or noise are heard on the line",
     )
     add("--json", action="store_true", help="print every value as JSON, not a table")
     add(
@@ -107,9 +122,13 @@ async def run(args: Namespace) -> None:
     if args.registers and not args.dump:
         raise CommandError("--registers needs --dump.", MISUSED)
     # It takes seconds to import, which --help should not wait for.
+    from .listen import listen
     from .survey import survey
     from .verdicts import report
 
+    if args.listen:
+        await listen(args)
+        return
     devices = await survey(args)
     results = [seen.result for seen in devices.values()]
     if args.json:

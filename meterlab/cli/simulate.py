@@ -7,6 +7,7 @@ examples:
   panel-meter simulate 1-3=ME96SSRB --dead 2 --faults 0.2 --fault late --fault lost
   panel-meter simulate 3=ME96SSHB 20=KW2M-X --gateway queueing --gateway deaf
   panel-meter simulate --line cclink 1-4=ME96SSHB ME110SR-C/3P3W
+  panel-meter simulate --line modbus_serial --master fronius
   panel-meter simulate --replay dump.json
 """
 
@@ -22,6 +23,7 @@ from meterlab.bus import Bus, Wire
 from meterlab.cclink import Plc
 from meterlab.faults import Fault
 from meterlab.gateways import GATEWAYS, second_master
+from meterlab.master import HABITS, Master
 from meterlab.ports import Port, SerialPort, TcpPort, UdpPort
 
 from . import dump
@@ -71,6 +73,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="take as long as a wire at this speed (default: answer at once)",
     )
     add("--replay", type=Path, metavar="DUMP", help="answer as in a dump from `probe`")
+    add(
+        "--master",
+        choices=list(HABITS),
+        metavar="KIND",
+        help="play another master on an RTU line, which polls the first meter: "
+        + ", ".join(f"{name} ({habit.model})" for name, habit in HABITS.items()),
+    )
     add("--seed", type=int, default=0, help="vary the loads and the faults")
     add = parser.add_argument_group("faults").add_argument
     add(
@@ -139,7 +148,8 @@ async def run(args: Namespace) -> None:
 
 
 def _line_and_meters(args: Namespace) -> tuple[str, dict[int, Placed]]:
-    line, placed = args.line or "modbus_tcp", {}
+    usual = "modbus_rtu_over_tcp" if args.master else "modbus_tcp"
+    line, placed = args.line or usual, {}
     if args.replay:
         saved = dump.load(args.replay)
         line = args.line or saved.line
@@ -152,6 +162,10 @@ def _line_and_meters(args: Namespace) -> tuple[str, dict[int, Placed]]:
         }
     protocol = protocol_of(line)
     default = "KW2M-X" if protocol == "mewtocol" else "ME96SSHB"
+    if args.master:
+        if line not in {"modbus_serial", "modbus_rtu_over_tcp"}:
+            raise CommandError(f"--master does not go with {line}.", MISUSED)
+        default = HABITS[args.master].model
     # Those that name their address choose first.
     for text in sorted(args.meters, key=lambda text: "=" not in text):
         _place(placed, text, protocol, args.seed)
@@ -222,14 +236,20 @@ async def _serve(
     share = (0.1 if args.fault else 0) if args.faults is None else args.faults
     port.bus.faults.scatter(share, map(Fault, args.fault or Fault), args.seed)
     if isinstance(port, SerialPort):
-        return await _plug_in(stack, port)
-    try:
-        await stack.enter_async_context(port)
-    except OSError as error:
-        raise port_error(args.port, error) from error
+        where = await _plug_in(stack, port)
+    else:
+        try:
+            await stack.enter_async_context(port)
+        except OSError as error:
+            raise port_error(args.port, error) from error
+        where = f"{port.host}:{port.port}"
     if args.second_master and isinstance(port, TcpPort):
         await stack.enter_async_context(second_master(port, min(placed), _A_VOLTAGE))
-    return f"{port.host}:{port.port}"
+    if args.master and not isinstance(port, UdpPort):
+        await stack.enter_async_context(
+            Master(port, HABITS[args.master].at(min(placed)))
+        )
+    return where
 
 
 async def _plug_in(stack: AsyncExitStack, port: SerialPort) -> str:

@@ -11,6 +11,7 @@ import sys
 from typing import Any, cast
 
 from custom_components.panel_meter.flows.kinds import form_for
+from custom_components.panel_meter.flows.other_master import async_require_silence
 from custom_components.panel_meter.flows.parsing import (
     InputError,
     parse_addresses,
@@ -39,7 +40,11 @@ from custom_components.panel_meter.meters.points import Command, Reading, Value
 from custom_components.panel_meter.meters.power_factor import read_unsigned
 from custom_components.panel_meter.meters.registers import RegisterDriver
 from custom_components.panel_meter.runtime.kinds import KINDS
-from custom_components.panel_meter.runtime.kinds.base import NetworkKind, SerialKind
+from custom_components.panel_meter.runtime.kinds.base import (
+    LineKind,
+    NetworkKind,
+    SerialKind,
+)
 from custom_components.panel_meter.runtime.kinds.modbus import MODBUS_TCP, MODBUS_UDP
 
 from .command import MISUSED, CommandError, progress
@@ -50,13 +55,16 @@ from .verdicts import verdicts
 
 # What a dump holds of a device that nothing recognises, unless the user says.
 _FIRST_REGISTERS = [range(256)]
+_OWN_WORDS = {
+    "master_heard": "Another master is polling this line, so nothing was sent. "
+    "Use --listen, on modbus_serial or modbus_rtu_over_tcp.",
+    "line_busy": "Something else is talking on this line, so nothing was sent. Check "
+    "speed and parity. If nothing depends on the line, use --scan-anyway.",
+}
 
 
-async def survey(args: Namespace) -> dict[int, Seen]:
-    """Return what answers at each address. Raises `CommandError`."""
-    # What the libraries would log is told here in plain words.
-    logging.getLogger().addHandler(logging.NullHandler())
-    meter_files = read_files(args.meter_file)
+def line_in(args: Namespace) -> tuple[LineKind, dict[str, Any], list[int]]:
+    """Return the kind of line, its data and the addresses. Raises `CommandError`."""
     kind = KINDS[args.line]
     typed = {}
     if isinstance(kind, NetworkKind):
@@ -73,13 +81,24 @@ async def survey(args: Namespace) -> dict[int, Seen]:
             kind = MODBUS_UDP
         wanted = kind.addresses if args.addresses is None else args.addresses
         addresses = parse_addresses(wanted, kind.highest)
-        data = form_for(kind).parse(typed, addresses)
+        data = {"type": kind.name, **form_for(kind).parse(typed, addresses)}
     except InputError as error:
-        raise CommandError(_explained(error), MISUSED) from error
+        raise CommandError(explained(error), MISUSED) from error
+    return kind, data, addresses
 
+
+async def survey(args: Namespace) -> dict[int, Seen]:
+    """Return what answers at each address. Raises `CommandError`."""
+    # What the libraries would log is told here in plain words.
+    logging.getLogger().addHandler(logging.NullHandler())
+    meter_files = read_files(args.meter_file)
+    kind, data, addresses = line_in(args)
     line = kind.line(data, Timing(args.timeout, args.gap / 1000), None)
     try:
-        progress(f"Scanning {kind.title(data)}, addresses {wanted}")
+        progress(
+            f"Scanning {kind.title(data)}, addresses {args.addresses or kind.addresses}"
+        )
+        await async_require_silence(data, len(addresses), anyway=args.scan_anyway)
         scanned = await scan(line, addresses, args.timeout, _bar)
         if scanned.may_be_queued:
             progress("Nothing answered. Scanning again, slowly")
@@ -103,7 +122,7 @@ async def survey(args: Namespace) -> dict[int, Seen]:
         )
         return seen  # noqa: TRY300
     except LineError as error:
-        raise CommandError(_explained(error)) from error
+        raise CommandError(explained(error)) from error
     finally:
         await line.close()
 
@@ -133,12 +152,12 @@ async def _examine(
             del result["serial_number"]
             driver = family.driver(profile, station, datetime.now)
             try:
-                result["values"] = await _values(driver)
+                result["values"] = await read_values(driver)
                 drivers[address] = driver
             finally:
                 _blank_private(driver, seen)
     except LineError as error:
-        result["error"] = _explained(error)
+        result["error"] = explained(error)
     # A dump holds the words that the values came from, and no later ones.
     del vars(station)["read"]
     return seen
@@ -149,10 +168,11 @@ async def _check(driver: Driver, generation: bool | None, seen: Seen) -> None:
     try:
         result["installation"] = await verdicts(driver, generation)
     except LineError as error:
-        result["error"] = _explained(error)
+        result["error"] = explained(error)
 
 
-async def _values(driver: Driver) -> dict[str, Any]:
+async def read_values(driver: Driver) -> dict[str, Any]:
+    """Return all of a meter's values, as JSON can hold them."""
     await driver.refresh()
     keys = [k for k, point in driver.points.items() if not isinstance(point, Command)]
     values = await read_unsigned(driver, frozenset(keys))
@@ -205,13 +225,15 @@ def _bar(share: float) -> None:
         )
 
 
-def _explained(error: InputError | LineError) -> str:
+def explained(error: InputError | LineError) -> str:
     """Return the message that Home Assistant would show."""
     strings = json.loads(
         (files("custom_components.panel_meter") / "translations/en.json").read_bytes()
     )
     messages = {key: own["message"] for key, own in strings["exceptions"].items()}
-    message: str = (messages | strings["config"]["error"]).get(error.reason, str(error))
+    message: str = (messages | strings["config"]["error"] | _OWN_WORDS).get(
+        error.reason, str(error)
+    )
     for name, text in ({"meter": "The meter"} | error.placeholders).items():
         message = message.replace(f"{{{name}}}", text)
     return message

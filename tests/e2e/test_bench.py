@@ -37,6 +37,7 @@ BOUNDS = {
     "families": {"KW2M, 2 meters: sweep / floor": 1},
     "scan": {"Addresses 1-3, one meter of each brand": 0.1},
     "cclink": {},
+    "listening": {"Soak: replies that counted": 30},
     "scale": {"From a restart to values from 3": 0.1},
     "soak": {"Replies spoiled": 1},
     "endurance": {},

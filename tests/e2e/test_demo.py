@@ -17,7 +17,7 @@ from tests.e2e.watch import complaints, eventually
 
 pytestmark = [pytest.mark.e2e, pytest.mark.timeout(500)]
 METERS = {"Main incomer", "Workshop", "Chiller", "Offices", "Press", "Conveyor", "Oven"}
-METERS |= {"Canteen", "Tenant"}
+METERS |= {"Canteen", "Tenant", "Warehouse"}
 
 
 @pytest.fixture

@@ -10,20 +10,29 @@ from homeassistant.data_entry_flow import FlowResult
 from homeassistant.helpers.selector import BooleanSelector
 import probatio
 
-from ..const import CONF_EXCLUSIVE, CONF_SPARE_RECORDER, DOMAIN
+from ..const import CONF_EXCLUSIVE, CONF_LISTEN_ONLY, CONF_SPARE_RECORDER, DOMAIN
 from ..lines.registers.scan import listed
-from ..meters.driver import Profile
+from ..meters.driver import Profile, Question
 from ..meters.families import families_on, family_of
+from ..meters.overheard.driver import unanswered_scale
 from ..runtime.names import meter_names
 from ..runtime.subentry import default_name, new_meter
 from .energy import async_apply_answers, energy_error, energy_fields
-from .meter_form import answered, meter_fields, parse_name, unused_name
+from .meter_form import (
+    answered,
+    meter_fields,
+    parse_name,
+    scale_fields,
+    scale_typed,
+    unused_name,
+)
 from .parsing import InputError
-from .remarks import remark_fields, remark_placeholders
+from .remarks import no_energy_field, remark_fields, remark_placeholders
 from .running import running
 from .scan import ScanSteps
 from .selectors import Dropdown, tick_boxes
 
+CONF_ANYWAY = "scan_anyway"
 CONF_BY_HAND = "choose_model"
 CONF_METERS = "meters"
 CONF_REVIEW = "review"
@@ -51,6 +60,12 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
         """Return the form's way past a scan that recognised nothing."""
         if error and error.reason == "not_recognised":
             return {probatio.Optional(CONF_BY_HAND, default=False): BooleanSelector()}
+        return {}
+
+    def _anyway_field(self, error: InputError | None) -> dict[Any, Any]:
+        """Return the form's way past traffic that may not be a master's."""
+        if error and error.reason == "line_busy":
+            return {probatio.Optional(CONF_ANYWAY, default=False): BooleanSelector()}
         return {}
 
     async def _async_offer_found(self) -> R:
@@ -113,7 +128,8 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
             fields[probatio.Optional(CONF_STRANGERS, default=ticked)] = tick_boxes(
                 strangers
             )
-        if not self.scanner.options.get(CONF_EXCLUSIVE) and any(
+        listens = self.scanner.data.get(CONF_LISTEN_ONLY)
+        if not (listens or self.scanner.options.get(CONF_EXCLUSIVE)) and any(
             families[found.family].wants_exclusive for found in meters.values()
         ):
             alone = not self.scanner.scanned.neighbours
@@ -141,14 +157,26 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
             return await self.async_step_model()
         if self._unreviewed:
             return await self.async_step_meter()
+        for address, profile in self._chosen.items():
+            self._chosen[address] = self.scanner.completed(address, profile)
+        if self._unscaled():
+            return await self.async_step_scale()
         for address in sorted(self._chosen.keys() - self._names.keys()):
             self._names[address] = self._proposed_name(address)
         return await self._async_add(
             [
-                new_meter(at, self.scanner.completed(at, profile), self._names[at])
+                new_meter(at, profile, self._names[at])
                 for at, profile in sorted(self._chosen.items())
             ]
         )
+
+    def _unscaled(self) -> dict[int, list[Question]]:
+        """Return by address what must be asked before a meter's values can be read."""
+        return {
+            address: questions
+            for address, profile in sorted(self._chosen.items())
+            if (questions := unanswered_scale(profile))
+        }
 
     def _taken_names(self) -> list[str]:
         return [*meter_names(self.hass), *self._names.values()]
@@ -185,16 +213,17 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
             ).values()
             for model, profile in family.models.items()
         }
-        if user_input:
-            address = self._unnamed.pop(0)
-            self._chosen[address] = models[user_input[CONF_MODEL]]
-            self._unreviewed.append(address)
-            return await self._async_next()
+        address = self._unnamed[0]
         error = None if user_input is None else InputError(CONF_MODEL, "no_model")
+        if user_input:
+            if self.scanner.may_be(address, profile := models[user_input[CONF_MODEL]]):
+                self._chosen[self._unnamed.pop(0)] = profile
+                self._unreviewed.append(address)
+                return await self._async_next()
+            error = InputError(CONF_MODEL, "model_does_not_fit")
         # The front end would preselect the first option of a required field.
         fields = {probatio.Optional(CONF_MODEL): Dropdown(list(models))}
-        shown = {"address": str(self._unnamed[0])}
-        return self._form("model", fields, {}, error, shown)
+        return self._form("model", fields, {}, error, {"address": str(address)})
 
     async def async_step_meter(self, user_input: dict[str, Any] | None = None) -> R:
         """Let the user name a meter and correct what was proposed for it."""
@@ -212,5 +241,25 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
                 self._chosen[address] = answered(family, profile, user_input)
                 return await self._async_next()
         fields = meter_fields(family, profile, name)
+        if not self.scanner.tells_energy(address, profile):
+            fields |= no_energy_field(address)
         shown = {"address": str(address), "model": profile.model}
         return self._form("meter", fields, user_input or {}, error, shown)
+
+    async def async_step_scale(self, user_input: dict[str, Any] | None = None) -> R:
+        """Ask for the ratios or ratings that the line's master never asks for."""
+        address, questions = next(iter(self._unscaled().items()))
+        profile, error = self._chosen[address], None
+        if user_input is not None:
+            try:
+                self._chosen[address] = profile.answered(
+                    scale_typed(questions, user_input)
+                )
+            except InputError as err:
+                error = err
+            else:
+                return await self._async_next()
+        shown = {"address": str(address), "model": profile.model}
+        return self._form(
+            "scale", scale_fields(questions, profile), user_input or {}, error, shown
+        )

@@ -4,9 +4,11 @@ from typing import Any
 
 from homeassistant.const import CONF_TYPE
 
+from ..const import CONF_LISTEN_ONLY
 from ..runtime.kinds.base import Data, LineKind, NetworkKind, SerialKind
-from ..runtime.kinds.cclink import CCLINK, CONF_LISTEN_ONLY
+from ..runtime.kinds.cclink import CCLINK
 from .line_form import LineForm, NetworkForm, SerialForm
+from .overhearing import OverhearingScanner
 from .plc.form import PlcForm
 from .plc.scanner import DrivingScanner, ListeningScanner
 from .scanner import Scanner
@@ -22,6 +24,7 @@ def form_for(kind: LineKind) -> LineForm[Any]:
 
 def scanner_for(data: Data) -> type[Scanner]:
     """Return what scans the line in an entry's data."""
-    if data[CONF_TYPE] != CCLINK.name:
-        return Scanner
-    return ListeningScanner if data.get(CONF_LISTEN_ONLY) else DrivingScanner
+    listens = data.get(CONF_LISTEN_ONLY)
+    if data[CONF_TYPE] == CCLINK.name:
+        return ListeningScanner if listens else DrivingScanner
+    return OverhearingScanner if listens else Scanner

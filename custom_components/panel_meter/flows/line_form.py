@@ -24,6 +24,7 @@ from ..const import (
     CONF_ADVANCED,
     CONF_BAUDRATE,
     CONF_EXCLUSIVE,
+    CONF_LISTEN_ONLY,
     CONF_MESSAGE_GAP,
     CONF_PARITY,
     CONF_STOPBITS,
@@ -57,6 +58,11 @@ class LineForm[K: LineKind](ABC):
         """Return an entry's data as the form shows it."""
         return dict(data)
 
+    def _listening_field(self) -> dict[Any, Any]:
+        # Without a default, so that a line goes on listening unless it is told not to.
+        field = {probatio.Optional(CONF_LISTEN_ONLY): BooleanSelector()}
+        return field if self.kind.transparent else {}
+
 
 class NetworkForm(LineForm[NetworkKind]):
     """A host and a port."""
@@ -66,6 +72,7 @@ class NetworkForm(LineForm[NetworkKind]):
         return {
             probatio.Required(CONF_HOST): TextSelector(),
             probatio.Required(CONF_PORT, default=self.kind.port): number_box(1, 65535),
+            **self._listening_field(),
         }
 
     @override
@@ -88,6 +95,7 @@ class SerialForm(LineForm[SerialKind]):
                 "neo", "parity"
             ),
             probatio.Required(CONF_STOPBITS, default="1"): Dropdown((1, 2)),
+            **self._listening_field(),
         }
 
     @override
@@ -104,7 +112,7 @@ class SerialForm(LineForm[SerialKind]):
 
     @override
     def values(self, data: Data) -> dict[str, Any]:
-        return {key: str(value) for key, value in data.items()}
+        return {k: v if isinstance(v, bool) else str(v) for k, v in data.items()}
 
 
 def timing_fields(protocol: Protocol, options: Mapping[str, Any]) -> dict[Any, Any]:

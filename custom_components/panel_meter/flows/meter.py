@@ -18,15 +18,16 @@ from ..const import CONF_ADDRESSES
 from ..lines.registers.scan import listed
 from ..meters.driver import Family
 from ..meters.families import family_of
+from ..meters.overheard.driver import scale_questions
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import LineKind
 from ..runtime.meter_files import async_meter_files
 from ..runtime.names import async_rename_device, meter_name, meter_names
 from ..runtime.subentry import meter_data, profile_in
 from .billing import billing_fields, billing_values, with_billing
-from .confirm import ConfirmSteps
+from .confirm import CONF_ANYWAY, ConfirmSteps
 from .kinds import scanner_for
-from .meter_form import answered, meter_fields, parse_name
+from .meter_form import answered, meter_fields, parse_name, scale_fields, scale_typed
 from .parsing import InputError, parse_addresses
 from .roll_call import async_roll_call
 from .scanner import Scanner, addresses_in
@@ -52,6 +53,7 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
             self.async_update_progress,
             entry,
             running=True,
+            anyway=self.typed.get(CONF_ANYWAY, False),
         )
 
     async def async_step_user(
@@ -85,6 +87,7 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
     def _show_addresses(self, error: InputError | None) -> SubentryFlowResult:
         addresses = probatio.Required(CONF_ADDRESSES, default=self._kind.addresses)
         fields = {addresses: TextSelector(), **self._by_hand_field(error)}
+        fields |= self._anyway_field(error)
         return self._form("user", fields, self.typed, error)
 
     @override
@@ -158,12 +161,14 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
         entry, subentry = self._get_entry(), self._get_reconfigure_subentry()
         kind, stored = self._kind, subentry.data
         name = meter_name(self.hass, entry, subentry)
-        fields = meter_fields(self._family, profile_in(stored), name)
+        profile = profile_in(stored)
+        fields = meter_fields(self._family, profile, name)
+        fields |= scale_fields(scale_questions(profile), profile)
         # Where reading means writing, another station is added anew, by consent.
         if not scanner_for(entry.data).writes:
             address = probatio.Required(CONF_ADDRESS, default=stored[CONF_ADDRESS])
             fields[address] = number_box(1, kind.highest)
-        fields |= billing_fields(stored)
+        fields |= self._anyway_field(error) | billing_fields(stored)
         values = self.typed or billing_values(stored)
         return self._form("reconfigure", fields, values, error)
 
@@ -177,6 +182,7 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
         if address != stored[CONF_ADDRESS] and address in addresses_in(entry):
             raise InputError(CONF_ADDRESS, "already_configured")
         profile = answered(self._family, profile_in(stored), typed)
+        profile = profile.answered(scale_typed(scale_questions(profile), typed))
         return name, meter_data(with_billing(stored, typed), address, profile)
 
     def _save(self, name: str, data: dict[str, Any]) -> SubentryFlowResult:

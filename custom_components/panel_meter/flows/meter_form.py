@@ -7,12 +7,14 @@ from homeassistant.const import CONF_NAME
 from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio
 
-from ..meters.driver import Family, Profile
+from ..meters.driver import Family, Profile, Question
 from ..meters.naming import name_of_part
+from ..meters.overheard.chart import as_trait
 from .parsing import InputError, plain, within_limit
-from .selectors import Dropdown
+from .selectors import Dropdown, number_box
 
 _LONGEST_NAME = 255
+_LEAST_SCALE = 0.1
 
 
 def meter_fields(family: Family[Any], profile: Profile, name: str) -> dict[Any, Any]:
@@ -47,6 +49,35 @@ def answered(
             if typed[question.key] != (profile.answer(question.key) or False)
         }
     )
+
+
+def scale_fields(questions: Iterable[Question], profile: Profile) -> dict[Any, Any]:
+    """Return a field for each part of a scale. One that is unknown starts empty."""
+    fields: dict[Any, Any] = {}
+    for question in questions:
+        answer = profile.answer(question.key)
+        if answer is not None and question.most:
+            answer = float(answer)  # type: ignore[assignment]
+        # The front end would fill in a required field with its least value.
+        key = probatio.Optional(question.key, default=answer or probatio.UNDEFINED)
+        fields[key] = (
+            number_box(_LEAST_SCALE, question.most, "any")
+            if question.most
+            else Dropdown(question.options, question.key)
+        )
+    return fields
+
+
+def scale_typed(
+    questions: Iterable[Question], typed: Mapping[str, Any]
+) -> dict[str, str]:
+    """Return the answers as traits. Raises `InputError` for one that is missing."""
+    answers = {}
+    for question in questions:
+        if (answer := typed.get(question.key)) is None:
+            raise InputError(question.key, "scale_missing")
+        answers[question.key] = as_trait(answer) if question.most else answer
+    return answers
 
 
 def parse_name(typed: Mapping[str, Any], proposed: str, taken: Iterable[str]) -> str:

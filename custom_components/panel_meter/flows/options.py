@@ -11,6 +11,7 @@ import probatio
 
 from ..const import (
     CONF_ADVANCED,
+    CONF_LISTEN_ONLY,
     CONF_RELEASE_WHEN_IDLE,
     CONF_SPARE_RECORDER,
     DEFAULT_SCAN_INTERVAL,
@@ -42,27 +43,31 @@ class LineOptionsFlow(OptionsFlow):
                     return self.async_abort(
                         reason="no_blueprints", description_placeholders=why
                     )
-            advanced = user_input.pop(CONF_ADVANCED)
+            advanced = user_input.pop(CONF_ADVANCED, {})
             return self.async_create_entry(data={**options, **user_input, **advanced})
 
         interval = options.get(CONF_SCAN_INTERVAL, DEFAULT_SCAN_INTERVAL)
-        protocol = KINDS[self.config_entry.data[CONF_TYPE]].protocol
-        advanced_fields = timing_fields(protocol, options)
-        if protocol is not Protocol.CCLINK:
+        data = self.config_entry.data
+        protocol = KINDS[data[CONF_TYPE]].protocol
+        # A Modbus line that only listens has no timing, and cannot let its port go.
+        sends = protocol is Protocol.CCLINK or not data.get(CONF_LISTEN_ONLY)
+        advanced_fields = timing_fields(protocol, options) if sends else {}
+        if sends and protocol is not Protocol.CCLINK:
             release = options.get(CONF_RELEASE_WHEN_IDLE, probatio.UNDEFINED)
             advanced_fields[
                 probatio.Optional(CONF_RELEASE_WHEN_IDLE, default=release)
             ] = BooleanSelector()
         advanced_schema = probatio.Schema(advanced_fields)
         spare = options.get(CONF_SPARE_RECORDER, probatio.UNDEFINED)
-        fields = {
+        fields: dict[Any, Any] = {
             probatio.Required(CONF_SCAN_INTERVAL, default=interval): number_box(
                 1, 3600, 1, "s"
             ),
             probatio.Optional(CONF_SPARE_RECORDER, default=spare): BooleanSelector(),
             probatio.Optional(CONF_BLUEPRINTS): BooleanSelector(),
-            probatio.Optional(CONF_ADVANCED, default=advanced_schema({})): section(
-                advanced_schema, {"collapsed": True}
-            ),
         }
+        if advanced_fields:
+            fields[probatio.Optional(CONF_ADVANCED, default=advanced_schema({}))] = (
+                section(advanced_schema, {"collapsed": True})
+            )
         return self.async_show_form(step_id="init", data_schema=probatio.Schema(fields))

@@ -14,17 +14,26 @@ from .scanner import Scanner
 
 def remark_fields(scanner: Scanner) -> dict[Any, Any]:
     """Return a field for each remark that there is."""
-    return {
-        probatio.Optional(key, description={"suggested_value": text}): TextSelector(
-            TextSelectorConfig(read_only=True)
-        )
-        for key, text in _remarks(scanner).items()
-    }
+    return _read_only(_remarks(scanner))
+
+
+def no_energy_field(address: int) -> dict[Any, Any]:
+    """Return the remark that one meter's master does not ask for energy."""
+    return _read_only({"no_energy": str(address)})
 
 
 def remark_placeholders(scanner: Scanner) -> dict[str, str]:
     """Return the remarks for the help under those fields."""
     return {key: as_text(text) for key, text in _remarks(scanner).items()}
+
+
+def _read_only(texts: dict[str, str]) -> dict[Any, Any]:
+    return {
+        probatio.Optional(key, description={"suggested_value": text}): TextSelector(
+            TextSelectorConfig(read_only=True)
+        )
+        for key, text in texts.items()
+    }
 
 
 def _remarks(scanner: Scanner) -> dict[str, str]:
@@ -33,6 +42,11 @@ def _remarks(scanner: Scanner) -> dict[str, str]:
         "corrected": _settings(scanner) if scanner.corrected else "",
         "garbled": listed(scanner.scanned.garbled),
         "neighbours": ", ".join(f"{unit}: {holder}" for unit, holder in held),
+        "no_energy": listed(
+            address
+            for address, found in scanner.found.items()
+            if found and not scanner.tells_energy(address, found)
+        ),
     }
     return {key: text for key, text in texts.items() if text}
 

@@ -11,8 +11,10 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import CONF_ADDRESS, CONF_TYPE
 from homeassistant.core import HomeAssistant
 
-from ..const import CONF_ADDRESSES
+from ..const import CONF_ADDRESSES, CONF_LISTEN_ONLY
+from ..lines.errors import LineError
 from ..lines.line import Line
+from ..lines.modbus import ModbusLine
 from ..lines.quirks import Quirks
 from ..lines.registers.scan import SLOW_GATEWAY, Progress, Scan, scan
 from ..meters.detect import answers_everywhere, candidates
@@ -23,7 +25,10 @@ from ..meters.hold_off import on_own_port
 from ..runtime.connection import line_for_flow, timing_in
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import LineKind
+from ..runtime.kinds.modbus import MODBUS_RTU_OVER_TCP
 from ..runtime.meter_files import async_meter_files
+from ..runtime.neighbours import connections_to
+from .other_master import async_require_silence
 from .parsing import InputError
 from .paused import paused
 from .readings import async_read_found
@@ -71,6 +76,8 @@ class Scanner:
     # Whether to scan through the running line, rather than try `data` in its place.
     running: bool = False
     try_other_settings: bool = False
+    # Whether to send although something is heard that may be another master.
+    anyway: bool = False
 
     scanned: Scan = field(default_factory=Scan, init=False)
     # By address: what answered, with the profile of each supported meter.
@@ -109,6 +116,14 @@ class Scanner:
     def completed(self, address: int, profile: Profile) -> Profile:
         """Return the profile to store, given the one that the user confirmed."""
         return profile
+
+    def may_be(self, address: int, profile: Profile) -> bool:
+        """Tell if a model that the user names can be what was found."""
+        return True
+
+    def tells_energy(self, address: int, profile: Profile) -> bool:
+        """Tell if a meter will have a total."""
+        return True
 
     def label(self, address: int, profile: Profile) -> str:
         """Return what a meter that was found is, and what it reads."""
@@ -149,6 +164,10 @@ class Scanner:
     async def _scan_as_set_up(self) -> None:
         timeout, ours = timing_in(self.options).timeout, addresses_in(self.entry)
         async with self._line() as line:
+            # A running line hears other masters all the time.
+            rtu = isinstance(line, ModbusLine) and line.rtu and line.unasked
+            if rtu and rtu.second_master.present and not self.anyway:
+                raise LineError("", "line_busy")
             sweep = partial(
                 scan, line, self.addresses, progress=self.progress, ours=ours
             )
@@ -161,6 +180,7 @@ class Scanner:
     async def _search(self) -> None:
         others = self.kind.alternatives(self.data) if self.try_other_settings else []
         async with paused(self.hass, self.entry):
+            await self._require_silence()
             search = Search(
                 self.hass,
                 self.data,
@@ -176,6 +196,21 @@ class Scanner:
             async with search.line() as line:
                 self.options = search.options
                 await self._recognise(line)
+
+    async def _require_silence(self) -> None:
+        # Then the master is Home Assistant itself, whose link must stay the only one.
+        if connections_to(self.hass, self.kind.link(self.data)):
+            return
+        try:
+            await async_require_silence(
+                self.data, len(self.addresses), anyway=self.anyway
+            )
+        except LineError as err:
+            if err.reason == "master_heard":
+                self.proposed = {CONF_LISTEN_ONLY: True}
+                if not self.kind.transparent:
+                    self.data = {**self.data, CONF_TYPE: MODBUS_RTU_OVER_TCP.name}
+            raise
 
     async def _recognise(self, line: Line) -> None:
         present = list(self.scanned.present)

@@ -119,6 +119,10 @@ class Search:
         for data in framings:
             if await self._try(data):
                 return True
+            # The gateway may not yet have seen the link that listened go.
+            first = [err.reason for err in self._failures] == ["hung_up"]
+            if first and await self._try(data):
+                return True
             failure = self._failures[-1]
             unreachable = isinstance(failure, LinkError) and failure.reason != "hung_up"
             if unreachable or (

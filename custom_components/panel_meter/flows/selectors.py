@@ -1,7 +1,7 @@
 """The controls that the forms share."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, override
+from typing import Any, Literal, override
 
 from homeassistant.helpers.selector import (
     NumberSelector,
@@ -36,7 +36,7 @@ class Dropdown(SelectSelector):
 
 
 def number_box(
-    least: float, most: float, step: float = 1, unit: str = ""
+    least: float, most: float, step: float | Literal["any"] = 1, unit: str = ""
 ) -> NumberSelector:
     """Return a box for a number."""
     config = NumberSelectorConfig(

@@ -137,6 +137,8 @@ class Line(ABC):
     """
 
     protocol: ClassVar[Protocol]
+    # Whether another master asks for the values, and nothing is ever sent.
+    listens: ClassVar[bool] = False
     scheduler: Scheduler
     quirks: Quirks
     on_notice: Callable[[Notice], None] | None = None

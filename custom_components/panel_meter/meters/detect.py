@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 from ..lines.errors import BadReplyError, EchoError, NoAnswerError, RefusedError
 from ..lines.line import Line, Protocol, RegisterStation
+from ..lines.listening import Overheard
 from ..lines.registers.scan import LEAST_PATIENCE, expect_any_device
 from .driver import Profile
-from .families import families_on
+from .families import charts, families_on
 from .files.folder import SHIPPED, MeterFiles
 from .files.recognition import fitting_profiles
+from .overheard.proposal import proposals
 
 # Seconds of silence after each reply, while it is not known which model needs how much.
 _LONGEST_PAUSE = max(model.pause for model in SHIPPED.models.values())
@@ -25,6 +27,8 @@ async def candidates(line: Line, address: int, files: MeterFiles) -> list[Profil
     """Return the profiles that fit at an address. Only files can give several."""
     expect_any_device(line, address)
     station = line.station(address)
+    if isinstance(station, Overheard):
+        return proposals(charts(files).values(), station)
     for family in families_on(line.protocol).values():
         try:
             if family.recognise and (profile := await family.recognise(station)):

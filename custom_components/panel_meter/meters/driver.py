@@ -84,6 +84,8 @@ class Question:
     key: str
     # Lower-case keys, or model names; none for yes or no.
     options: tuple[str, ...] = ()
+    # Set for a positive number, which is stored as text: the highest that it can be.
+    most: float = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """The typed points that a driver offers. Each becomes an entity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from enum import Enum, auto
@@ -26,6 +26,8 @@ class Reading:
     wrap: Decimal
     # The most that it can rise in an hour, where the meter's ratings tell.
     max_rate: Decimal | None = None
+    # The seconds since it was read, where another master did that.
+    age: float = field(default=0, compare=False)
 
 
 # A datetime is naive: the meter's own wall clock. None is "the meter has no value".

@@ -44,6 +44,13 @@ class Register[S]:
         """The registers to read."""
         return Span(self.address, self.size)
 
+    def value(self, words: list[int], scale: S) -> Value:
+        """Decode its words."""
+        assert self.decode
+        return self.decode(
+            words if self.mask is None else [words[0] & self.mask], scale
+        )
+
 
 def bit(point: Point, address: int, number: int, keep: int = 0) -> Register[Any]:
     """Declare a flag, switch or command that is one bit of a word."""
@@ -211,10 +218,7 @@ class RegisterDriver[S](Driver):
         }
 
     def _decode(self, register: Register[S], words: list[int]) -> Value:
-        assert register.decode
-        if register.mask is not None:
-            words = [words[0] & register.mask]
-        return register.decode(words, self.scale)
+        return register.value(words, self.scale)
 
     def _merge(self, register: Register[S], now: int, bits: int) -> int:
         # A neighbour's write may not show yet, and must not be undone by this one.

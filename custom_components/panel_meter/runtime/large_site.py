@@ -10,7 +10,6 @@ from homeassistant.helpers import device_registry as dr, entity_registry as er
 from ..const import DOMAIN
 from ..coordinator import MeterCoordinator
 from ..entity import MeterEntity, device_identifier, unique_id
-from ..lines.cclink import ListeningLine
 from ..meters.points import Alarm
 from .health import HEALTH_POINTS
 
@@ -25,8 +24,7 @@ def async_holds_back(meter: MeterCoordinator) -> bool:
     hass = meter.hass
     # Whoever asks for each harmonic order has asked for disabled entities.
     # A meter that is only listened to has few.
-    listened = isinstance(meter.line, ListeningLine)
-    if meter.driver.profile.traits.get("harmonics") or listened:
+    if meter.driver.profile.traits.get("harmonics") or meter.line.listens:
         return False
     if dr.async_get(hass).async_get_device_by_identifier(
         device_identifier(meter, None), meter.config_entry.entry_id

@@ -218,7 +218,14 @@ class RunningLine:
             placeholders["address"] = notice.address
         if notice.active:
             placeholders |= notice.placeholders
-            async_raise_notice(self.hass, owner, notice.reason, placeholders)
+            fixable = notice.reason == "second_master"
+            async_raise_notice(
+                self.hass,
+                owner,
+                notice.reason,
+                placeholders,
+                fix={} if fixable else None,
+            )
         else:
             async_withdraw_notice(self.hass, owner, notice.reason)
 

@@ -8,8 +8,10 @@ from homeassistant.helpers.translation import async_get_translations
 
 from ..const import DOMAIN
 from ..meters.driver import Driver
-from ..meters.files.driver import FileDriver
+from ..meters.files.chart import FileChart
+from ..meters.files.driver import FileDriver, model_of
 from ..meters.files.folder import SHIPPED, MeterFiles, files_in
+from ..meters.overheard.driver import OverheardDriver
 from .notices import async_raise_notice, async_withdraw_notice
 
 # In the configuration folder, where an update leaves it alone.
@@ -45,7 +47,10 @@ def async_note_missing_file(
     hass: HomeAssistant, subentry_id: str, name: str, driver: Driver
 ) -> None:
     """Keep a notice while no sound file describes a meter."""
-    if isinstance(driver, FileDriver) and not driver.model:
+    chart = driver.chart if isinstance(driver, OverheardDriver) else None
+    if (isinstance(driver, FileDriver) and not driver.model) or (
+        isinstance(chart, FileChart) and not model_of(driver.profile, chart.files)
+    ):
         placeholders = {"meter": name, "model": driver.profile.model, "folder": FOLDER}
         async_raise_notice(hass, subentry_id, MISSING, placeholders, fix={})
     else:

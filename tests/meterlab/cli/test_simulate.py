@@ -11,7 +11,14 @@ DUMP = {"format": "panel-meter-dump", "version": 1, "line": "modbus_tcp", "devic
 
 async def found(terminal, line, place, addresses, *words):
     outcome = await terminal.run(
-        "probe", line, place, "--addresses", addresses, "--json", *words
+        "probe",
+        line,
+        place,
+        "--addresses",
+        addresses,
+        "--json",
+        "--scan-anyway",
+        *words,
     )
     devices = json.loads(outcome.out)["devices"]
     return {d["address"]: (d["model"], d.get("wiring")) for d in devices}

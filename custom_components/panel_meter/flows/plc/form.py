@@ -18,16 +18,10 @@ from homeassistant.helpers.selector import (
 import probatio
 from slmp import plc_profile_descriptors
 
-from ...const import CONF_ADVANCED
+from ...const import CONF_ADVANCED, CONF_LISTEN_ONLY
 from ...lines.cclink.devices import CODES, Device, Refresh, reference
 from ...runtime.kinds.base import Data
-from ...runtime.kinds.cclink import (
-    CONF_LISTEN_ONLY,
-    CONF_PLC,
-    CONF_STATIONS,
-    CONF_SW,
-    refresh_in,
-)
+from ...runtime.kinds.cclink import CONF_PLC, CONF_STATIONS, CONF_SW, refresh_in
 from ..line_form import NetworkForm
 from ..parsing import InputError, plain, within_limit
 

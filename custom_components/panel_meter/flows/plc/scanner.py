@@ -4,15 +4,16 @@ import asyncio
 from collections.abc import Mapping
 from typing import override
 
+from ...const import CONF_LISTEN_ONLY
 from ...lines.cclink import CcLinkLine, ListeningLine
-from ...lines.cclink.replies import Heard
-from ...lines.cclink.station import Item
+from ...lines.cclink.station import Data, Item
 from ...lines.errors import LineError
+from ...lines.heard import Heard
 from ...lines.registers.scan import Scan, listed
 from ...meters.detect import recognise
 from ...meters.driver import Profile
 from ...meters.heard import as_heard, recognise_heard
-from ...runtime.kinds.cclink import CONF_LISTEN_ONLY, refresh_in
+from ...runtime.kinds.cclink import refresh_in
 from ..parsing import InputError
 from ..readings import async_read_found
 from ..scanner import Scanner
@@ -76,7 +77,7 @@ class ListeningScanner(Scanner):
 
     silence = "no_station_ready"
     recognises_most = False
-    _heard: Mapping[int, Mapping[Item, Heard]] = {}
+    _heard: Mapping[int, Mapping[Item, Heard[Data]]] = {}
 
     @property
     @override

@@ -97,6 +97,8 @@ class CcLinkLine(PlcLine[CcLinkStation]):
 class ListeningLine(PlcLine[Listener]):
     """A PLC whose own program polls the meters. Nothing on this line can write."""
 
+    listens = True
+
     def __init__(self, link: NetworkLink, timing: Timing, refresh: Refresh) -> None:
         """Touch nothing yet."""
         super().__init__(link, timing, refresh)

@@ -7,14 +7,15 @@ import math
 from typing import override
 
 from ..errors import LineError, NoAnswerError
+from ..heard import Heard
 from ..line import Station
 from ..notice import Notice
 from .devices import Refresh
 from .image import Image
 from .plc import Plc
-from .replies import Heard, Replies
+from .replies import Replies
 from .watch import WATCH
-from .words import Item
+from .words import Data, Item
 
 # Seconds for which RX may show nothing: a meter restarts after a setting.
 _LONGEST_BLANK = 5.0
@@ -56,7 +57,7 @@ class Listener(Station):
         seen = await self.image.peek()
         return bool(seen and seen.present)
 
-    async def listen(self) -> dict[Item, Heard]:
+    async def listen(self) -> dict[Item, Heard[Data]]:
         """Return the values that are live. Raises `LineError`."""
         loop = asyncio.get_running_loop()
         self._asked_at = loop.time()
@@ -74,7 +75,7 @@ class Listener(Station):
         heard, now = self._replies.heard, loop.time()
         return {item: each for item, each in heard.items() if each.is_live(now)}
 
-    async def hear_out(self) -> dict[Item, Heard]:
+    async def hear_out(self) -> dict[Item, Heard[Data]]:
         """Like `listen`, but not before the sampling has run for a few seconds."""
         await self.listen()
         await asyncio.sleep(self._began + WATCH - asyncio.get_running_loop().time())

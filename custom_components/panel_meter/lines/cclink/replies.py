@@ -1,10 +1,11 @@
 """Tell, from samples of a station's devices, which values a PLC's program was given."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from contextlib import suppress
 import math
 
 from ..errors import BadReplyError
+from ..heard import Heard
 from .image import COMMAND, ERROR, Sight
 from .words import (
     Data,
@@ -25,38 +26,13 @@ _IN_STEP = 12
 # So many samples without the error flag show that the program draws no errors.
 _ERROR_FREE = 50
 
-# A value expires after this many of the longest recent gap between two hearings,
-# but within these bounds in seconds.
-_GAPS_MISSED = 4
-_GAPS_KEPT = 12
-_SHORTEST_LIFE, _LONGEST_LIFE = 30.0, 900.0
-
-
-class Heard:
-    """The latest reply about an item."""
-
-    def __init__(self, data: Data, time: float) -> None:
-        """Take the first one."""
-        self.data, self.time = data, time
-        self._gaps = deque([0.0], maxlen=_GAPS_KEPT)
-
-    def again(self, data: Data, time: float) -> None:
-        """Take another."""
-        self._gaps.append(time - self.time)
-        self.data, self.time = data, time
-
-    def is_live(self, now: float) -> bool:
-        """Tell whether the program still seems to ask for it."""
-        life = max(_GAPS_MISSED * max(self._gaps), _SHORTEST_LIFE)
-        return now - self.time < min(life, _LONGEST_LIFE)
-
 
 class Replies:
     """Picks from the samples the replies that are whole, and are surely values."""
 
     def __init__(self) -> None:
         """Start with nothing heard."""
-        self.heard: dict[Item, Heard] = {}
+        self.heard: dict[Item, Heard[Data]] = {}
         self._last: Sight | None = None
         # Whether RWr may hold a reply that has not been taken yet.
         self._pending = False

@@ -14,6 +14,7 @@ from ...lines.errors import IllegalAddressError
 from ..alike import by_key
 from ..confirm import confirm
 from ..driver import Driver, MeterError, OtherMeterError, Profile
+from ..listening import HEARD
 from ..me96.alarms import as_watched
 from ..me96.digits import Digits, joined
 from ..me96.scale import Ratings
@@ -23,7 +24,7 @@ from ..quantities import Quantity, exact
 from ..restart import Restart
 from . import formats, items
 from .channels import Adjustable, Bit, Channel, Counted, Measured
-from .listening import HEARD, unwatched_by
+from .listening import unwatched_by
 
 # The model code of a meter that gives none.
 _NO_CODE = "none"

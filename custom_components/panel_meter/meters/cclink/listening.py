@@ -1,24 +1,22 @@
 """A driver for a meter whose PLC asks it for values: it shows what is heard."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import asyncio
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any, override
 
 from ...lines.cclink.listener import Listener
-from ...lines.cclink.replies import Heard
 from ...lines.cclink.station import Data, Item
-from ..alike import by_key
-from ..driver import Driver, MeterError, Profile, ProfileChangedError
+from ...lines.heard import Heard
+from ..driver import Driver, Profile, ProfileChangedError
+from ..listening import ListeningDriver, Offer, with_heard
 from ..me96.alarms import as_watched, items_of, unwatched
 from ..me96.digits import SKEW, Digits, joined
-from ..points import Counter, Flag, Point, Reading, Value
+from ..points import Flag, Reading, Value
 from ..quantities import Quantity, exact
 from . import formats, items
 from .channels import Bit, Channel, Counted, Measured
-
-# The trait that lists, as text, the items that were ever heard.
-HEARD = "heard"
 
 _WIRING = items.setting("wiring")
 # Table 7.2.4: the rated load in kW is under this many steps of the displayed counter.
@@ -28,13 +26,9 @@ _OVERLOAD = 2
 _ANY_LOAD = Decimal(200_000)
 
 
-def with_heard(profile: Profile, heard: Iterable[Item]) -> Profile:
-    """Return a profile that lists these items too."""
-    names = _listed(profile) | set(map(str, heard))
-    return profile.answered({HEARD: " ".join(sorted(names))})
-
-
-def heard_wiring(heard: Mapping[Item, Heard], wirings: Mapping[int, str]) -> str | None:
+def heard_wiring(
+    heard: Mapping[Item, Heard[Data]], wirings: Mapping[int, str]
+) -> str | None:
     """Return the meter's wiring, if the program asks for it."""
     return wirings.get(heard[_WIRING].data.number) if _WIRING in heard else None
 
@@ -45,7 +39,7 @@ def unwatched_by(chosen: Data, driver: Driver) -> frozenset[str]:
     return unwatched(driver.points, driver.profile.wiring, watched, limits=False)
 
 
-class ListeningDriver(Driver):
+class PlcListeningDriver(ListeningDriver):
     """Offers the alarms and inputs of RX, and the points whose items were heard."""
 
     def __init__(
@@ -56,13 +50,11 @@ class ListeningDriver(Driver):
         wirings: Mapping[int, str],
     ) -> None:
         """Take a table of all that the model has, and by code its wirings."""
-        self.profile = profile
+        super().__init__(profile, list(map(_offer, channels.values())))
         self.station = station
         self._table = channels
         self._wirings = wirings
-        self._offered = self._offer(profile)
-        self.points = by_key(*map(self._point, self._offered))
-        self._heard: Mapping[Item, Heard] = {}
+        self._heard: Mapping[Item, Heard[Data]] = {}
         self._considered: frozenset[Item] = frozenset()
 
     @override
@@ -71,11 +63,10 @@ class ListeningDriver(Driver):
         self._heard = await self.station.hear_out()
         wiring = heard_wiring(self._heard, self._wirings) or profile.wiring
         heard = self.station.ever_heard
-        now = replace(with_heard(profile, heard), wiring=wiring)
-        if wiring != profile.wiring or self._offer(now) != self._offered:
-            return now
-        self._considered = heard
-        return profile
+        now = self.followed(replace(with_heard(profile, heard), wiring=wiring))
+        if now is profile:
+            self._considered = heard
+        return now
 
     @override
     async def read(self, keys: frozenset[str]) -> dict[str, Value]:
@@ -97,14 +88,6 @@ class ListeningDriver(Driver):
         return as_watched(values, self.unwatched)
 
     @override
-    async def write(self, key: str, value: Value) -> Value:
-        raise MeterError
-
-    @override
-    async def press(self, key: str) -> None:
-        raise MeterError
-
-    @override
     def diagnostics(self) -> dict[str, Any]:
         return {
             "replies": {
@@ -113,7 +96,7 @@ class ListeningDriver(Driver):
             }
         }
 
-    def _value(self, channel: Channel, heard: Mapping[Item, Heard]) -> Value:
+    def _value(self, channel: Channel, heard: Mapping[Item, Heard[Data]]) -> Value:
         if isinstance(channel, Counted):
             return _reading(channel, heard)
         data = next(iter(heard.values())).data
@@ -122,27 +105,6 @@ class ListeningDriver(Driver):
         assert isinstance(channel, Measured)
         self.decimals = formats.with_decimals(self.decimals, channel.point, data)
         return formats.measured(data, channel.point.quantity)
-
-    def _offer(self, profile: Profile) -> list[str]:
-        """Return the keys. A meter driven so far keeps all until it has been heard."""
-        listed = _listed(profile)
-        return [
-            key
-            for key, channel in self._table.items()
-            if (isinstance(channel, Bit) and channel.in_rx)
-            or any(
-                HEARD not in profile.traits or str(item) in listed
-                for item in _sources(channel)
-            )
-        ]
-
-    def _point(self, key: str) -> Point:
-        point = self._table[key].point
-        if isinstance(point, Counter):
-            point = replace(point, presettable=False)
-        # What the program asks for, the owner wants to see.
-        heard = HEARD in self.profile.traits and not isinstance(point, Flag)
-        return replace(point, enabled=point.enabled or heard)
 
 
 def items_in(channels: Mapping[str, Channel]) -> set[Item]:
@@ -158,8 +120,9 @@ def items_in(channels: Mapping[str, Channel]) -> set[Item]:
     }
 
 
-def _listed(profile: Profile) -> set[str]:
-    return set(str(profile.traits.get(HEARD, "")).split())
+def _offer(channel: Channel) -> Offer:
+    in_rx = isinstance(channel, Bit) and channel.in_rx
+    return Offer(channel.point, None if in_rx else set(map(str, _sources(channel))))
 
 
 def _sources(channel: Channel) -> Iterator[Item]:
@@ -172,7 +135,7 @@ def _sources(channel: Channel) -> Iterator[Item]:
         yield channel.item
 
 
-def _reading(channel: Counted, heard: Mapping[Item, Heard]) -> Reading | None:
+def _reading(channel: Counted, heard: Mapping[Item, Heard[Data]]) -> Reading | None:
     """Join the window that reaches highest with those that make it finer."""
     windows = [
         Digits(*each.data, 9 if item in channel.fixed else 6)
@@ -186,10 +149,11 @@ def _reading(channel: Counted, heard: Mapping[Item, Heard]) -> Reading | None:
     times = [each.time for each in heard.values()]
     apart = Decimal(1 + (max(times) - min(times)) / SKEW)
     reading = joined(chain, (max_rate or _ANY_LOAD) * apart)
-    return reading and replace(reading, max_rate=max_rate)
+    age = asyncio.get_running_loop().time() - max(times)
+    return reading and replace(reading, max_rate=max_rate, age=age)
 
 
-def _max_rate(channel: Counted, heard: Mapping[Item, Heard]) -> Decimal | None:
+def _max_rate(channel: Counted, heard: Mapping[Item, Heard[Data]]) -> Decimal | None:
     """Return the most that a counter rises in an hour, as its factor tells."""
     if channel.point.quantity is Quantity.HOURS:
         return Decimal(2)

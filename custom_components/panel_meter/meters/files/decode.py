@@ -97,6 +97,11 @@ def ratios_in(window: Window, words: Words) -> dict[str, Decimal]:
     }
 
 
+def ratios_for(window: Window, key: str) -> list[str]:
+    """Return the ratios that a value leaves out."""
+    return [name for name in _RATIOS.get(KEYS[key], _BOTH) if name in window.ratios]
+
+
 def wiring_in(model: Model, words: Words) -> str | None:
     """Return the wiring, if a register tells it."""
     if model.wiring and (own := words_of(model.wiring, words)):
@@ -155,11 +160,10 @@ def _parts(
 ) -> tuple[_Terms, Decimal] | None:
     """Return the raw numbers that add up to a value, and the ratio that it lacks."""
     ratio = Decimal(1)
-    for name in _RATIOS.get(KEYS[key], _BOTH) if window.ratios else ():
-        if name in window.ratios:
-            if name not in ratios:
-                return None
-            ratio *= ratios[name]
+    for name in ratios_for(window, key):
+        if name not in ratios:
+            return None
+        ratio *= ratios[name]
     terms: _Terms = []
     for field in window.values[key]:
         if not (own := words_of(field, words)):

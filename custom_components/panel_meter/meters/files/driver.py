@@ -71,7 +71,7 @@ class FileDriver(Driver):
         values = self.window.values if self.model else {}
         self.points = by_key(
             *(
-                point(key, profile.wiring, _decimals(values.get(source)))
+                point(key, profile.wiring, decimals_of(values.get(source)))
                 for key, source in self.sources.items()
             )
         )
@@ -192,7 +192,8 @@ def _is_alive(shown: physics.Numbers, signs: list[str]) -> bool:
     )
 
 
-def _decimals(fields: tuple[Field, ...] | None) -> int | None:
+def decimals_of(fields: tuple[Field, ...] | None) -> int | None:
+    """Return the decimals of a value, unless it is a float."""
     if not fields or fields[0].type.startswith("float"):
         return None
     return min(max(0, -int(fields[0].factor.normalize().as_tuple().exponent)), 3)

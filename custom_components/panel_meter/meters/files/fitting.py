@@ -109,7 +109,7 @@ class Trial:
         wirings = self.model.wirings
         if len(wirings) == 1:
             return wirings[0]
-        return wiring_in(self.model, self.words) or _likely_wiring(self.numbers)
+        return wiring_in(self.model, self.words) or likely_wiring(self.numbers)
 
     @cached_property
     def judged(self) -> physics.Numbers:
@@ -188,7 +188,8 @@ def _is_better(one: Trial, other: Trial) -> bool:
     )
 
 
-def _likely_wiring(shown: physics.Numbers) -> str:
+def likely_wiring(shown: physics.Numbers) -> str:
+    """Return the wiring that the voltages suggest."""
     live = physics.live_voltages(shown)
     phases = [n for n, key in enumerate(TO_NEUTRAL, 1) if key in live]
     between = max(shown.get(key) or 0 for key in BETWEEN_LINES)

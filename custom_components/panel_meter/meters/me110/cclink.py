@@ -6,8 +6,9 @@ from ...lines.line import Protocol
 from ..cclink import items
 from ..cclink.channels import Channel
 from ..cclink.driver import ChannelDriver, has, identify
-from ..cclink.listening import HEARD, ListeningDriver
+from ..cclink.listening import PlcListeningDriver
 from ..driver import Clock, Driver, Family, Profile, Question
+from ..listening import HEARD
 from ..me96.models import MANUFACTURER
 from .table import WIRINGS, channels
 
@@ -35,7 +36,7 @@ def table(profile: Profile, *, harmonics: bool) -> dict[str, Channel]:
 
 def _driver(profile: Profile, station: CcLinkStation | Listener, _: Clock) -> Driver:
     if isinstance(station, Listener):
-        return ListeningDriver(
+        return PlcListeningDriver(
             profile, station, table(profile, harmonics=True), WIRINGS
         )
     own = table(profile, harmonics=bool(profile.traits.get("harmonics")))

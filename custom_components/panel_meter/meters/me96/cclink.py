@@ -11,8 +11,9 @@ from ...lines.line import Protocol
 from ..cclink import formats, items
 from ..cclink.channels import Bit, Channel
 from ..cclink.driver import ChannelDriver, has, identify
-from ..cclink.listening import HEARD, ListeningDriver
+from ..cclink.listening import PlcListeningDriver
 from ..driver import Clock, Driver, Family, MeterError, Profile, Question
+from ..listening import HEARD
 from ..points import Value
 from .cclink_periods import Periods
 from .cclink_table import channels
@@ -135,7 +136,7 @@ def _driver(
 ) -> Driver:
     if isinstance(station, Listener):
         everything = table(profile, harmonics=True)
-        return ListeningDriver(profile, station, everything, wirings(profile))
+        return PlcListeningDriver(profile, station, everything, wirings(profile))
     return Me96CcLinkDriver(profile, station, clock)
 
 

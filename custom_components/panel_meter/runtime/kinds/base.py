@@ -8,8 +8,9 @@ from typing import Any, override
 
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
 
-from ...const import CONF_BAUDRATE, CONF_PARITY, CONF_STOPBITS
+from ...const import CONF_BAUDRATE, CONF_LISTEN_ONLY, CONF_PARITY, CONF_STOPBITS
 from ...lines.line import Line, Link, NetworkLink, Protocol, SerialLink
+from ...lines.listening import ListeningRtuLine
 from ...lines.modbus.shared_units import UnitProvider
 from ...lines.timing import Timing
 from ...lines.transport.links import device_name
@@ -31,6 +32,8 @@ class LineKind(ABC):
     addresses: str
     highest: int
     connect: Callable[[Link, Timing, Shared], Line]
+    # Whether it carries Modbus RTU as it is on the wire, so that it can be listened to.
+    transparent: bool = False
 
     @abstractmethod
     def link(self, data: Data) -> Link:
@@ -42,6 +45,8 @@ class LineKind(ABC):
 
     def line(self, data: Data, timing: Timing, shared: Shared) -> Line:
         """Return the line, not yet connected."""
+        if data.get(CONF_LISTEN_ONLY):
+            return ListeningRtuLine(self.link(data), timing)
         return self.connect(self.link(data), timing, shared)
 
     def alternatives(self, data: Data) -> list[dict[str, Any]]:

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, override
 
+from ...const import CONF_LISTEN_ONLY
 from ...lines.cclink import CcLinkLine, ListeningLine
 from ...lines.cclink.devices import Areas, Device, Refresh
 from ...lines.line import Line, Protocol
 from ...lines.timing import Timing
 from .base import Data, NetworkKind, Shared
 
-CONF_LISTEN_ONLY = "listen_only"
 CONF_PLC = "plc"
 CONF_SW = "sw"
 CONF_STATIONS = "stations"

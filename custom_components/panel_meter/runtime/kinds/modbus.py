@@ -64,6 +64,7 @@ MODBUS_RTU_OVER_TCP = NetworkKind(
     highest=255,
     port=502,
     connect=_rtu,
+    transparent=True,
 )
 MODBUS_SERIAL = SerialKind(
     name="modbus_serial",
@@ -73,6 +74,7 @@ MODBUS_SERIAL = SerialKind(
     baudrate=19200,
     parity="e",
     connect=_rtu,
+    transparent=True,
 )
 
 _OTHER_FRAMING: dict[str, dict[str, Any]] = {

@@ -1,0 +1,1 @@
+"""Meters on Modbus RTU, known only from their replies to another master."""
