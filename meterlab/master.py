@@ -82,8 +82,6 @@ class Master:
         """Seconds from a reply to the next request."""
         self.lost_pairs = 0.0
         """The share of the replies that the port misses along with the next request."""
-        self.busy = 0.0
-        """The seconds for which its exchanges have had the wire."""
         self._random = Random(0)
         self._lost = False
         self._task: asyncio.Task[None] | None = None
@@ -116,8 +114,6 @@ class Master:
 
         def reply(frame: bytes) -> None:
             answered.set()
-            if wire := self.port.bus.wire:
-                self.busy += wire.seconds(len(request.frame)) + wire.seconds(len(frame))
             self._lost = self._random.random() < self.lost_pairs
             if not self._lost:
                 self.port.pass_on(frame)

@@ -7,6 +7,7 @@ from typing import Any
 from homeassistant.const import CONF_TYPE
 
 from ..lines.errors import LineError, LinkError
+from ..lines.line import NetworkLink
 from ..lines.listening import ListeningRtuLine
 from ..lines.listening.traffic import Traffic
 from ..lines.timing import Timing
@@ -16,7 +17,7 @@ from ..runtime.kinds.modbus import MODBUS_TCP
 
 # Seconds to listen before a scan. Inverters ask at least once a second, and a scan of
 # a few addresses has time for slower masters.
-_BRIEFLY, _PATIENTLY = 1.25, 3.0
+_BRIEFLY, _PATIENTLY = 1.15, 3.0
 _FEW_ADDRESSES = 10
 # More than a greeting or a heartbeat of the gateway's, which comes in one piece.
 _NOISY_READS = 3
@@ -26,12 +27,14 @@ _HANDOVER = 1.5
 
 async def async_listen(data: Mapping[str, Any], seconds: float) -> Traffic:
     """Listen for a time, or until a master is heard. Raises `LinkError`."""
-    line = ListeningRtuLine(KINDS[data[CONF_TYPE]].link(data), Timing())
+    link = KINDS[data[CONF_TYPE]].link(data)
+    line = ListeningRtuLine(link, Timing())
     try:
         await line.listen_until(lambda: line.traffic.has_master, seconds)
     finally:
         await line.close()
-        await asyncio.sleep(RECONNECT_PAUSE)
+        if isinstance(link, NetworkLink):
+            await asyncio.sleep(RECONNECT_PAUSE)
     return line.traffic
 
 

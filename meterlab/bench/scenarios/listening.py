@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from itertools import cycle
 import time
 
 from meterlab.bench.figures import Figure
@@ -17,9 +18,8 @@ from meterlab.ports import TcpPort
 
 _WIRE = Wire(115200, turnaround=0, bits=10)
 _INTERVAL = 5
-# Short requests, which cost the most for their bytes. Each pair has rival replies.
-_BUSY = [Ask(4, at, size, 0) for at, size in ((0x151C, 8), (0x181E, 2), (0x1828, 2))]
-_BUSY += [Ask(4, 0x150A, 70, 1)]
+# Mostly short requests, which cost the most for their bytes, and which are rivals.
+_BUSY = [Ask(4, 0x150A, 26), *(Ask(4, at, 2) for at in (0x154E, 0x181E, 0x1828))]
 # Seconds for which a simulated meter's registers stay the same, to spare the simulator.
 _REFRESH = 0.5
 # The recorder commits every five seconds.
@@ -37,19 +37,38 @@ class _Meter:
         return self._replies[pdu][1]
 
 
+class _Flood:
+    """Fills the wire. It catches up after a late timer, as `Master` would not."""
+
+    def __init__(self, port: TcpPort, asks: Sequence[Ask]) -> None:
+        self._port, self._asks = port, asks
+        # The seconds of wire that its frames have taken.
+        self.busy = 0.0
+
+    async def run(self) -> None:
+        began, port = now(), self._port
+        for ask in cycle(self._asks):
+            request = ask.request
+            pdu = port.bus.devices[ask.unit].answer(request.pdu) or b""
+            for frame in (request.frame, port.framing.wrap(request, ask.unit, pdu)):
+                self.busy += _WIRE.seconds(len(frame))
+                await asyncio.sleep(began + self.busy - now())
+                port.pass_on(frame)
+
+
 async def run(trial: Trial) -> list[Figure]:
     """Measure one process with a full line, and another with a fast master."""
     units, seconds = range(1, trial.size.few + 1), trial.size.window
-    full, fast = await trial.site(), await trial.site()
-    asks = [ask._replace(unit=unit) for unit in units for ask in _BUSY]
-    (master, _), (_, entry) = await asyncio.gather(
-        _add(trial, full, units, asks), _add(trial, fast, [1], HABITS["sigenergy"].asks)
-    )
-    master.gap = 0
+    full, fast = await asyncio.gather(trial.site(), trial.site())
+    ports = [await _open(trial, units), await _open(trial, [1])]
+    flood = _Flood(ports[0], [a._replace(unit=unit) for unit in units for a in _BUSY])
+    trial.callback(asyncio.create_task(flood.run()).cancel)
+    await trial.enter_async_context(Master(ports[1], HABITS["sigenergy"].asks))
+    _, entry = await asyncio.gather(_add(full, ports[0]), _add(fast, ports[1]))
     await trial.quiet()
-    began, cpu, busy, wall = now(), full.cpu, master.busy, time.time()
+    began, cpu, busy, wall = now(), full.cpu, flood.busy, time.time()
     await asyncio.sleep(seconds)
-    elapsed, cpu, busy = now() - began, full.cpu - cpu, master.busy - busy
+    elapsed, cpu, busy = now() - began, full.cpu - cpu, flood.busy - busy
     await asyncio.sleep(_COMMIT)
     registry = await fast.client.command("config/entity_registry/list")
     shown = [
@@ -66,17 +85,18 @@ async def run(trial: Trial) -> list[Figure]:
         Figure("States / what scan_interval allows", states / allowed, most=1),
         Figure("Soak: replies that counted", 100 * tally.counted / tally.replies, "%"),
         Figure("Soak: wrong values", tally.wrong, most=0),
-        Figure("Bytes sent", master.port.received, most=0),
+        Figure("Bytes sent", sum(port.received for port in ports), most=0),
     ]
 
 
-async def _add(
-    trial: Trial, site: Site, units: Sequence[int], asks: Sequence[Ask]
-) -> tuple[Master, str]:
+async def _open(trial: Trial, units: Sequence[int]) -> TcpPort:
     bus = Bus({unit: _Meter(unit) for unit in units}, wire=_WIRE, keep=0)
-    port = await trial.enter_async_context(TcpPort(bus, ModbusRtu()))
-    master = await trial.enter_async_context(Master(port, asks))
+    return await trial.enter_async_context(TcpPort(bus, ModbusRtu()))
+
+
+async def _add(site: Site, port: TcpPort) -> str:
     fields = {"host": port.host, "port": port.port, "listen_only": True}
+    units = port.bus.devices
     entry = await site.add_by("heard", GATEWAY, fields, units, scan_interval=_INTERVAL)
     await site.all_read()
-    return master, entry
+    return entry

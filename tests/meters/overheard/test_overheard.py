@@ -154,6 +154,20 @@ async def test_what_is_proposed_for_each_master(habit, models):
         assert [p.model for p in await candidates(line, 1, SHIPPED)] == models
 
 
+@pytest.mark.parametrize(
+    ("name", "asks"),
+    [
+        ("PAC3100", [Ask(3, 1, 70), Ask(3, 801, 8)]),
+        ("ET112", [Ask(3, 0, 18), Ask(3, 0x20, 2)]),
+        ("ZEROS", [Ask(4, 0, 80), Ask(3, 0, 80)]),
+    ],
+)
+async def test_a_stranger_is_not_proposed(name, asks):
+    async with overheard(device(name), asks) as line:
+        assert line.units == [1]
+        assert await candidates(line, 1, SHIPPED) == []
+
+
 async def test_one_phase_of_three_is_not_taken_for_a_single_phase_meter():
     asks = [Ask(4, at, 2) for at in (0x00, 0x06, 0x0C, 0x46)]
     async with overheard(device("SDM630"), asks) as line:

@@ -44,8 +44,9 @@ class FileChart(Chart):
         for key, own in wired([k for k in KEYS if k in keys], profile.wiring).items():
             having = [window for window in windows if own in window.values]
             decimals = decimals_of(having[0].values[own]) if having else None
+            summed = any(len(window.values[own]) > 1 for window in having)
             places = [p for window in having for p in _places(window, own, profile)]
-            yield Source(point(key, profile.wiring, decimals), places)
+            yield Source(point(key, profile.wiring, decimals), places, summed)
 
     @override
     def set_up(self, profile: Profile, words: Words) -> Profile:

@@ -1,9 +1,9 @@
 """The KW2M, for a line that only listens. Its values need no scale."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import override
 
-from ..driver import Profile
+from ..driver import Profile, Question
 from ..overheard.chart import Chart, Source, is_heard_alone, place_of
 from .models import MODEL_A, PROFILES
 from .table import table
@@ -14,11 +14,15 @@ class Kw2mChart(Chart):
 
     @override
     def sources(self, profile: Profile) -> Iterator[Source]:
-        for register in table(profile).registers.values():
+        # The second circuit gets entities only if it is asked for.
+        for register in table(profile.answered({"ch2": True})).registers.values():
             if is_heard_alone(register.point):
                 yield Source(register.point, [place_of(register, None)])
 
     @override
     def told_by_readings(self) -> list[Profile]:
-        # The second circuit gets entities only if it is asked for.
-        return [PROFILES[MODEL_A].answered({"ch2": True})]
+        return [PROFILES[MODEL_A]]
+
+    @override
+    def questions(self, profile: Profile, polled: Sequence[Question]) -> list[Question]:
+        return [question for question in polled if question.key != "ch2"]

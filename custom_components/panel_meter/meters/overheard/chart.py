@@ -52,6 +52,8 @@ class Source(NamedTuple):
 
     point: Point
     places: Sequence[Place]
+    # Whether its value adds several numbers up.
+    summed: bool = False
 
 
 class Chart(ABC):

@@ -102,7 +102,7 @@ def places_in(
 ) -> dict[str, Place]:
     """Return by key the best place that is asked for, and preferably has its scale."""
     found = {}
-    for point, places in sources:
+    for point, places, _ in sources:
         if asked := [p for p in places if any(map(p.is_in, requests))]:
             found[point.key] = min(asked, key=lambda place: bool(place.lacks))
     return found

@@ -70,6 +70,13 @@ class Hearing:
         nothing = bool(numbers) and all(n is None for n in numbers.values())
         return bool(self.asked) and not nothing and not physics.impossible(numbers)
 
+    @property
+    def may_be_a_relative(self) -> bool:
+        """Whether its total may add up what a near relative counts apart."""
+        summed = {source.point.key for source in self._sources if source.summed}
+        heard = self._places.keys()
+        return "energy_import" in summed & heard and "energy_export" not in heard
+
     def rewired(self) -> Hearing:
         """Return it in the wiring that the voltages suggest, if all three are heard."""
         if not self.numbers.keys() >= set(TO_NEUTRAL):
@@ -96,6 +103,7 @@ def proposals(charts: Iterable[Chart], station: Overheard) -> list[Profile]:
         rewired.profile
         for hearing in tried
         if physics.agree((rewired := hearing.rewired()).numbers)
+        and not hearing.may_be_a_relative
         and not any(_is_better(other, hearing) for other in tried)
     ]
 
