@@ -8,9 +8,11 @@ from homeassistant.helpers import entity_registry as er, issue_registry as ir
 from homeassistant.setup import async_setup_component
 import pytest
 
+from custom_components.panel_meter.diagnostics import async_get_config_entry_diagnostics
 from custom_components.panel_meter.repairs import async_create_fix_flow
 from meterlab import makers
 from meterlab.bus import Bus, Wire
+from meterlab.cli.catalogue import MODELS
 from meterlab.framing import ModbusRtu
 from meterlab.gateways import second_master
 from meterlab.master import HABITS, Ask, Master
@@ -353,3 +355,50 @@ async def test_why_nothing_is_listed(rig):
     master.asleep, port.bus.dead = False, set()
     result = await rig.answer(result, search)
     assert ("corrected" in filled_in(result), port.received) == (True, 0)
+
+
+@pytest.mark.parametrize(
+    ("model", "asks", "asked"),
+    [
+        ("KW2M-A", [Ask(3, 5262, 6)], {"wiring", "unit1"}),
+        ("MPR60S", [Ask(3, 0x4000, 6)], {"wiring"}),
+    ],
+)
+async def test_the_form_asks_what_a_poll_would_have_told(rig, model, asks, asked):
+    simulated = MODELS[model]
+    meter = simulated.faces["modbus"](simulated.make("3P4W"))
+    port, _ = await polled(rig, meter, asks)
+    result = await scanned(rig, port, **LISTEN)
+    result = await rig.answer(result, defaults(result))
+    result = await rig.answer(result, {"model": model})
+    assert asked <= defaults(result).keys() - {"ch2"}
+
+
+async def test_a_meter_of_the_owners_own_file_and_the_loss_of_that_file(
+    hass, rig, tmp_path
+):
+    hass.config.config_dir = str(tmp_path)
+    (folder := tmp_path / "panel_meter/meters").mkdir(parents=True)
+    (folder / "mine.yaml").write_text(
+        "version: 1\nmanufacturer: Acme\nmodels: A1\nfunction: 4\ntype: float32\n"
+        "values: {energy_import: 0x48}\n"
+    )
+    (sdm := makers.Eastron("SDM230")).preset(10909)
+    port, _ = await polled(rig, sdm, "solax")
+    line = await added(rig, await scanned(rig, port, **LISTEN), "A1")
+    await until(lambda: line[1]["energy_import"].startswith("10909."), 60)
+    found = await async_get_config_entry_diagnostics(hass, line.entry)
+    assert found["meters"][0]["driver"]["polls"]["input 0048h+2"]["counted"]
+
+    (folder / "mine.yaml").unlink()
+    await line.reload()
+    await asyncio.sleep(30)
+    assert "energy_import" in line[1].entries
+    assert (notices(hass), port.received) == (["meter_file_missing"], 0)
+
+
+async def test_a_gateway_that_hangs_up_is_listened_to_again_before_a_scan(rig):
+    port, _ = await polled(rig, fronius(), "fronius")
+    port.rest, port.left_at = 1, asyncio.get_running_loop().time()
+    result = await scanned(rig, port)
+    assert (result["errors"], port.received) == ({"base": "master_heard"}, 0)

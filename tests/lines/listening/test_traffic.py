@@ -137,3 +137,10 @@ def test_no_wrong_value_in_a_soak(seed):
     tally = soak(5000, seed)
     assert tally.wrong == 0
     assert tally.counted > tally.replies / 2
+
+
+def test_a_late_reply_that_is_unlike_the_last_may_answer_a_request_never_heard():
+    ear = Ear()
+    ear.hear(*[ENERGY, KWH] * 10, ENERGY)
+    ear.hear(WATTS, apart=0.3)
+    assert ear.told() == {AT_ENERGY: KWH[3:7]}

@@ -164,7 +164,7 @@ async def test_what_is_proposed_for_each_master(habit, models):
 )
 async def test_a_stranger_is_not_proposed(name, asks):
     async with overheard(device(name), asks) as line:
-        assert line.units == [1]
+        assert await line.station(1).answers(0)
         assert await candidates(line, 1, SHIPPED) == []
 
 
