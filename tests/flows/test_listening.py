@@ -200,11 +200,12 @@ async def test_a_ratio_on_the_wire_is_followed(rig):
         assert float(meter["current_l1"]) == pytest.approx(amperes, rel=0.3)
 
 
+@pytest.mark.parametrize("kind", [SerialPort, TcpPort])
 async def test_a_later_master_raises_the_notice_whose_fix_ends_all_sending(
-    recorder_mock, hass, rig, exclusive
+    recorder_mock, hass, rig, exclusive, kind
 ):
     assert await async_setup_component(hass, "homeassistant", {})
-    port, master = await polled(rig, me96(current_l1=82.2), "building")
+    port, master = await polled(rig, me96(current_l1=82.2), "building", kind)
     master.asleep = True
     line = await rig.add(port, exclusive=exclusive)
     meter, master.asleep = line[1], False
