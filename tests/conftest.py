@@ -12,7 +12,7 @@ import time_machine
 # Imported before the plugin's own `custom_components` can shadow it.
 import custom_components.panel_meter  # noqa: F401
 
-pytest.register_assert_rewrite("tests.rig")
+pytest.register_assert_rewrite("tests.rig", "tests.recorded_site")
 
 from tests.addresses import kept_addresses  # noqa: E402, F401
 from tests.clock import START, skipping  # noqa: E402
@@ -66,6 +66,12 @@ async def clock(request, configure_event_loop):
         yield clock
         # A serial port may still be closing.
         await clock.jobs_done()
+
+
+@pytest.fixture
+def hass_config_dir(tmp_path):
+    """Each test has a journal of its own."""
+    return str(tmp_path)
 
 
 @pytest.fixture(params=[False, True], ids=["shared", "exclusive"])

@@ -43,6 +43,15 @@ async def until(condition, seconds=30):
     raise AssertionError(f"still not so after {seconds} s")
 
 
+def outlasts_absence(state):
+    """Tell if a state is a total's, or says whether its meter is connected."""
+    about = state.attributes
+    return (
+        about.get("state_class") == "total_increasing"
+        or about.get("device_class") == "connectivity"
+    )
+
+
 def form_for(port):
     """Return the menu option, and the form's fields, that lead to a Modbus port."""
     if isinstance(port, SerialPort):
@@ -251,6 +260,15 @@ class MeterView:
                 er.async_get(self.hass), self.entry.entry_id
             )
             if entry.config_subentry_id == self.subentry_id
+        }
+
+    @property
+    def live_states(self):
+        """The states of its entities, but for those that outlast an absence."""
+        return {
+            self[key]
+            for key, entry in self.entries.items()
+            if not entry.disabled and not outlasts_absence(self.state(key))
         }
 
     @property

@@ -30,7 +30,7 @@ async def test_diagnostics_tell_much_and_identify_nobody(hass, hass_client, rig)
         assert meter["driver"]["registers"]["0316h"] == 499
         assert meter["driver"]["read_plans"]
         assert meter["exchanges"]["exchanges"] > 0
-        assert "energy_import" in meter["totals"]["counters"]
+        assert "energy_import" in meter["totals"]["accounts"]
     text = json.dumps([whole, one])
     for private in (
         "127.0.0.1",

@@ -32,6 +32,8 @@ ask for it under **Reconfigure meter**.
   `unit1_` and so on.
 - Each meter with alarms also has the [event](../guide/automations.md) `alarm_event`.
 - A meter with a demand window also has the [billing sensors](billing.md).
+- Each meter has the binary sensor **`connected`**, which is off while it does not
+  answer. Its totals then keep their values, and all else is unavailable.
 - Each meter or circuit has the button **`check_installation`**, and the images
   `phasors` and `harmonics`; see the [guide](../guide/installation-check.md).
 - On a [large site](../guide/large-sites.md), the button `add_entities` creates the

@@ -4,21 +4,17 @@ import asyncio
 from datetime import datetime
 import time
 
-from homeassistant.const import (
-    EVENT_HOMEASSISTANT_FINAL_WRITE,
-    EVENT_HOMEASSISTANT_STARTED,
-    EVENT_STATE_CHANGED,
-)
+from homeassistant.const import EVENT_HOMEASSISTANT_STARTED, EVENT_STATE_CHANGED
 from homeassistant.core import CoreState, callback
 from homeassistant.helpers import entity_registry as er
 import pytest
 from pytest_homeassistant_custom_component.common import async_fire_time_changed
 
 from custom_components.panel_meter.lines.scheduling.turns import Priority
-from custom_components.panel_meter.logs.bookmarks import BOOKMARKS, Bookmarks
 from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.me96.alarms import ITEMS
-from tests.rig import DOMAIN, until
+from tests.journal_file import on_disk, start_with
+from tests.rig import until
 
 pytestmark = [
     pytest.mark.starts_at("2027-03-01 12:00:00"),
@@ -27,7 +23,6 @@ pytestmark = [
 
 VOLTAGE = "voltage_ln_upper"
 UP, DOWN = "alarm_raised", "alarm_cleared"
-STORE = f"{DOMAIN}.logs"
 
 
 def moment(within=2):
@@ -103,10 +98,7 @@ class Watch:
 
     async def reload_store(self):
         """Keep only what a restart would."""
-        self.hass.bus.async_fire(EVENT_HOMEASSISTANT_FINAL_WRITE)
-        await self.hass.async_block_till_done()
-        self.hass.data[BOOKMARKS] = Bookmarks(self.hass)
-        await self.hass.data[BOOKMARKS].async_load()
+        await start_with(self.hass, on_disk(self.hass))
 
     async def start(self):
         assert await self.hass.config_entries.async_setup(self.meter.entry.entry_id)
@@ -247,7 +239,7 @@ async def test_a_phase_that_clears_while_another_stands_is_no_news(watch):
 
 
 async def test_what_happened_while_home_assistant_was_down_waits_for_its_start(
-    watch, hass, hass_storage
+    watch, hass
 ):
     await watch.add(Me96())
     watch.sim.raise_alarm("frequency_upper")
@@ -259,7 +251,6 @@ async def test_what_happened_while_home_assistant_was_down_waits_for_its_start(
         watch.blip()
     watch.sim.raise_alarm("current_upper")
     await watch.reload_store()
-    assert hass_storage[STORE]["version"] == 1
 
     hass.set_state(CoreState.starting)
     await watch.start()
@@ -297,18 +288,13 @@ async def test_turning_logging_off_and_on_replays_nothing(watch):
     assert watch.take() == []
 
 
-@pytest.mark.parametrize(
-    "damage", [lambda _: [1], lambda meter: {meter: {"alarms": {"mark": "x"}}}]
-)
-async def test_a_damaged_store_replays_nothing(watch, hass, hass_storage, damage):
+async def test_a_damaged_bookmark_replays_nothing(watch, hass):
     await watch.add(Me96())
     watch.blip()
     await watch.minute()
     await watch.stop()
     watch.take()
-    await watch.reload_store()
-    hass_storage[STORE]["data"] = damage(watch.meter.subentry_id)
-    await watch.reload_store()
+    await start_with(hass, on_disk(hass).replace(b'"mark"', b'"murk"'))
     await watch.start()
     assert watch.take() == []
     watch.blip()

@@ -16,7 +16,14 @@ OURS = "custom_components.panel_meter"
 COMMANDS = ("meterlab.cli", "meterlab.hass", "meterlab.bench", "meterlab.__main__")
 PLATFORMS = [platform.value for platform in panel_meter.PLATFORMS]
 # What Home Assistant, or a reader who knows it, looks for by name.
-ENTRY_POINTS = ["config_flow", "diagnostics", "repairs", "services", *PLATFORMS]
+ENTRY_POINTS = [
+    "backup",
+    "config_flow",
+    "diagnostics",
+    "repairs",
+    "services",
+    *PLATFORMS,
+]
 TOP = {"__init__", "const", "coordinator", "entity", *ENTRY_POINTS}
 PROTOCOLS = ("modbus", "mewtocol", "cclink")
 
@@ -75,6 +82,7 @@ def test_the_top_folder_holds_only_what_is_looked_for_by_name():
     [
         (f"{OURS}.lines", ours("lines")),
         (f"{OURS}.meters", ours("lines", "meters")),
+        (f"{OURS}.journal", ours("meters", "journal")),
         (f"{OURS}.pictures", ours("meters", "pictures")),
         ("meterlab", ["meterlab"]),
     ],
@@ -97,9 +105,9 @@ def test_a_layer_imports_neither_home_assistant_nor_anything_above_it(package, a
             (f"lines.{one}", [f"lines.{other}" for other in PROTOCOLS if other != one])
             for one in PROTOCOLS
         ),
-        ("logs", ["accounting", "flows", *ENTRY_POINTS]),
-        ("accounting", ["flows", *ENTRY_POINTS]),
-        ("runtime", ["flows", *ENTRY_POINTS]),
+        ("runtime", ["dashboard", "reports", "flows", *ENTRY_POINTS]),
+        ("dashboard", ["reports", "flows", *ENTRY_POINTS]),
+        ("reports", ["flows", *ENTRY_POINTS]),
         ("flows", ENTRY_POINTS),
     ],
 )
@@ -117,7 +125,7 @@ def test_only_the_adapter_imports_the_recorder():
         (module, name)
         for module, name in edges(OURS)
         if within(name, *recorder, "sqlalchemy")
-        and not within(module, f"{OURS}.accounting.recorder")
+        and not within(module, f"{OURS}.dashboard.recorder")
     ]
 
 

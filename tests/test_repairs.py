@@ -28,7 +28,7 @@ async def replaced(hass, rig, device, title="ME96SSHB 1"):
     meter.bus.devices[1] = device
     await hass.config_entries.async_reload(meter.entry.entry_id)
     await until(lambda: ir.async_get(hass).issues)
-    assert meter["energy_import"] == meter["frequency"] == "unavailable"
+    assert (meter["energy_import"], meter["frequency"]) == ("870.1", "unavailable")
     return meter
 
 

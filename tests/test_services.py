@@ -191,10 +191,11 @@ async def test_mistakes_in_a_call_are_named(rig):
     assert not meter.bus.writes
 
 
-async def test_without_the_recorder_there_is_no_backfill(rig):
+async def test_without_the_recorder_a_backfill_fills_the_journal_alone(rig):
     meter = await rig.meter(Me96Modbus(Me96()))
-    assert await reason(meter, "backfill") == "no_recorder"
-    assert not meter.bus.writes
+    assert await meter.act("backfill", response=True, days=1) == {"hours": {}}
+    intervals = (await meter.act("load_profile", response=True))["intervals"]
+    assert all(interval["energy_import"] for interval in intervals)
 
 
 async def test_choosing_the_logged_items_writes_once(rig, clock):

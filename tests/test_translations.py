@@ -9,9 +9,9 @@ from string import Formatter
 import pytest
 import yaml
 
-from custom_components.panel_meter.accounting.billing.sensors import SENSORS
 from custom_components.panel_meter.flows.kinds import form_for
 from custom_components.panel_meter.meters.naming import name_of, name_of_part
+from custom_components.panel_meter.reports.billing_sensors import SENSORS
 from custom_components.panel_meter.runtime.kinds import KINDS
 from tests.catalogue import entities_of, meters
 
@@ -69,7 +69,11 @@ def test_every_entity_of_every_model_has_a_name_of_its_own(language):
 
 
 def test_no_name_or_icon_is_left_over():
-    used = {("event", "alarm_event"), ("button", "add_entities")}
+    used = {
+        ("event", "alarm_event"),
+        ("button", "add_entities"),
+        ("binary_sensor", "connected"),
+    }
     used |= {
         ("button", "check_installation"),
         ("image", "phasors"),

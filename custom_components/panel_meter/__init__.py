@@ -1,22 +1,24 @@
 """Panel Meter: switchboard power meters in Home Assistant."""
 
+from functools import partial
+
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.typing import ConfigType
 
-from .accounting.backfill import async_watch_for_outages
-from .accounting.billing.meter import async_start_billing
-from .accounting.statement.offsets import OFFSETS, Offsets
 from .const import DOMAIN
+from .dashboard.recorder import async_last_shown
 from .dashboard.renames import async_follow_sensors
+from .dashboard.statistics import async_follow_journal
 from .lines.cancelling import uncancellable
-from .logs.bookmarks import BOOKMARKS, Bookmarks
 from .runtime.first_day import async_watch_first_day
 from .runtime.line import LineConfigEntry, RunningLine, async_forget_meter
 from .runtime.migration import async_migrate
 from .runtime.names import async_follow_device_names
+from .runtime.old_stores import async_carry_over
 from .runtime.quirks import async_keep_quirks, async_remove_quirks
+from .runtime.site import SITE, Site
 from .services import async_setup_services
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
@@ -34,11 +36,11 @@ PLATFORMS = [
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
-    """Register the actions, and take up the places in the meters' logs."""
-    bookmarks = hass.data[BOOKMARKS] = Bookmarks(hass)
-    await bookmarks.async_load()
-    offsets = hass.data[OFFSETS] = Offsets(hass)
-    await offsets.async_load()
+    """Open the journal, and register the actions."""
+    site = hass.data[SITE] = Site(hass, partial(async_last_shown, hass))
+    await site.async_open()
+    await async_carry_over(site)
+    async_follow_journal(site)
     async_setup_services(hass)
     async_follow_sensors(hass)
     return True
@@ -62,11 +64,7 @@ async def _async_set_up(hass: HomeAssistant, entry: LineConfigEntry) -> None:
     line = entry.runtime_data = RunningLine(hass, entry)
     entry.async_on_unload(line.async_close)
     await async_keep_quirks(hass, entry, line.line.quirks)
-    # Before the platforms, which give entities to a meter that has billing.
-    line.async_for_each_meter(async_start_billing)
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
-    line.async_for_each_meter(async_watch_for_outages)
-    line.async_for_each_meter(hass.data[OFFSETS].async_follow)
     line.async_for_each_meter(async_watch_first_day)
     await line.async_start()
 
@@ -83,9 +81,7 @@ async def _async_unload(hass: HomeAssistant, entry: LineConfigEntry) -> bool:
 
 
 async def async_remove_entry(hass: HomeAssistant, entry: LineConfigEntry) -> None:
-    """Delete what was stored about the line and its meters."""
+    """Delete what was learned of the line. The journal keeps its meters."""
     await async_remove_quirks(hass, entry)
     for subentry_id in entry.subentries:
         await async_forget_meter(hass, subentry_id)
-    if bookmarks := hass.data.get(BOOKMARKS):
-        await bookmarks.async_forget(entry.subentries)

@@ -1,5 +1,6 @@
-"""Alarms, inputs, and outputs that the meter drives."""
+"""Whether a meter answers, its alarms and inputs, and the outputs that it drives."""
 
+from collections.abc import Iterator
 from typing import cast, override
 
 from homeassistant.components.binary_sensor import (  # type: ignore[attr-defined]
@@ -11,7 +12,7 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import MeterCoordinator
-from .entity import PointEntity, points_of
+from .entity import MeterEntity, PointEntity, points_of
 from .meters.points import Alarm, Flag
 from .runtime.line import LineConfigEntry
 
@@ -24,10 +25,31 @@ async def async_setup_entry(
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Set up the binary sensors of each meter."""
-    entry.runtime_data.async_add_platform(
-        async_add_entities,
-        lambda meter: (FlagSensor(meter, point) for point in points_of(meter, Flag)),
-    )
+    entry.runtime_data.async_add_platform(async_add_entities, _sensors)
+
+
+def _sensors(meter: MeterCoordinator) -> Iterator[MeterEntity]:
+    yield ConnectedSensor(meter, "connected")
+    yield from (FlagSensor(meter, point) for point in points_of(meter, Flag))
+
+
+class ConnectedSensor(MeterEntity, BinarySensorEntity):
+    """Whether the meter answers."""
+
+    _attr_device_class = BinarySensorDeviceClass.CONNECTIVITY
+    _attr_entity_category = EntityCategory.DIAGNOSTIC
+
+    @property
+    @override
+    def available(self) -> bool:
+        return True
+
+    @property
+    @override
+    def is_on(self) -> bool | None:
+        """Unknown until the first poll has ended, one way or the other."""
+        meter = self.coordinator
+        return meter.online if meter.online or not meter.last_update_success else None
 
 
 class FlagSensor(PointEntity[Flag], BinarySensorEntity):

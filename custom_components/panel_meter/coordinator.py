@@ -10,10 +10,9 @@ from homeassistant.config_entries import ConfigEntry, ConfigSubentry
 from homeassistant.const import CONF_ADDRESS, CONF_SCAN_INTERVAL
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers.debounce import Debouncer
+from homeassistant.helpers.event import async_track_utc_time_change
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator, UpdateFailed
-from homeassistant.util import dt as dt_util
 
-from .accounting.bookkeeper import Bookkeeper
 from .const import (
     CONF_SPARE_RECORDER,
     DEFAULT_SCAN_INTERVAL,
@@ -21,6 +20,8 @@ from .const import (
     SLOW_INTERVAL,
     STATUS_INTERVAL,
 )
+from .journal.entries import CLOSE, SNAP
+from .journal.keys import IMPORT
 from .lines.errors import LineError
 from .lines.line import Line
 from .lines.scheduling.schedule import Schedule
@@ -29,14 +30,19 @@ from .meters.alike import by_key, one_copy
 from .meters.driver import ProfileChangedError
 from .meters.families import family_of
 from .meters.files.folder import MeterFiles
-from .meters.points import Counter, Pace, Value
+from .meters.points import Pace, Value
 from .runtime.errors import translated
 from .runtime.health import HEALTH_POINTS, health
 from .runtime.holds import Holds
+from .runtime.logs.fills import Fills
+from .runtime.logs.reader import ENERGY, LogReader, local_time
 from .runtime.meter_files import async_note_missing_file
 from .runtime.scale import ScaleTracker
+from .runtime.site import SITE
 from .runtime.sparing import Sparing
 from .runtime.subentry import profile_in
+from .runtime.terms import Terms
+from .runtime.totals import Totals
 
 _PACES = {
     Priority.SLOW: Pace.SLOW,
@@ -47,11 +53,6 @@ _PACES = {
 # It first keeps RTU's silence, which is 4 ms at 9600 baud.
 _NEXT_REQUEST_FIRST = 0.005
 _PRIORITIES = {pace: priority for priority, pace in _PACES.items()}
-
-
-def local_time() -> datetime:
-    """Return the time that a meter's clock should show."""
-    return dt_util.now().replace(tzinfo=None)
 
 
 class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
@@ -91,7 +92,15 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         )
         async_note_missing_file(hass, subentry.subentry_id, subentry.title, self.driver)
         self.points = by_key(*self.driver.points.values(), *HEALTH_POINTS.values())
-        self.books = Bookkeeper(hass, entry, subentry)
+        has_log = ENERGY in self.driver.logs and IMPORT in self.points
+        self.totals = Totals(
+            hass.data[SITE],
+            entry,
+            subentry,
+            self.points,
+            self._async_show_totals,
+            has_log=has_log,
+        )
         self.scale = ScaleTracker(
             hass,
             entry,
@@ -99,9 +108,12 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             line,
             self.family,
             self.driver,
-            self.books,
+            self.totals,
             partial(self.async_poll_soon, Pace.SLOW),
         )
+        self.logs = LogReader(self.driver, line, self.scale.async_ensure)
+        billed = Terms.of(subentry.data).minutes is not None
+        self.fills = Fills(self.totals, self.logs, peaks=billed) if has_log else None
         self.holds = Holds()
         self.data = {}
         self._sparing = (
@@ -120,7 +132,13 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self._priorities = _PRIORITIES
         self._wanted: dict[Priority, frozenset[str]] = {}
         self._on_stop: list[Callable[[], Awaitable[None] | None]] = []
-        self._on_values: list[Callable[[Mapping[str, Value]], None]] = []
+        # Slow polls would leave the quarter-hours' ends unmeasured.
+        if entry.options.get(CONF_SCAN_INTERVAL, 0) > CLOSE - SNAP:
+            self.async_on_stop(
+                async_track_utc_time_change(
+                    hass, self._async_quarter_ends, minute="/15", second=0
+                )
+            )
 
     @callback
     def async_start(self) -> None:
@@ -143,6 +161,10 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         )
 
     @callback
+    def _async_quarter_ends(self, _: datetime) -> None:
+        self.async_poll_soon(Pace.MEASUREMENT)
+
+    @callback
     def async_pause(self) -> None:
         """Stop polling until the next `async_start`."""
         if schedule := self._schedule:
@@ -155,25 +177,19 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         """Have something called when the meter is unloaded, replaced or removed."""
         self._on_stop.append(stop)
 
-    @callback
-    def async_on_values(
-        self, take: Callable[[Mapping[str, Value]], None]
-    ) -> CALLBACK_TYPE:
-        """Pass on the values of every poll, changed or not, once they are booked."""
-        self._on_values.append(take)
-        return partial(self._on_values.remove, take)
-
     async def async_stop(self) -> None:
         """Stop polling and save the totals."""
         self._async_show_waiting()
         while self._on_stop:
             if (stopping := self._on_stop.pop()()) is not None:
                 await stopping
+        if self.fills:
+            self.fills.async_stop()
         await self.async_shutdown()
         if schedule := self._schedule:
             self._schedule = None
             await schedule.stop()
-        await self.books.async_close()
+        self.totals.close()
 
     @callback
     @override
@@ -194,6 +210,10 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
         self._wanted.clear()
         if context not in self.async_contexts():
             self.data.pop(context, None)
+
+    def polled_keys(self) -> frozenset[str]:
+        """Return the keys that are read, for an entity or for the journal."""
+        return self.totals.keys.union(self.async_contexts())
 
     @callback
     def async_poll_soon(self, pace: Pace) -> None:
@@ -216,18 +236,14 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             self._sparing.flush()
             at_once = True
         changed = {key for key in gone if self.data.pop(key, self) is not self}
-        self.books.totals.look(self.points, values)
+        moved, unusable = self.totals.book(values, self.data)
+        changed |= moved
         for key, value in values.items():
-            point = self.points[key]
-            if isinstance(point, Counter) and not self.books.book(
-                point, value, changed
-            ):
-                continue
-            if self.data.get(key, self) != value:
+            if key not in unusable and self.data.get(key, self) != value:
                 self.data[key] = value
                 changed.add(key)
-        for take in self._on_values:
-            take(values)
+        if not self.totals.keepers.keys().isdisjoint(values):
+            self.totals.changed()
         # Not before all polls work, or a meter that half answers would fill the log.
         if self._missed and self._schedule and self._schedule.sound:
             LOGGER.info("%s is available again", self.name)
@@ -249,6 +265,11 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
             self.changed = keys
             self.async_update_listeners()
             self.changed = None
+
+    @callback
+    def _async_show_totals(self) -> None:
+        self._async_show_waiting()
+        self._async_show(self.totals.keepers)
 
     @callback
     def _async_show_waiting(self) -> None:
@@ -276,9 +297,16 @@ class MeterCoordinator(DataUpdateCoordinator[dict[str, Value]]):
                 if key in self.driver.points
                 and self._priorities[self.points[key].pace] is priority
             )
+            if pace is Pace.SLOW:
+                wanted |= self.totals.keys.difference(self.async_contexts())
             keys = self._wanted[priority] = one_copy(wanted)
         if not keys and pace is not Pace.SLOW and not self.online:
             return
+        # After an absence a circuit's counters are judged together, beside its power.
+        if pace is Pace.SLOW and not self.online:
+            keys |= self.totals.keys
+        elif pace is Pace.MEASUREMENT and self.totals.holding:
+            keys = keys.union(self.totals.billed)
         asked_for = priority in self._asked_for
         self._asked_for.discard(priority)
         with self.holds.polling() as outdated:

@@ -20,7 +20,10 @@ async def async_get_config_entry_diagnostics(
 ) -> dict[str, Any]:
     """Describe a line and all its meters."""
     meters = entry.runtime_data.meters.values()
-    return {"line": _line(entry), "meters": [_meter(meter) for meter in meters]}
+    return {
+        "line": _line(entry),
+        "meters": [await _async_meter(m) for m in list(meters)],
+    }
 
 
 async def async_get_device_diagnostics(
@@ -28,7 +31,7 @@ async def async_get_device_diagnostics(
 ) -> dict[str, Any]:
     """Describe one meter and its line."""
     meter = entry.runtime_data.meters[str(device.config_subentry_id)]
-    return {"line": _line(entry), "meter": _meter(meter)}
+    return {"line": _line(entry), "meter": await _async_meter(meter)}
 
 
 def _line(entry: LineConfigEntry) -> dict[str, Any]:
@@ -38,7 +41,7 @@ def _line(entry: LineConfigEntry) -> dict[str, Any]:
     return async_redact_data(settings | learned, _PRIVATE)
 
 
-def _meter(meter: MeterCoordinator) -> dict[str, Any]:
+async def _async_meter(meter: MeterCoordinator) -> dict[str, Any]:
     stats = meter.line.scheduler.stats(meter.address)
     return {
         **async_redact_data(meter.subentry.data, _PRIVATE),
@@ -59,5 +62,5 @@ def _meter(meter: MeterCoordinator) -> dict[str, Any]:
             if not isinstance(point := meter.points[key], Label) or point.options
         },
         "driver": meter.driver.diagnostics(),
-        "totals": meter.books.totals.diagnostics(),
+        "totals": await meter.totals.async_diagnostics(),
     }

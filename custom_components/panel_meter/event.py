@@ -19,12 +19,12 @@ from .coordinator import MeterCoordinator
 from .entity import MeterEntity, points_of, unique_id
 from .lines.errors import LineError
 from .lines.scheduling.scheduler import Priority
-from .logs.alarm_log import AlarmLog
-from .logs.missed_alarms import Change
-from .logs.reader import ALARM
-from .meters.journal import Journal
+from .meters.event_log import EventLog
 from .meters.points import Alarm, Pace
 from .runtime.line import LineConfigEntry
+from .runtime.logs.alarm_log import AlarmLog
+from .runtime.logs.missed_alarms import Change
+from .runtime.logs.reader import ALARM
 
 PARALLEL_UPDATES = 0
 
@@ -43,8 +43,11 @@ async def async_setup_entry(
 
 
 def _events(meter: MeterCoordinator) -> list[AlarmEvent]:
-    if isinstance(journal := meter.driver.logs.get(ALARM), Journal):
-        return [LoggedAlarmEvent(meter, AlarmLog(meter, journal))]
+    if isinstance(log := meter.driver.logs.get(ALARM), EventLog):
+        alarms = AlarmLog(
+            meter.totals.site, meter.subentry.subentry_id, meter.logs, log
+        )
+        return [LoggedAlarmEvent(meter, alarms)]
     return [AlarmEvent(meter)] if any(points_of(meter, Alarm)) else []
 
 

@@ -11,7 +11,7 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
 from .const import LOGGER
-from .coordinator import MeterCoordinator, local_time
+from .coordinator import MeterCoordinator
 from .entity import MeterEntity
 from .lines.errors import LineError
 from .lines.scheduling.turns import Priority
@@ -23,6 +23,7 @@ from .pictures.phasors import draw_phasors
 from .pictures.svg import CONTENT_TYPE, notice
 from .runtime.circuit import Circuit, circuits
 from .runtime.line import LineConfigEntry
+from .runtime.logs.reader import local_time
 from .runtime.strings import async_common_strings
 
 PARALLEL_UPDATES = 0

@@ -13,16 +13,17 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers import issue_registry as ir
 import probatio
 
-from .accounting.answer_flow import AnswerFlow
-from .accounting.questions import NOTICE
 from .const import CONF_LISTEN_ONLY, DOMAIN
+from .flows.answers import AnswerFlow, JumpsFlow
 from .flows.other_master import async_listen
 from .flows.paused import paused
+from .journal.entries import Kind
 from .lines.errors import LineError, LinkError
 from .meters.detect import candidates
 from .meters.files.model import FAMILY as FILES
 from .runtime.kinds import KINDS
 from .runtime.meter_files import MISSING, MISTAKE, async_meter_files
+from .runtime.questions import DOUBT, JUMPS
 from .runtime.subentry import meter_data, profile_in
 
 _SECOND_MASTER = "second_master_"
@@ -36,8 +37,10 @@ async def async_create_fix_flow(
     """Return the fix for a notice; most need only be read."""
     if data and issue_id.startswith("other_meter_"):
         return AdoptMeterFlow(data["entry_id"], data["subentry_id"])
-    if data and issue_id.startswith(NOTICE):
-        return AnswerFlow(data["entry_id"], data["subentry_id"])
+    if issue_id.startswith(DOUBT):
+        return AnswerFlow()
+    if issue_id.startswith(JUMPS):
+        return JumpsFlow()
     if issue_id.startswith((MISTAKE, MISSING)):
         return MeterFileFlow()
     if issue_id.startswith(_SECOND_MASTER):
@@ -136,7 +139,7 @@ class AdoptMeterFlow(RepairsFlow):
         # Between several maps the user chooses, under Add meter or Reconfigure.
         if len(fitting) != 1:
             return self.async_abort(reason="not_recognised")
-        meter.books.totals.rescaled()
+        meter.totals.unsure(Kind.REPLACED)
         self.hass.config_entries.async_update_subentry(
             entry,
             meter.subentry,

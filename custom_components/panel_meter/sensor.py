@@ -1,5 +1,6 @@
 """Measurements, totals, times and labels."""
 
+import asyncio
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
@@ -10,14 +11,15 @@ from homeassistant.components.sensor import (
     SensorEntity,
     SensorStateClass,
 )
-from homeassistant.core import HomeAssistant
+from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.helpers.start import async_at_started
 from homeassistant.util import dt as dt_util
 
-from .accounting.billing.sensors import billing_sensors
 from .coordinator import MeterCoordinator
 from .entity import MeterEntity, PointEntity, points_of
 from .meters.points import Counter, Label, Measurement, Moment, Reading
+from .reports.billing_sensors import billing_sensors
 from .runtime.decimals import DecimalsSensor
 from .runtime.device_classes import DEVICE_CLASSES
 from .runtime.line import LineConfigEntry
@@ -78,13 +80,49 @@ class MeasurementSensor(QuantitySensor[Measurement]):
 
 
 class TotalSensor(QuantitySensor[Counter]):
-    """A total that never falls and never jumps by what was not used."""
+    """A total that never falls and never jumps by what was not used.
+
+    It keeps its value while the meter is away, and begins with the one that it had. So
+    a utility meter, which listens once Home Assistant has started, sees every rise.
+    """
+
+    _live = False
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        await super().async_added_to_hass()
+        meter = self.coordinator
+        self._going_live = meter.config_entry.async_create_background_task(
+            self.hass, self._async_go_live(), self.entity_id, eager_start=False
+        )
+
+    @override
+    async def async_will_remove_from_hass(self) -> None:
+        self._going_live.cancel()
+
+    async def _async_go_live(self) -> None:
+        await self.coordinator.totals.async_loaded()
+        self.async_write_ha_state()
+        started = asyncio.Event()
+        self.async_on_remove(
+            async_at_started(self.hass, callback(lambda _: started.set()))
+        )
+        await started.wait()
+        self._live = True
+        self.async_write_ha_state()
+
+    @property
+    @override
+    def available(self) -> bool:
+        return self.native_value is not None or super().available
 
     @property
     @override
     def native_value(self) -> Decimal | None:
-        total = self.coordinator.books.booked.get(self.point.key)
-        return _trimmed(total) if self.reported and total is not None else None
+        totals, key = self.coordinator.totals, self.point.key
+        kept = None if self._live else totals.kept.get(key)
+        total = totals.value(key) if kept is None else kept
+        return None if total is None else _trimmed(total)
 
 
 class ReadingSensor(QuantitySensor[Counter]):

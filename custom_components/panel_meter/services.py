@@ -25,26 +25,26 @@ from homeassistant.util import dt as dt_util
 from homeassistant.util.json import JsonValueType
 import probatio
 
-from .accounting.backfill import async_backfill, async_undo_backfill
-from .accounting.backfill.energy_log import LONGEST
-from .accounting.statement.action import async_register_statement
 from .const import DOMAIN
 from .coordinator import MeterCoordinator
+from .dashboard.backfill import async_backfill, async_undo_backfill
 from .dashboard.preferences import (
     ADD_TO_DASHBOARD_SCHEMA,
     async_handle_add_to_dashboard,
 )
 from .entity import device_identifier, points_of
-from .logs.reader import ENERGY, async_meter_time, log_of, reading, timed
 from .meters.driver import MeterError
 from .meters.points import Counter, Part, Reading, Value
 from .meters.power_factor import unsigned
+from .reports.actions import async_register_reports
 from .runtime.blueprints import async_register_blueprints
 from .runtime.errors import translated, translating
 from .runtime.installation import (
     CHECK_INSTALLATION_SCHEMA,
     async_handle_check_installation,
 )
+from .runtime.logs.fills import MOST_DAYS
+from .runtime.logs.reader import ENERGY, timed
 from .runtime.shedding import async_register_shedding
 from .runtime.writes import async_preset, writing
 
@@ -64,7 +64,6 @@ _MISTAKES = frozenset(
 _MOST_RECORDS = 1000
 # Logs of which a year would be far more than that.
 _PERIODIC = (ENERGY, "data")
-_MOST_DAYS = LONGEST // _DAY
 # Meters' clocks have two digits for the year.
 _YEARS = range(2000, 2100)
 
@@ -74,7 +73,7 @@ def _whole(most: int) -> probatio.All[int]:
 
 
 _BACKFILL = {
-    probatio.Optional("days", default=_MOST_DAYS): _whole(_MOST_DAYS),
+    probatio.Optional("days", default=MOST_DAYS): _whole(MOST_DAYS),
     probatio.Optional("preview", default=False): cv.boolean,
 }
 _READ_LOG = {
@@ -106,7 +105,7 @@ def async_setup_services(hass: HomeAssistant) -> None:
     hass.services.async_register(
         DOMAIN, "read_log", _async_read_log, schema(_READ_LOG), SupportsResponse.ONLY
     )
-    async_register_statement(hass)
+    async_register_reports(hass)
     hass.services.async_register(
         DOMAIN,
         "check_installation",
@@ -191,9 +190,9 @@ async def _async_read_log(call: ServiceCall) -> ServiceResponse:
     records: list[JsonValueType] = []
     truncated = False
     with translating(meter.name), _refusing(meter):
-        log = log_of(meter, name)
-        async with reading(meter):
-            clock = await async_meter_time(meter, first if name == ENERGY else None)
+        log = meter.logs.log(name)
+        async with meter.logs.reading():
+            clock = await meter.logs.async_clock(first if name == ENERGY else None)
             async for when, record in timed(log, clock, first, last):
                 if truncated := len(records) == call.data["limit"]:
                     break

@@ -136,3 +136,35 @@ statement:
         constant:
           value: true
           label: ""
+load_profile:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          integration: panel_meter
+    start:
+      selector:
+        datetime:
+    end:
+      selector:
+        datetime:
+discard_demand:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          integration: panel_meter
+    start:
+      required: true
+      selector:
+        datetime:
+    end:
+      required: true
+      selector:
+        datetime:
+    restore:
+      required: true
+      selector:
+        boolean:

@@ -2,12 +2,7 @@ from homeassistant.components.energy.data import async_get_manager
 from homeassistant.setup import async_setup_component
 import pytest
 
-from tests.recording import ENERGY_ONLY
-
-
-@pytest.fixture
-def recorder_config():
-    return ENERGY_ONLY
+from tests.recorded_site import recorder_config, site  # noqa: F401
 
 
 @pytest.fixture

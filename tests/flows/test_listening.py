@@ -236,7 +236,8 @@ async def test_a_later_master_raises_the_notice_whose_fix_ends_all_sending(
     await rig.answer(result, defaults(result) | scale)
     await meter.shows("current_l1", "82.2")
     assert (meter.entity_id("current_l1"), notices(hass)) == (before, [])
-    assert {e.domain for e in er.async_get(hass).entities.values()} == {"sensor"}
+    others = [e for e in er.async_get(hass).entities.values() if e.domain != "sensor"]
+    assert [entry.entity_id for entry in others] == [meter.entity_id("connected")]
 
     for action, data in {
         "read_log": {},

@@ -39,6 +39,13 @@ def stored(release):
     return json.loads(gzip.decompress((release / "storage.json.gz").read_bytes()))
 
 
+async def open_storage(hass):
+    dr.async_setup(hass)
+    for registry in (ar, fr, lr, cr, ir, dr, er):
+        await registry.async_load(hass)
+    await hass.config_entries.async_initialize()
+
+
 def lines_of(path):
     return set(path.read_text().splitlines())
 
@@ -52,10 +59,7 @@ async def test_a_stored_site_opens_whole(rig, hass_storage, stored, caplog):
     for entry in entries:
         entry["data"]["port"] = site.ports[entry["data"]["type"]].port
     hass_storage.update(json.loads(json.dumps(stored)))
-    dr.async_setup(hass)
-    for registry in (ar, fr, lr, cr, ir, dr, er):
-        await registry.async_load(hass)
-    await hass.config_entries.async_initialize()
+    await open_storage(hass)
     assert await async_setup_component(hass, DOMAIN, {})
 
     meters = {}

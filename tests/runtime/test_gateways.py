@@ -125,7 +125,10 @@ async def test_a_second_master_that_reads_another_circuit_as_we_read_ours(
         await asyncio.sleep(60)
         await meter.shows("frequency", truth[meter.entity_id("frequency")])
     states = [event.data["new_state"] for event in events]
-    assert not [s for s in states if s.state not in (truth[s.entity_id], "unavailable")]
+    shown = [
+        state for state in states if state.entity_id != meter.entity_id("connected")
+    ]
+    assert not [s for s in shown if s.state not in (truth[s.entity_id], "unavailable")]
     assert (notices(hass), len(blocks) > 1) == (["second_master"], True)
 
 

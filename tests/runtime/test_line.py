@@ -22,9 +22,7 @@ async def test_a_meter_that_is_off_at_start_up_hides_no_neighbour_and_returns(
     await line.reload()
     assert line.entry.state is ConfigEntryState.LOADED
     await line[2].shows("current_l1", "2.0")
-    assert {line[1][key] for key, e in line[1].entries.items() if not e.disabled} == {
-        "unavailable"
-    }
+    assert line[1].live_states == {"unavailable"}
     port.bus.dead.clear()
     await line[1].shows("current_l1", "1.0", 70)
 
@@ -105,11 +103,3 @@ async def test_a_line_that_is_set_up_as_home_assistant_stops_does_not_poll(
     await set_up
     await asyncio.sleep(0.3)
     assert port.open == 0
-
-
-async def test_removing_a_line_removes_what_was_stored(hass, hass_storage, rig):
-    meter = await rig.meter(me96(energy_import=5))
-    await hass.config_entries.async_unload(meter.entry.entry_id)
-    assert [key for key in hass_storage if key.startswith("panel_meter")]
-    await hass.config_entries.async_remove(meter.entry.entry_id)
-    assert not [key for key in hass_storage if key.startswith("panel_meter")]

@@ -124,7 +124,9 @@ class Site:
 
     @callback
     def _note(self, event):
-        if event.data["entity_id"] in self.truth and (new := event.data["new_state"]):
+        if (
+            event.data["entity_id"] in self.truth and (new := event.data["new_state"])
+        ) and new.attributes.get("device_class") != "connectivity":
             self.shown.append((new.entity_id, new.state))
 
     @property
@@ -325,9 +327,7 @@ async def test_meter_that_is_off_at_the_start_has_its_entities(site):
     site.bus.dead.add(1)
     await site.line.reload()
     await site.is_back(2)
-    meter = site.line[1]
-    enabled = [key for key, entry in meter.entries.items() if not entry.disabled]
-    assert {meter[key] for key in enabled} == {STATE_UNAVAILABLE}
+    assert site.line[1].live_states == {STATE_UNAVAILABLE}
     site.bus.dead.clear()
     await site.is_back(1)
 

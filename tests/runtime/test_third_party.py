@@ -74,6 +74,7 @@ async def add(rig, kind, port, exclusive):
     assert entry.options.get("exclusive", False) == exclusive
     meter = LineView(rig.hass, entry)[1]
     await meter.shows("voltage_l1_n", "234.0")
+    await meter.shows("relay_1", "off")
     return meter
 
 

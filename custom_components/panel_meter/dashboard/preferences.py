@@ -12,21 +12,20 @@ from homeassistant.components.energy.data import (
 )
 from homeassistant.const import ATTR_DEVICE_ID, Platform
 from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse
-from homeassistant.exceptions import ServiceValidationError
+from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 from homeassistant.helpers import config_validation as cv, entity_registry as er
 import probatio
 
-from ..accounting.backfill import async_backfill
 from ..const import DOMAIN, LOGGER
 from ..coordinator import MeterCoordinator
 from ..entity import unique_id
 from ..lines.errors import LineError
-from ..logs.reader import ENERGY
 from ..meters.points import Reading
 from ..runtime.circuit import Circuit, async_get_circuit
+from ..runtime.logs.fills import MOST_DAYS
+from .backfill import async_backfill
 
 _IMPORT, _EXPORT, _POWER = "energy_import", "energy_export", "active_power"
-_HISTORY_DAYS = 120
 # An inverter's standby use may be all that a new meter has counted. A total is the
 # production only once it has this many kWh, and this many times the other total.
 _SOLAR_LEAST, _SOLAR_RATIO = 50, 4
@@ -103,7 +102,7 @@ async def async_add_to_dashboard(
             ]
         )
     for meter in {circuit.meter for circuit in new}:
-        if ENERGY in meter.driver.logs:
+        if meter.fills:
             meter.config_entry.async_create_background_task(
                 hass, _async_bring_history(meter), f"{meter.name} history"
             )
@@ -115,8 +114,8 @@ async def async_add_to_dashboard(
 
 async def _async_bring_history(meter: MeterCoordinator) -> None:
     try:
-        await async_backfill(meter, _HISTORY_DAYS)
-    except LineError as err:
+        await async_backfill(meter, MOST_DAYS)
+    except (HomeAssistantError, LineError) as err:
         LOGGER.info("%s: its history was not filled in: %s", meter.name, err)
 
 

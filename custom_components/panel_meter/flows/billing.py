@@ -5,7 +5,7 @@ from typing import Any
 
 import probatio
 
-from ..accounting.billing.terms import (
+from ..runtime.terms import (
     CONF_BILLING_DAY,
     CONF_BILLING_WINDOW,
     CONF_DEMAND_LIMIT,

@@ -8,15 +8,14 @@ from itertools import starmap
 from homeassistant.core import HomeAssistant
 
 from ..const import LOGGER
-from ..coordinator import local_time
 from ..lines.errors import LineError
 from ..lines.line import Line, Protocol
-from ..logs.reader import ENERGY
 from ..meters.clock import drift
 from ..meters.driver import Driver, Profile
 from ..meters.families import families_on
 from ..meters.files.folder import SHIPPED, MeterFiles
 from ..meters.points import Reading
+from ..runtime.logs.reader import ENERGY, local_time
 from ..runtime.strings import async_common_strings, with_decimal_mark
 
 # Seconds. A meter takes about 0.4 at 19200 baud; the rest is for one that is silent.

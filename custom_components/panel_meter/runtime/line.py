@@ -7,24 +7,32 @@ from types import MappingProxyType
 from typing import Any
 
 from homeassistant.config_entries import ConfigEntry, ConfigSubentry
-from homeassistant.const import EVENT_HOMEASSISTANT_STOP
+from homeassistant.const import CONF_ADDRESS, EVENT_HOMEASSISTANT_STOP
 from homeassistant.core import Event, HomeAssistant, callback
 from homeassistant.helpers import entity_platform
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from ..accounting.billing.store import async_remove_billing
-from ..accounting.statement.offsets import async_remove_offsets
-from ..accounting.totals import async_remove_totals
-from ..const import CONF_EXCLUSIVE
+from ..const import CONF_EXCLUSIVE, DOMAIN, LOGGER
 from ..coordinator import MeterCoordinator
 from ..entity import MeterEntity
+from ..lines.errors import LineError
 from ..lines.modbus import ModbusLine
 from ..lines.notice import Notice
+from ..meters.families import family_of
 from ..meters.files.folder import SHIPPED
 from ..meters.files.model import FAMILY as FILES
 from .connection import line_for_entry
 from .disabled import async_poll_while_enabled
+from .identity import (
+    Identity,
+    async_earlier_id,
+    async_remember,
+    async_take_back,
+    deleted_meters,
+    keeping_ids,
+)
 from .large_site import async_can_wait, async_holds_back, async_stop_holding_back
+from .logs.reader import local_time
 from .meter_files import async_meter_files
 from .notices import (
     async_raise_notice,
@@ -33,10 +41,13 @@ from .notices import (
     async_withdraw_notices,
 )
 from .registry import async_align_entities, async_register_devices
+from .site import SITE
 from .subentry import profile_in
 
 # The shared connection cannot work with an echo, and shows little of a second master.
 _NEED_OWN_LINK = ("adapter_echoes", "second_master")
+# Seconds for a new meter to tell if it is a deleted one, and until it is asked again.
+_IDENTIFIED_WITHIN, _RETRY = 10, 30
 
 type LineConfigEntry = ConfigEntry[RunningLine]
 
@@ -55,6 +66,8 @@ class RunningLine:
         # For each meter whose entities are held back: what adds each platform's.
         self.held_back: dict[MeterCoordinator, list[Callable[[], None]]] = {}
         self._files = SHIPPED
+        self._site = hass.data[SITE]
+        self._retry: asyncio.TimerHandle | None = None
         self._settings = (entry.data, entry.options)
         self._built_from: dict[str, Mapping[str, Any]] = {}
         self._followers: list[Callable[[MeterCoordinator], None]] = []
@@ -70,7 +83,8 @@ class RunningLine:
         entry = self.entry
         self._files = await async_meter_files(self.hass)
         for subentry_id in list(entry.subentries):
-            if not self._closed and (subentry := entry.subentries.get(subentry_id)):
+            subentry = entry.subentries.get(subentry_id)
+            if subentry and (subentry := await self._async_identify(subentry)):
                 self._async_add(subentry)
             # A full line's entities would hold everything else up for a second.
             await asyncio.sleep(0)
@@ -91,7 +105,10 @@ class RunningLine:
             await asyncio.gather(
                 *(meter.async_stop() for meter in self.meters.values())
             )
+            if self._retry:
+                self._retry.cancel()
             await self.line.close()
+            await self._site.async_try_commit()
             async_withdraw_notices(self.hass, self.entry.entry_id)
 
     @callback
@@ -162,10 +179,47 @@ class RunningLine:
                     self._files = await async_meter_files(self.hass)
                 if meter:
                     await self._async_retire(meter)
-                async_poll_while_enabled(self._async_add(subentry))
+                if known := await self._async_identify(subentry):
+                    async_poll_while_enabled(self._async_add(known))
+
+    async def _async_identify(self, subentry: ConfigSubentry) -> ConfigSubentry | None:
+        """Return a meter's subentry, under its earlier id if it was once deleted.
+
+        A new meter that may be a deleted one gets no entities until it has answered.
+        """
+        site, entry, meter = self._site, self.entry, subentry.subentry_id
+        earlier = None
+        if not site.journal.note(meter, Identity.NOTE, Identity):
+            profile = profile_in(subentry.data)
+            family = family_of(self.line.protocol, profile, self._files)
+            station = self.line.station(subentry.data[CONF_ADDRESS])
+            try:
+                async with asyncio.timeout(_IDENTIFIED_WITHIN):
+                    driver = family.driver(profile, station, local_time)
+                    earlier = await async_earlier_id(site, subentry, driver)
+            except (LineError, TimeoutError) as err:
+                LOGGER.warning(
+                    "%s has to answer before it is set up: %r", subentry.title, err
+                )
+                if self._retry is None and not self._closed:
+                    self._retry = self.hass.loop.call_later(
+                        _RETRY, self._async_try_again
+                    )
+                return None
+        if self._closed or meter not in entry.subentries:
+            return None
+        return async_take_back(site, entry, subentry, earlier) if earlier else subentry
+
+    @callback
+    def _async_try_again(self) -> None:
+        self._retry = None
+        self.entry.async_create_background_task(
+            self.hass, self.async_wait_for_changes(), f"{self.entry.title} new meters"
+        )
 
     @callback
     def _async_add(self, subentry: ConfigSubentry) -> MeterCoordinator:
+        new = not self._site.journal.note(subentry.subentry_id, Identity.NOTE, Identity)
         meter = MeterCoordinator(
             self.hass, self.entry, subentry, self.line, self._files
         )
@@ -175,8 +229,9 @@ class RunningLine:
             meter.async_on_stop(partial(self._async_let_go, meter))
         async_register_devices(meter)
         self.meters[subentry.subentry_id] = meter
-        for follow in self._followers:
-            follow(meter)
+        with keeping_ids(self.hass, deleted_meters(self._site) if new else {}):
+            for follow in self._followers:
+                follow(meter)
         return meter
 
     @callback
@@ -230,9 +285,15 @@ class RunningLine:
             async_withdraw_notice(self.hass, owner, notice.reason)
 
 
+def running_meters(hass: HomeAssistant) -> list[MeterCoordinator]:
+    """Return the meters of all lines that are set up."""
+    entries: list[LineConfigEntry] = hass.config_entries.async_loaded_entries(DOMAIN)
+    return [meter for entry in entries for meter in entry.runtime_data.meters.values()]
+
+
 async def async_forget_meter(hass: HomeAssistant, subentry_id: str) -> None:
-    """Delete what was stored or noted about a meter that was removed."""
-    await async_remove_totals(hass, subentry_id)
-    await async_remove_billing(hass, subentry_id)
-    await async_remove_offsets(hass, subentry_id)
+    """Withdraw a deleted meter's notices, and note how to know it again."""
     async_withdraw_notices(hass, subentry_id)
+    if site := hass.data.get(SITE):
+        async_remember(site, subentry_id)
+        await site.async_try_commit()

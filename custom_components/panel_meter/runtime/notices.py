@@ -19,6 +19,7 @@ def async_raise_notice(
     placeholders: Mapping[str, object],
     *,
     fix: dict[str, str | int | float | None] | None = None,
+    lasting: bool = False,
 ) -> None:
     """Raise a notice for an entry or subentry id; `fix` is data for its repair.
 
@@ -33,6 +34,7 @@ def async_raise_notice(
         f"{reason}_{owner}",
         data=fix,
         is_fixable=fix is not None,
+        is_persistent=lasting,
         severity=ir.IssueSeverity.WARNING,
         translation_key=reason,
         translation_placeholders=escaped | names,

@@ -8,7 +8,7 @@ from homeassistant.config_entries import ConfigEntry, ConfigSubentry
 from homeassistant.const import CONF_ADDRESS
 from homeassistant.core import HomeAssistant, callback
 
-from ..accounting.bookkeeper import Bookkeeper
+from ..journal.entries import Kind
 from ..lines.errors import BadReplyError, IllegalFunctionError, LineError
 from ..lines.line import Line
 from ..lines.registers.scan import expect_any_device
@@ -25,6 +25,7 @@ from ..meters.points import Value
 from ..meters.power_factor import read_unsigned
 from .notices import async_raise_notice, async_withdraw_notice
 from .subentry import meter_data
+from .totals import Totals
 
 
 def _counts_by(profile: Profile) -> tuple[str | None, ...]:
@@ -43,7 +44,7 @@ class ScaleTracker:
         line: Line,
         family: Family[Any],
         driver: Driver,
-        books: Bookkeeper,
+        totals: Totals,
         request_poll: Callable[[], None],
     ) -> None:
         """Start with the scale unknown. `request_poll` asks for a slow poll."""
@@ -51,7 +52,7 @@ class ScaleTracker:
         self._entry = entry
         self._subentry = subentry
         self._driver = driver
-        self._books = books
+        self._totals = totals
         self._request_poll = request_poll
         self._address: int = subentry.data[CONF_ADDRESS]
         self._line = line
@@ -138,7 +139,7 @@ class ScaleTracker:
             self.async_note_cause(err)
             raise
         self.async_note_cause(None)
-        await self._books.async_loaded()
+        await self._totals.async_loaded()
         if profile == old:
             self._checked_on = connection
             self._checked_at = asyncio.get_running_loop().time()
@@ -146,7 +147,7 @@ class ScaleTracker:
         self.forget()
         self._station.forget_refusals()
         if _counts_by(profile) != _counts_by(old):
-            self._books.totals.rescaled()
+            self._totals.unsure(Kind.RESCALED)
         if profile.wiring != old.wiring:
             wirings = {"old": old.wiring.upper(), "new": profile.wiring.upper()}
             async_raise_notice(

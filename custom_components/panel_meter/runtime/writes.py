@@ -55,7 +55,7 @@ async def async_write(meter: MeterCoordinator, key: str, value: Value) -> None:
     # Any setting may change the scale, and with it what a word means.
     held = {key} | {
         other
-        for other in meter.async_contexts()
+        for other in meter.polled_keys()
         if not output and meter.points[other].pace is not Pace.STATUS
     }
     with meter.holds.holding(held):
@@ -81,7 +81,7 @@ async def async_press(meter: MeterCoordinator, command: Command) -> None:
         # Extremes are read before and after, which leaves no time for a lost reply.
         async with writing(meter, slow=bool(command.extremes)):
             # If none is shown, one is enough to confirm by: CC-Link reads are slow.
-            shown = keys.intersection(meter.async_contexts())
+            shown = keys & meter.polled_keys()
             before = await _async_book(meter, shown or command.resets[:1], Decimal(0))
             await _async_book_sums(meter, keys, Decimal(0))
             await press_confirmed(meter.driver, command)
@@ -105,16 +105,16 @@ async def async_preset(meter: MeterCoordinator, key: str, value: Decimal) -> Non
 async def _async_book(
     meter: MeterCoordinator, keys: Collection[str], coming: Decimal
 ) -> dict[str, Reading]:
-    """Book the counters as they stand, and tell the ledger what comes next."""
+    """Book the counters as they stand, and tell the journal what comes next."""
     if not keys:
         return {}
     values, _ = await meter.scale.async_values(frozenset(keys))
-    shown = set(meter.async_contexts())
+    shown = meter.polled_keys()
     meter.async_take({key: values[key] for key in values.keys() & shown})
     for key in shown.intersection(keys):
         point = meter.points[key]
         if isinstance(point, Counter) and not point.follows_meter:
-            meter.books.totals.expect(key, coming)
+            meter.totals.expect(key, coming)
     return {key: value for key, value in values.items() if isinstance(value, Reading)}
 
 
@@ -122,7 +122,7 @@ async def _async_book_sums(
     meter: MeterCoordinator, keys: Collection[str], coming: Decimal
 ) -> None:
     """Like `_async_book`, for the totals that include these counters."""
-    others = set(meter.async_contexts()).difference(keys)
+    others = meter.polled_keys().difference(keys)
     for key in keys:
         point = meter.points[key]
         if isinstance(point, Counter) and point.part_of and point.part_of in others:
@@ -130,9 +130,7 @@ async def _async_book_sums(
             part, whole = values.get(key), values.get(point.part_of)
             if isinstance(part, Reading) and isinstance(whole, Reading):
                 meter.async_take({point.part_of: whole})
-                meter.books.totals.expect(
-                    point.part_of, whole.value - part.value + coming
-                )
+                meter.totals.expect(point.part_of, whole.value - part.value + coming)
 
 
 async def _async_any_reset(meter: MeterCoordinator, before: dict[str, Reading]) -> bool:

@@ -98,7 +98,13 @@ async def test_each_wiring_has_its_defaults_and_they_are_live(
         live |= {f"{name}_{phase}" for phase in phases.split()} or {name}
     live |= {"active_power", "reactive_power", "apparent_power"}
     shown = {key for key, entry in meter.entries.items() if not entry.disabled}
-    assert shown == live | {"energy_export", "relay_1", "relay_2", "check_installation"}
+    assert shown == live | {
+        "connected",
+        "energy_export",
+        "relay_1",
+        "relay_2",
+        "check_installation",
+    }
     assert all(float(meter[key]) > 0 for key in live)
 
 
@@ -198,6 +204,7 @@ async def test_a_leakage_alarm_and_an_input_show(add, protocol):
     assert {
         key for key in meter.entries if meter.state(key) and meter[key] == "on"
     } == {
+        "connected",
         "unit1_alarm",
         "unit1_alarm_leakage_2",
         "unit2_input_2",
@@ -211,6 +218,7 @@ async def test_a_leakage_alarm_and_an_input_show(add, protocol):
 @pytest.mark.parametrize("other", [Kw9m, lambda: Me96Modbus(Me96())])
 async def test_another_meter_in_its_place_shows_nothing(add, other):
     meter = await add(Kw2m())
+    total = meter["energy_import"]
     meter.bus.devices[1] = other()
     await meter.poll()
-    assert meter["voltage_l1_n"] == meter["energy_import"] == "unavailable"
+    assert (meter["voltage_l1_n"], meter["energy_import"]) == ("unavailable", total)

@@ -238,7 +238,7 @@ async def test_a_meter_that_is_off_at_the_start_has_its_entities(add):
     meter = await add(Kw2m(ch2=True), "mewtocol", timeout=0.3)
     meter.bus.dead.add(1)
     await LineView(meter.hass, meter.entry).reload()
-    assert meter["ch2_energy_import"] == "unavailable"
+    assert meter["ch2_active_power"] == "unavailable"
     meter.bus.dead.clear()
     await meter.shows("relay_1", "off")
 

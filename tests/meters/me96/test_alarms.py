@@ -30,7 +30,7 @@ def known_alarms(meter):
         key: meter[key]
         for key, entry in meter.entries.items()
         if entry.domain == "binary_sensor" and not entry.disabled
-        if meter[key] != "unknown"
+        if meter[key] != "unknown" and key != "connected"
     }
 
 

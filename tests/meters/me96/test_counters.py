@@ -59,7 +59,7 @@ async def test_windows_that_disagree_are_never_shown(rig, words):
     face, meter = await running(rig, "ME96SSHB", "52012.3456")
     face.registers.update({0x0524: words[0], 0x0525: words[1]})
     await until(lambda: meter[KEY] != "52012.3456")
-    assert meter[KEY] == meter["energy_import"] == "unknown"
+    assert (meter[KEY], meter["energy_import"]) == ("unknown", "52012.3456")
     face.registers.clear()
     await meter.shows("energy_import", "52012.3456")
 

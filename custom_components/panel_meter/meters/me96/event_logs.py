@@ -6,7 +6,7 @@ from datetime import datetime
 from ...lines.line import RegisterStation
 from ..bcd import decode_time
 from ..driver import MeterError, Record
-from ..journal import CLEARED, HELD, RAISED, SETTING_CHANGED, Journal
+from ..event_log import CLEARED, HELD, RAISED, SETTING_CHANGED, EventLog
 from ..points import Value
 from .alarms import alarm_of
 from .log_access import logging_time, read_log_words, require_built_in_logging
@@ -35,7 +35,7 @@ _SYSTEM_EVENTS = {
 }
 
 
-class _EventLog(Journal):
+class _Me96EventLog(EventLog):
     def __init__(
         self,
         station: RegisterStation,
@@ -105,9 +105,11 @@ def _system(code: int) -> dict[str, Value]:
     return {"event": _SYSTEM_EVENTS.get(code, f"code_{code}")} if code else {}
 
 
-def event_logs(station: RegisterStation, *, logger: bool = False) -> dict[str, Journal]:
+def event_logs(
+    station: RegisterStation, *, logger: bool = False
+) -> dict[str, EventLog]:
     """Return both logs by name, of a meter with or without the logging module."""
     return {
-        "alarm": _EventLog(station, _ALARMS, _alarm, logger),
-        "system": _EventLog(station, _SYSTEM, _system, logger),
+        "alarm": _Me96EventLog(station, _ALARMS, _alarm, logger),
+        "system": _Me96EventLog(station, _SYSTEM, _system, logger),
     }

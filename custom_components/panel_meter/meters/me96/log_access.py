@@ -12,7 +12,7 @@ from ...lines.errors import (
 from ...lines.line import RegisterStation
 from ..bcd import decode_time
 from ..driver import MeterError, Record
-from ..journal import Journal
+from ..event_log import EventLog
 from . import addresses
 from .log_columns import WORDS
 
@@ -26,7 +26,7 @@ def is_ethernet_port(station: RegisterStation) -> bool:
     return station.address == _ETHERNET_UNIT and not station.rtu
 
 
-class EthernetLog(Journal):
+class EthernetLog(EventLog):
     """A log as the Ethernet module gives it: not at all (7.4)."""
 
     def records(self, start: datetime, end: datetime) -> AsyncIterator[Record]:

@@ -1,1 +1,0 @@
-"""Totals and statistics: what the counters' readings add up to."""

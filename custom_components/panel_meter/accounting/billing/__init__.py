@@ -1,1 +1,0 @@
-"""What a bill is made of: peak demand and reactive ratios."""

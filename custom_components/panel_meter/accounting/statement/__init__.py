@@ -1,1 +1,0 @@
-"""Statements: what meters counted in a period, as the energy dashboard has it."""

@@ -1,1 +1,0 @@
-"""Reading what meters have stored, and keeping our place in it."""
