@@ -27,6 +27,7 @@ async def test_another_masters_word_is_never_taken(provider, period):
     async with bench(provider) as b:
         b.port.broadcasts = True
         reader, right = TwiceReader(b.line.station(1), LAYOUT), 0
+        await b.line.station(1).gather(frozenset({Span(0, 1)}), LAYOUT)
         async with second_master(b.port, 1, 0x30E, period):
             for attempt in range(40):
                 with suppress(LineError):

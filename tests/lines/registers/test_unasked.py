@@ -53,7 +53,7 @@ async def test_their_lengths_are_avoided_and_a_notice_stands_until_they_end(prov
     notices = []
     async with bench(provider) as b:
         b.port.broadcasts, b.line.on_notice = True, notices.append
-        await b.reads_right(1, 0)
+        await b.line.station(1).gather(frozenset({Span(0, 1)}), Layout(9, (range(9),)))
         async with second_master(b.port, 1, 0x30E):
             await asyncio.sleep(5)
 
@@ -64,11 +64,12 @@ async def test_their_lengths_are_avoided_and_a_notice_stands_until_they_end(prov
             return [exchange.quantity for exchange in b.bus.log]
 
         assert await lengths() == [3, 2, 1]
-        b.bus.devices[1].missing = {1}
-        with pytest.raises(BadReplyError):
-            await b.reads_right(1, 0)
-        b.bus.devices[1].missing = set()
-        await asyncio.sleep(601)
+        # Where no other length is possible, a reply counts if no second one comes.
+        await b.reads_right(1, 0x100)
+        async with second_master(b.port, 1, 0x30E, 0.04):
+            with pytest.raises(BadReplyError):
+                await b.reads_right(1, 0x100)
+        await asyncio.sleep(700)
         assert await lengths() == [1, 2, 1]
         assert [(n.reason, n.active) for n in notices] == [
             ("second_master", True),

@@ -15,15 +15,7 @@ from ..errors import (
     IllegalValueError,
     NoAnswerError,
 )
-from ..line import (
-    INPUT_REGISTERS,
-    BaseLine,
-    Layout,
-    Link,
-    NetworkLink,
-    RegisterStation,
-    Span,
-)
+from ..line import BaseLine, Layout, Link, NetworkLink, RegisterStation, Span
 from ..scheduling.exchanges import Exchanges, Outcome, Purpose
 from ..scheduling.late_replies import Request, Strays
 from ..timing import Timing
@@ -40,8 +32,8 @@ ABSENT_MARGIN = 0.25
 REFUSALS_KEPT = 900.0
 # A reply follows that of a second master within so many of our slowest exchanges.
 _FOLLOWS_WITHIN = 1.2
-_LONGEST_LISTEN = 0.3
-_MOST_SURPRISES = 3
+_LONGEST_LISTEN = 0.5
+_MOST_TRIES = 3
 _AMBIGUOUS = "The reply cannot be told from a second master's"
 _PLANS_KEPT = 16
 _USUAL_TURNAROUND = 0.02
@@ -203,16 +195,13 @@ class PlannedStation(RegisterStation):
     async def gather(self, spans: frozenset[Span], layout: Layout) -> dict[int, int]:
         """Read the spans that the meter has, and return words by address."""
         line = self._owner
-        for _ in range(_MOST_SURPRISES):
+        for _ in range(_MOST_TRIES):
             before = line.unasked.surprises(self.address)
             words: dict[int, int] = {}
             for planned in self.plan(spans, layout):
                 await self._read_block(planned, words)
             if line.may_broadcast:
-                # Had a second master's reply passed for ours, ours would come now.
-                # The wire serves the other meters meanwhile.
-                slowest = line.scheduler.stats(self.address).slowest
-                await asyncio.sleep(min(_FOLLOWS_WITHIN * slowest, _LONGEST_LISTEN))
+                await self._await_a_further_reply()
             if line.unasked.surprises(self.address) == before:
                 return words
         raise BadReplyError(_AMBIGUOUS)
@@ -253,33 +242,36 @@ class PlannedStation(RegisterStation):
         return self._owner.unasked.is_theirs(self.address, count)
 
     async def _read_unmistakably(self, address: int, count: int) -> list[int]:
-        """Read by a request of a length that no second master is known to use.
+        """Read by a request of a length that no second master uses, if possible.
 
-        A reply does not say which registers it holds, so only its length can tell.
+        A reply does not say which registers it holds, but it does say how many.
         """
         if not self._is_theirs(count):
             words = await self._read(address, count)
             if not self._is_theirs(count):
                 return words
-        # Outside a plan, the meter itself must show which reads it allows.
-        first = address - address % INPUT_REGISTERS
-        anywhere = (range(first, first + INPUT_REGISTERS),)
-        for layout in (self._layout, Layout(self._layout.limit or 125, anywhere)):
-            if other := await self._read_wider(address, count, layout):
-                return other
-        # At a multiple of four, so that no value of two or four registers is cut.
-        if low := count // 8 * 4:
-            words = await self._read_unmistakably(address, low)
-            return words + await self._read_unmistakably(address + low, count - low)
-        # A refusal holds no value, and tells of a register that the meter lacks.
-        await self._read(address, count)
+        if other := await self._read_wider(address, count):
+            return other
+        # Their request draws a reply too, so ours is the only one that comes, or not.
+        for _ in range(_MOST_TRIES):
+            before = self._owner.unasked.heard(self.address, count)
+            words = await self._read(address, count)
+            await self._await_a_further_reply()
+            if self._owner.unasked.heard(self.address, count) == before:
+                return words
         raise BadReplyError(_AMBIGUOUS)
 
-    async def _read_wider(
-        self, address: int, count: int, layout: Layout | None = None
-    ) -> list[int] | None:
+    async def _await_a_further_reply(self) -> None:
+        """Wait for our own reply, in case a second master's has passed for it.
+
+        The wire serves the other meters meanwhile.
+        """
+        slowest = self._owner.scheduler.stats(self.address).slowest
+        await asyncio.sleep(min(_FOLLOWS_WITHIN * slowest, _LONGEST_LISTEN))
+
+    async def _read_wider(self, address: int, count: int) -> list[int] | None:
         """Read registers by a request of another length, if the meter allows one."""
-        for span in wider(Span(address, count), layout or self._layout):
+        for span in wider(Span(address, count), self._layout):
             if not self._is_theirs(span.size):
                 with suppress(IllegalAddressError, IllegalValueError):
                     return (await self._read(*span))[address - span.address :][:count]

@@ -36,6 +36,7 @@ class UnaskedReplies:
         self.senders: set[int] = set()
         # When a second master last read so many registers, by address and number.
         self._theirs: dict[tuple[int, int], float] = {}
+        self._heard: Counter[tuple[int, int]] = Counter()
         self._surprises: Counter[int | None] = Counter()
         self.second_master = Symptom("second_master", line.notify)
 
@@ -50,6 +51,10 @@ class UnaskedReplies:
         Such a one may be our own, left over because theirs was taken in its place.
         """
         return self._surprises[address] + self._surprises[None]
+
+    def heard(self, address: int, count: int) -> int:
+        """Count the unasked replies that may have had so many registers."""
+        return self._heard[address, count] + self._surprises[None]
 
     def owe(self, address: int, shape: Hashable, sent_at: float) -> None:
         """Note a request that drew no usable reply."""
@@ -71,6 +76,7 @@ class UnaskedReplies:
             self._surprises[None] += 1
         else:
             self.senders.add(reply.address)
+            self._heard[reply.address, reply.size] += 1
             if reply.size and all(owed.shape != reply.size for owed in own + noisy):
                 if not self.is_theirs(reply.address, reply.size):
                     self._surprises[reply.address] += 1
