@@ -10,7 +10,7 @@ from custom_components.panel_meter.meters.families import FAMILIES
 from custom_components.panel_meter.meters.files import driver as described
 from custom_components.panel_meter.meters.files.folder import SHIPPED
 from custom_components.panel_meter.meters.files.keys import KEYS, WIRINGS
-from custom_components.panel_meter.runtime.health import HEALTH_POINTS
+from custom_components.panel_meter.runtime.polling.health import HEALTH_POINTS
 
 PLATFORMS = {
     points.Measurement: "sensor",

@@ -13,10 +13,13 @@ from homeassistant.helpers.recorder import DATA_INSTANCE
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
 from custom_components.panel_meter import PLATFORMS
-from custom_components.panel_meter.entity import MeterEntity
 from custom_components.panel_meter.meters.detect import recognise
-from custom_components.panel_meter.runtime.connection import line_for_flow
-from custom_components.panel_meter.runtime.subentry import default_name, new_meter
+from custom_components.panel_meter.runtime.config.subentry import (
+    default_name,
+    new_meter,
+)
+from custom_components.panel_meter.runtime.entities.base import MeterEntity
+from custom_components.panel_meter.runtime.link.connection import line_for_flow
 from meterlab.bus import Bus
 from meterlab.framing import ModbusRtu
 from meterlab.me96 import Me96, Me96Modbus

@@ -24,7 +24,12 @@ ENTRY_POINTS = [
     "services",
     *PLATFORMS,
 ]
-TOP = {"__init__", "const", "coordinator", "entity", *ENTRY_POINTS}
+TOP = {"__init__", "const", *ENTRY_POINTS}
+# Each package imports only those after it.
+WITH_HOME_ASSISTANT = ["flows", "switchboard", "reports", "dashboard", "runtime"]
+WITHOUT_HOME_ASSISTANT = ["journal", "meters", "lines"]
+LAYERS = WITH_HOME_ASSISTANT + WITHOUT_HOME_ASSISTANT
+NO_BRANDS = {"files", "overheard", "pictures"}
 PROTOCOLS = ("modbus", "mewtocol", "cclink")
 
 
@@ -34,6 +39,10 @@ def within(module, *packages):
 
 def ours(*names):
     return [f"{OURS}.{name}" for name in names]
+
+
+def package_of(module):
+    return f"{module}.__init__".removeprefix(f"{OURS}.").partition(".")[0]
 
 
 @cache
@@ -77,45 +86,42 @@ def test_the_top_folder_holds_only_what_is_looked_for_by_name():
     assert {path.stem for path in folder.glob("*.py")} == TOP
 
 
-@pytest.mark.parametrize(
-    ("package", "allowed"),
-    [
-        (f"{OURS}.lines", ours("lines")),
-        (f"{OURS}.meters", ours("lines", "meters")),
-        (f"{OURS}.journal", ours("meters", "journal")),
-        (f"{OURS}.pictures", ours("meters", "pictures")),
-        ("meterlab", ["meterlab"]),
-    ],
-)
-def test_a_layer_imports_neither_home_assistant_nor_anything_above_it(package, allowed):
+def test_a_package_imports_only_those_below_it_and_the_constants():
     assert not [
         (module, name)
-        for module, name in edges(package)
-        if not within(module, *COMMANDS)
-        and within(name, "homeassistant", OURS, "meterlab")
-        and (within(name, *COMMANDS) or not within(name, *allowed))
+        for module, name in edges(OURS)
+        if (package := package_of(module)) not in TOP
+        and within(name, OURS)
+        and package_of(name) not in ("const", *LAYERS[LAYERS.index(package) :])
     ]
 
 
-@pytest.mark.parametrize(
-    ("package", "barred"),
-    [
-        ("lines.scheduling", [f"lines.{protocol}" for protocol in PROTOCOLS]),
-        *(
-            (f"lines.{one}", [f"lines.{other}" for other in PROTOCOLS if other != one])
-            for one in PROTOCOLS
-        ),
-        ("runtime", ["dashboard", "reports", "flows", *ENTRY_POINTS]),
-        ("dashboard", ["reports", "flows", *ENTRY_POINTS]),
-        ("reports", ["flows", *ENTRY_POINTS]),
-        ("flows", ENTRY_POINTS),
-    ],
-)
-def test_a_package_keeps_out_of_those_that_use_it(package, barred):
+@pytest.mark.parametrize("package", WITHOUT_HOME_ASSISTANT)
+def test_the_lowest_packages_do_without_home_assistant(package):
     assert not [
         (module, name)
         for module, name in edges(f"{OURS}.{package}")
-        if within(name, *ours(*barred))
+        if within(name, "homeassistant", f"{OURS}.const")
+    ]
+
+
+def test_the_product_and_its_simulators_share_nothing():
+    assert not [edge for edge in edges(OURS) if within(edge[1], "meterlab")]
+    assert not [
+        (module, name)
+        for module, name in edges("meterlab")
+        if not within(module, *COMMANDS)
+        and within(name, "homeassistant", OURS, *COMMANDS)
+    ]
+
+
+@pytest.mark.parametrize("package", ["scheduling", *PROTOCOLS])
+def test_no_protocol_is_known_to_another_or_to_the_scheduler(package):
+    others = ours(*(f"lines.{other}" for other in PROTOCOLS if other != package))
+    assert not [
+        (module, name)
+        for module, name in edges(f"{OURS}.lines.{package}")
+        if within(name, *others)
     ]
 
 
@@ -131,7 +137,7 @@ def test_only_the_adapter_imports_the_recorder():
 
 def test_only_the_registry_and_recognition_know_a_brand():
     families = ROOT.glob("*/*/meters/*/__init__.py")
-    folders = {path.parent.name for path in families} - {"files", "overheard"}
+    folders = {path.parent.name for path in families} - NO_BRANDS
     brands = ours(*(f"meters.{folder}" for folder in folders))
     assert {
         module

@@ -12,12 +12,12 @@ from .dashboard.recorder import async_last_shown
 from .dashboard.renames import async_follow_sensors
 from .dashboard.statistics import async_follow_journal
 from .lines.cancelling import uncancellable
-from .runtime.first_day import async_watch_first_day
+from .runtime.checks.first_day import async_watch_first_day
+from .runtime.config.migration import async_migrate
+from .runtime.entities.names import async_follow_device_names
 from .runtime.line import LineConfigEntry, RunningLine, async_forget_meter
-from .runtime.migration import async_migrate
-from .runtime.names import async_follow_device_names
+from .runtime.link.quirks import async_keep_quirks, async_remove_quirks
 from .runtime.old_stores import async_carry_over
-from .runtime.quirks import async_keep_quirks, async_remove_quirks
 from .runtime.site import SITE, Site
 from .services import async_setup_services
 

@@ -11,10 +11,10 @@ from homeassistant.const import EntityCategory
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .coordinator import MeterCoordinator
-from .entity import MeterEntity, PointEntity, points_of
 from .meters.points import Alarm, Flag
+from .runtime.entities.base import MeterEntity, PointEntity, points_of
 from .runtime.line import LineConfigEntry
+from .runtime.meter import Meter
 
 PARALLEL_UPDATES = 0
 
@@ -28,7 +28,7 @@ async def async_setup_entry(
     entry.runtime_data.async_add_platform(async_add_entities, _sensors)
 
 
-def _sensors(meter: MeterCoordinator) -> Iterator[MeterEntity]:
+def _sensors(meter: Meter) -> Iterator[MeterEntity]:
     yield ConnectedSensor(meter, "connected")
     yield from (FlagSensor(meter, point) for point in points_of(meter, Flag))
 
@@ -55,7 +55,7 @@ class ConnectedSensor(MeterEntity, BinarySensorEntity):
 class FlagSensor(PointEntity[Flag], BinarySensorEntity):
     """One status bit."""
 
-    def __init__(self, meter: MeterCoordinator, point: Flag) -> None:
+    def __init__(self, meter: Meter, point: Flag) -> None:
         """Mark an alarm as a problem."""
         super().__init__(meter, point)
         if isinstance(point, Alarm):

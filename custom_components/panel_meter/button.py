@@ -9,14 +9,14 @@ from homeassistant.const import EntityCategory
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .coordinator import MeterCoordinator
-from .entity import MeterEntity, points_of
 from .meters.points import Command
+from .runtime.checks.first_day import CHECK_INSTALLATION
+from .runtime.checks.installation import async_check_and_show
 from .runtime.circuit import Circuit, circuits
-from .runtime.first_day import CHECK_INSTALLATION
-from .runtime.installation import async_check_and_show
-from .runtime.large_site import ADD_ENTITIES
+from .runtime.entities.base import MeterEntity, points_of
+from .runtime.entities.large_site import ADD_ENTITIES
 from .runtime.line import LineConfigEntry, RunningLine
+from .runtime.meter import Meter
 from .runtime.writes import async_press
 
 # The line puts writes in order; a limit here would let one meter delay another.
@@ -33,7 +33,7 @@ async def async_setup_entry(
     line.async_add_platform(async_add_entities, partial(_buttons, line))
 
 
-def _buttons(line: RunningLine, meter: MeterCoordinator) -> Iterator[MeterEntity]:
+def _buttons(line: RunningLine, meter: Meter) -> Iterator[MeterEntity]:
     yield from (CommandButton(meter, point) for point in points_of(meter, Command))
     if not meter.line.listens:
         yield from map(CheckButton, circuits(meter))
@@ -44,7 +44,7 @@ def _buttons(line: RunningLine, meter: MeterCoordinator) -> Iterator[MeterEntity
 class CommandButton(MeterEntity, ButtonEntity):
     """Runs a command once."""
 
-    def __init__(self, meter: MeterCoordinator, command: Command) -> None:
+    def __init__(self, meter: Meter, command: Command) -> None:
         """Keep all but the everyday commands among the settings."""
         super().__init__(meter, command.key, command.part)
         self._command = command
@@ -77,7 +77,7 @@ class AddEntitiesButton(MeterEntity, ButtonEntity):
 
     _attr_entity_category = EntityCategory.CONFIG
 
-    def __init__(self, line: RunningLine, meter: MeterCoordinator) -> None:
+    def __init__(self, line: RunningLine, meter: Meter) -> None:
         """Put it on the meter's device."""
         super().__init__(meter, ADD_ENTITIES)
         self._line = line

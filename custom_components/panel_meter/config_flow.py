@@ -33,11 +33,11 @@ from .flows.same_line import same_line
 from .flows.scanner import addresses_in
 from .lines.line import Protocol
 from .meters.overheard.driver import as_polled
-from .runtime import migration
+from .runtime.config import migration
+from .runtime.config.subentry import meter_data, profile_in
 from .runtime.kinds import KINDS
 from .runtime.kinds.base import LineKind
 from .runtime.kinds.modbus import MODBUS_TCP, MODBUS_UDP
-from .runtime.subentry import meter_data, profile_in
 
 CONF_SEARCH = "try_other_settings"
 

@@ -7,9 +7,9 @@ from homeassistant.const import CONF_DEVICE, CONF_HOST
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.device_registry import AnyDeviceEntry
 
-from .coordinator import MeterCoordinator
 from .meters.points import Label, Reading
 from .runtime.line import LineConfigEntry
+from .runtime.meter import Meter
 
 # A by-id path holds the adapter's serial number.
 _PRIVATE = {CONF_HOST, CONF_DEVICE, "serial_number"}
@@ -41,7 +41,7 @@ def _line(entry: LineConfigEntry) -> dict[str, Any]:
     return async_redact_data(settings | learned, _PRIVATE)
 
 
-async def _async_meter(meter: MeterCoordinator) -> dict[str, Any]:
+async def _async_meter(meter: Meter) -> dict[str, Any]:
     stats = meter.line.scheduler.stats(meter.address)
     return {
         **async_redact_data(meter.subentry.data, _PRIVATE),

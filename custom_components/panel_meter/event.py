@@ -15,16 +15,16 @@ from homeassistant.helpers.start import async_at_started
 from homeassistant.util import dt as dt_util
 
 from .const import DOMAIN, LOGGER, SLOW_INTERVAL
-from .coordinator import MeterCoordinator
-from .entity import MeterEntity, points_of, unique_id
 from .lines.errors import LineError
 from .lines.scheduling.scheduler import Priority
 from .meters.event_log import EventLog
 from .meters.points import Alarm, Pace
+from .runtime.entities.base import MeterEntity, points_of, unique_id
 from .runtime.line import LineConfigEntry
 from .runtime.logs.alarm_log import AlarmLog
 from .runtime.logs.missed_alarms import Change
 from .runtime.logs.reader import ALARM
+from .runtime.meter import Meter
 
 PARALLEL_UPDATES = 0
 
@@ -42,7 +42,7 @@ async def async_setup_entry(
     entry.runtime_data.async_add_platform(async_add_entities, _events)
 
 
-def _events(meter: MeterCoordinator) -> list[AlarmEvent]:
+def _events(meter: Meter) -> list[AlarmEvent]:
     if isinstance(log := meter.driver.logs.get(ALARM), EventLog):
         alarms = AlarmLog(
             meter.totals.site, meter.subentry.subentry_id, meter.logs, log
@@ -54,7 +54,7 @@ def _events(meter: MeterCoordinator) -> list[AlarmEvent]:
 class AlarmEvent(MeterEntity, EventEntity):
     """Names each alarm as it comes and goes, whether its own entity is on or not."""
 
-    def __init__(self, meter: MeterCoordinator) -> None:
+    def __init__(self, meter: Meter) -> None:
         """Sort the alarms by what watching them costs."""
         super().__init__(meter, "alarm_event")
         self._attr_event_types = [RAISED, CLEARED]
@@ -142,7 +142,7 @@ class AlarmEvent(MeterEntity, EventEntity):
 class LoggedAlarmEvent(AlarmEvent):
     """Also names the alarms that only the meter's log has seen."""
 
-    def __init__(self, meter: MeterCoordinator, log: AlarmLog) -> None:
+    def __init__(self, meter: Meter, log: AlarmLog) -> None:
         """Look at the log as soon as the meter answers, and then once a minute."""
         super().__init__(meter)
         self._log = log

@@ -11,20 +11,20 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
 from .const import LOGGER
-from .coordinator import MeterCoordinator
-from .entity import MeterEntity
 from .lines.errors import LineError
 from .lines.scheduling.turns import Priority
 from .meters.circuits import read_snapshot
 from .meters.driver import ProfileChangedError, Question
+from .meters.pictures.harmonics import draw_harmonics
+from .meters.pictures.phasors import draw_phasors
+from .meters.pictures.svg import CONTENT_TYPE, notice
 from .meters.spectrum import read_spectra, spectrum_keys
-from .pictures.harmonics import draw_harmonics
-from .pictures.phasors import draw_phasors
-from .pictures.svg import CONTENT_TYPE, notice
 from .runtime.circuit import Circuit, circuits
+from .runtime.entities.base import MeterEntity
 from .runtime.line import LineConfigEntry
 from .runtime.logs.reader import local_time
-from .runtime.strings import async_common_strings
+from .runtime.meter import Meter
+from .runtime.text.strings import async_common_strings
 
 PARALLEL_UPDATES = 0
 
@@ -45,7 +45,7 @@ async def async_setup_entry(
     entry.runtime_data.async_add_platform(async_add_entities, _images)
 
 
-def _images(meter: MeterCoordinator) -> Iterator[MeterEntity]:
+def _images(meter: Meter) -> Iterator[MeterEntity]:
     for circuit in circuits(meter):
         yield PhasorImage(circuit, "phasors")
         if spectrum_keys(meter.points, circuit.part):

@@ -7,11 +7,11 @@ from homeassistant.const import EntityCategory
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .coordinator import MeterCoordinator
-from .entity import PointEntity, points_of
 from .meters.points import Number
-from .runtime.device_classes import DEVICE_CLASSES
+from .runtime.entities.base import PointEntity, points_of
+from .runtime.entities.device_classes import DEVICE_CLASSES
 from .runtime.line import LineConfigEntry
+from .runtime.meter import Meter
 from .runtime.writes import async_write
 
 # The line puts writes in order; a limit here would let one meter delay another.
@@ -39,7 +39,7 @@ class SettingNumber(PointEntity[Number], NumberEntity):
     # A slider would write every value that it is dragged over.
     _attr_mode = NumberMode.BOX
 
-    def __init__(self, meter: MeterCoordinator, point: Number) -> None:
+    def __init__(self, meter: Meter, point: Number) -> None:
         """Describe the quantity and its range."""
         super().__init__(meter, point)
         if device_class := DEVICE_CLASSES.get(point.quantity):

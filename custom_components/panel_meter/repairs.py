@@ -21,10 +21,10 @@ from .journal.entries import Kind
 from .lines.errors import LineError, LinkError
 from .meters.detect import candidates
 from .meters.files.model import FAMILY as FILES
+from .runtime.config.meter_files import MISSING, MISTAKE, async_meter_files
+from .runtime.config.subentry import meter_data, profile_in
 from .runtime.kinds import KINDS
-from .runtime.meter_files import MISSING, MISTAKE, async_meter_files
 from .runtime.questions import DOUBT, JUMPS
-from .runtime.subentry import meter_data, profile_in
 
 _SECOND_MASTER = "second_master_"
 # Seconds.

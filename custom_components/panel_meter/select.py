@@ -9,10 +9,10 @@ from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .const import DOMAIN
-from .coordinator import MeterCoordinator
-from .entity import PointEntity, points_of
 from .meters.points import Choice
+from .runtime.entities.base import PointEntity, points_of
 from .runtime.line import LineConfigEntry
+from .runtime.meter import Meter
 from .runtime.writes import async_write
 
 # The line puts writes in order; a limit here would let one meter delay another.
@@ -41,7 +41,7 @@ class SettingSelect(PointEntity[Choice], SelectEntity):
 
     _attr_entity_category = EntityCategory.CONFIG
 
-    def __init__(self, meter: MeterCoordinator, point: Choice) -> None:
+    def __init__(self, meter: Meter, point: Choice) -> None:
         """List the values."""
         super().__init__(meter, point)
         self._attr_options = list(point.options)

@@ -16,13 +16,13 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.start import async_at_started
 from homeassistant.util import dt as dt_util
 
-from .coordinator import MeterCoordinator
-from .entity import MeterEntity, PointEntity, points_of
 from .meters.points import Counter, Label, Measurement, Moment, Reading
 from .reports.billing_sensors import billing_sensors
-from .runtime.decimals import DecimalsSensor
-from .runtime.device_classes import DEVICE_CLASSES
+from .runtime.entities.base import MeterEntity, PointEntity, points_of
+from .runtime.entities.decimals import DecimalsSensor
+from .runtime.entities.device_classes import DEVICE_CLASSES
 from .runtime.line import LineConfigEntry
+from .runtime.meter import Meter
 
 PARALLEL_UPDATES = 0
 
@@ -36,7 +36,7 @@ async def async_setup_entry(
     entry.runtime_data.async_add_platform(async_add_entities, _sensors)
 
 
-def _sensors(meter: MeterCoordinator) -> Iterator[MeterEntity]:
+def _sensors(meter: Meter) -> Iterator[MeterEntity]:
     for counter in points_of(meter, Counter):
         if counter.follows_meter:
             yield ReadingSensor(meter, counter)
@@ -57,7 +57,7 @@ def _trimmed(value: Decimal) -> Decimal:
 class QuantitySensor[P: Measurement | Counter](DecimalsSensor[P]):
     """A sensor whose class and unit follow from its quantity."""
 
-    def __init__(self, meter: MeterCoordinator, point: P, suffix: str = "") -> None:
+    def __init__(self, meter: Meter, point: P, suffix: str = "") -> None:
         """Describe the quantity."""
         super().__init__(meter, point, suffix)
         self._attr_device_class = DEVICE_CLASSES.get(point.quantity)
@@ -151,7 +151,7 @@ class MomentSensor(PointEntity[Moment], SensorEntity):
 class LabelSensor(PointEntity[Label], SensorEntity):
     """Text, or one of a few named states."""
 
-    def __init__(self, meter: MeterCoordinator, point: Label) -> None:
+    def __init__(self, meter: Meter, point: Label) -> None:
         """List the states, where there is a list."""
         super().__init__(meter, point)
         if point.options:

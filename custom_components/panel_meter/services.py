@@ -26,26 +26,26 @@ from homeassistant.util.json import JsonValueType
 import probatio
 
 from .const import DOMAIN
-from .coordinator import MeterCoordinator
 from .dashboard.backfill import async_backfill, async_undo_backfill
 from .dashboard.preferences import (
     ADD_TO_DASHBOARD_SCHEMA,
     async_handle_add_to_dashboard,
 )
-from .entity import device_identifier, points_of
 from .meters.driver import MeterError
 from .meters.points import Counter, Part, Reading, Value
 from .meters.power_factor import unsigned
 from .reports.actions import async_register_reports
-from .runtime.blueprints import async_register_blueprints
-from .runtime.errors import translated, translating
-from .runtime.installation import (
+from .runtime.automations.blueprints import async_register_blueprints
+from .runtime.automations.shedding import async_register_shedding
+from .runtime.checks.installation import (
     CHECK_INSTALLATION_SCHEMA,
     async_handle_check_installation,
 )
+from .runtime.entities.base import device_identifier, points_of
 from .runtime.logs.fills import MOST_DAYS
 from .runtime.logs.reader import ENERGY, timed
-from .runtime.shedding import async_register_shedding
+from .runtime.meter import Meter
+from .runtime.text.errors import translated, translating
 from .runtime.writes import async_preset, writing
 
 _DEVICE = {probatio.Required(ATTR_DEVICE_ID): cv.string}
@@ -128,12 +128,12 @@ def async_setup_services(hass: HomeAssistant) -> None:
     async_register_shedding(hass)
 
 
-def _target(call: ServiceCall) -> tuple[MeterCoordinator, Part | None]:
+def _target(call: ServiceCall) -> tuple[Meter, Part | None]:
     """Return the meter, and the part of it, that a call's device stands for."""
     device, entry = async_get_device_and_config_entry(
         call.hass, DOMAIN, call.data[ATTR_DEVICE_ID]
     )
-    meter: MeterCoordinator = entry.runtime_data.meters[device.config_subentry_id]
+    meter: Meter = entry.runtime_data.meters[device.config_subentry_id]
     parts = {point.part for point in meter.points.values()}
     return meter, next(
         part for part in parts if device_identifier(meter, part) in device.identifiers
@@ -208,7 +208,7 @@ async def _async_read_log(call: ServiceCall) -> ServiceResponse:
     return {"log": name, "records": records, "truncated": truncated}
 
 
-def _log_name(meter: MeterCoordinator, part: Part | None, asked: str | None) -> str:
+def _log_name(meter: Meter, part: Part | None, asked: str | None) -> str:
     """Return a log's full name; on a circuit's device its prefix may be left out."""
     prefix = f"{part.key}_" if part else ""
     if asked:
@@ -238,7 +238,7 @@ async def _async_set_logged_items(call: ServiceCall) -> None:
 
 
 @contextmanager
-def _refusing(meter: MeterCoordinator) -> Iterator[None]:
+def _refusing(meter: Meter) -> Iterator[None]:
     """Tell a mistake in the call from a failure of the meter."""
     try:
         yield

@@ -7,10 +7,10 @@ from homeassistant.const import EntityCategory
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .coordinator import MeterCoordinator
-from .entity import PointEntity, points_of
 from .meters.points import Switch
+from .runtime.entities.base import PointEntity, points_of
 from .runtime.line import LineConfigEntry
+from .runtime.meter import Meter
 from .runtime.writes import async_write
 
 # The line puts writes in order; a limit here would let one meter delay another.
@@ -32,7 +32,7 @@ async def async_setup_entry(
 class MeterSwitch(PointEntity[Switch], SwitchEntity):
     """Shows only what the meter has confirmed."""
 
-    def __init__(self, meter: MeterCoordinator, point: Switch) -> None:
+    def __init__(self, meter: Meter, point: Switch) -> None:
         """File a mode under the settings."""
         super().__init__(meter, point)
         if point.setting:

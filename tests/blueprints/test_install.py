@@ -35,7 +35,9 @@ async def test_an_update_replaces_only_copies_that_were_not_edited(
         path.write_text(f"# Newer\n{path.read_text()}")
     hass.config.components.add("automation")
     reloads = async_mock_service(hass, "automation", "reload")
-    with patch("custom_components.panel_meter.runtime.blueprints._SHIPPED", newer):
+    with patch(
+        "custom_components.panel_meter.runtime.automations.blueprints._SHIPPED", newer
+    ):
         outcomes = await install()
     assert outcomes == dict.fromkeys(texts(newer), "updated") | {edited.name: "edited"}
     assert texts(tmp_path / FOLDER) == texts(newer) | {edited.name: mine}

@@ -1,7 +1,7 @@
 import asyncio
 
 from custom_components.panel_meter.lines.registers.scan import scan
-from custom_components.panel_meter.runtime.connection import line_for_flow
+from custom_components.panel_meter.runtime.link.connection import line_for_flow
 from tests.rig import form_for, me96
 
 

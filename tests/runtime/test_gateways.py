@@ -12,8 +12,8 @@ from pytest_homeassistant_custom_component.common import (
 )
 
 from custom_components.panel_meter.diagnostics import async_get_config_entry_diagnostics
-from custom_components.panel_meter.runtime import neighbours
-from custom_components.panel_meter.runtime.notices import async_raise_notice
+from custom_components.panel_meter.runtime.link import neighbours
+from custom_components.panel_meter.runtime.text.notices import async_raise_notice
 from meterlab.bus import Bus, Wire
 from meterlab.clock import ManualClock
 from meterlab.framing import ModbusRtu

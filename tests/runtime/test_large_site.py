@@ -1,7 +1,7 @@
 from homeassistant.helpers import entity_registry as er
 import pytest
 
-from custom_components.panel_meter.runtime import large_site
+from custom_components.panel_meter.runtime.entities import large_site
 from tests.flows.test_meter import reconfigure
 from tests.rig import me96
 

@@ -15,11 +15,11 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import issue_registry as ir
 import pytest
 
-from custom_components.panel_meter import coordinator
 from custom_components.panel_meter.lines import mewtocol, timing
 from custom_components.panel_meter.lines.line import NetworkLink
 from custom_components.panel_meter.lines.modbus.shared import modbus_params
 from custom_components.panel_meter.lines.scheduling import scheduler
+from custom_components.panel_meter.runtime import meter as runtime_meter
 from meterlab.bus import Bus, Wire
 from meterlab.clock import ManualClock
 from meterlab.faults import Fault
@@ -156,7 +156,7 @@ class Site:
 @pytest.fixture(autouse=True)
 def brisk(monkeypatch):
     monkeypatch.setattr(timing, "LEAST_HORIZON", 1.0)
-    monkeypatch.setattr(coordinator, "SLOW_INTERVAL", 0.3)
+    monkeypatch.setattr(runtime_meter, "SLOW_INTERVAL", 0.3)
 
 
 @pytest.fixture(params=CASES)
@@ -175,8 +175,8 @@ async def test_one_spoiled_reply_of_any_kind_shows_nowhere(site):
 
 async def test_late_reply_does_not_show_as_the_next_value(site, monkeypatch):
     # No scheduled poll may come between the two reads.
-    monkeypatch.setattr(coordinator, "SLOW_INTERVAL", 600)
-    monkeypatch.setattr(coordinator, "STATUS_INTERVAL", 600)
+    monkeypatch.setattr(runtime_meter, "SLOW_INTERVAL", 600)
+    monkeypatch.setattr(runtime_meter, "STATUS_INTERVAL", 600)
     # Nor may MEWTOCOL come to make them one.
     monkeypatch.setattr(mewtocol, "_REGULAR", 600)
     # Unlike the simulated gateway, a serial port keeps a late reply when reopened.

@@ -7,12 +7,12 @@ from typing import Any
 
 from homeassistant.util import dt as dt_util
 
-from ..coordinator import MeterCoordinator
 from ..journal.earlier import Earlier
 from ..journal.entries import DAY, HOUR
 from ..journal.keys import DIRECTIONS
 from ..meters.driver import MeterError
 from ..runtime.logs.reader import ENERGY
+from ..runtime.meter import Meter
 from ..runtime.totals import Totals
 from . import earlier, recorder
 from .one_pass import Outcome, Trial, changed_bars, view_of
@@ -25,7 +25,7 @@ _READINGS = 3
 
 
 async def async_backfill(
-    meter: MeterCoordinator, days: int, *, preview: bool = False
+    meter: Meter, days: int, *, preview: bool = False
 ) -> dict[str, Any]:
     """Fill all that the last days lack, and return the action's response.
 
@@ -66,7 +66,7 @@ async def async_backfill(
     return response
 
 
-async def async_undo_backfill(meter: MeterCoordinator) -> dict[str, Any]:
+async def async_undo_backfill(meter: Meter) -> dict[str, Any]:
     """Take back the latest fill, and return the action's response."""
     if meter.fills and await meter.fills.async_undo():
         return {"hours": _hours(await _async_outcomes(meter.totals))}

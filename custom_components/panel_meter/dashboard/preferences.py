@@ -17,12 +17,12 @@ from homeassistant.helpers import config_validation as cv, entity_registry as er
 import probatio
 
 from ..const import DOMAIN, LOGGER
-from ..coordinator import MeterCoordinator
-from ..entity import unique_id
 from ..lines.errors import LineError
 from ..meters.points import Reading
 from ..runtime.circuit import Circuit, async_get_circuit
+from ..runtime.entities.base import unique_id
 from ..runtime.logs.fills import MOST_DAYS
+from ..runtime.meter import Meter
 from .backfill import async_backfill
 
 _IMPORT, _EXPORT, _POWER = "energy_import", "energy_export", "active_power"
@@ -112,7 +112,7 @@ async def async_add_to_dashboard(
     return new
 
 
-async def _async_bring_history(meter: MeterCoordinator) -> None:
+async def _async_bring_history(meter: Meter) -> None:
     try:
         await async_backfill(meter, MOST_DAYS)
     except (HomeAssistantError, LineError) as err:

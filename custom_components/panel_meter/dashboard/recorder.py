@@ -21,7 +21,7 @@ from homeassistant.helpers import issue_registry as ir
 from homeassistant.util.dt import utc_from_timestamp
 
 from ..const import DOMAIN, LOGGER
-from ..runtime.notices import async_raise_notice
+from ..runtime.text.notices import async_raise_notice
 from .rows import HOUR, PERIOD, Row, Statistic, same
 
 if TYPE_CHECKING:

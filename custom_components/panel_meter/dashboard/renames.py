@@ -19,7 +19,7 @@ from homeassistant.setup import async_when_setup
 import probatio
 
 from ..const import DOMAIN
-from ..runtime.notices import async_raise_notice, async_withdraw_notice
+from ..runtime.text.notices import async_raise_notice, async_withdraw_notice
 from .preferences import texts_in
 
 _ENERGY = "energy"

@@ -9,9 +9,9 @@ from homeassistant.helpers.dispatcher import async_dispatcher_connect
 
 from ..const import LOGGER
 from ..runtime.line import running_meters
-from ..runtime.notices import async_raise_notice
 from ..runtime.site import Site
-from ..runtime.strings import local_minute
+from ..runtime.text.notices import async_raise_notice
+from ..runtime.text.strings import local_minute
 from ..runtime.totals import SIGNAL_REVISED, Totals
 from . import recorder
 from .one_pass import Outcome, Pass, Trial

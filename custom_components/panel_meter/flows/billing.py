@@ -5,7 +5,7 @@ from typing import Any
 
 import probatio
 
-from ..runtime.terms import (
+from ..runtime.config.terms import (
     CONF_BILLING_DAY,
     CONF_BILLING_WINDOW,
     CONF_DEMAND_LIMIT,

@@ -15,8 +15,8 @@ from ..lines.registers.scan import listed
 from ..meters.driver import Profile, Question
 from ..meters.families import families_on, family_of
 from ..meters.overheard.driver import unanswered_scale
-from ..runtime.names import meter_names
-from ..runtime.subentry import default_name, new_meter
+from ..runtime.config.subentry import default_name, new_meter
+from ..runtime.entities.names import meter_names
 from .energy import async_apply_answers, energy_error, energy_fields
 from .meter_form import (
     answered,

@@ -19,11 +19,11 @@ from ..lines.registers.scan import listed
 from ..meters.driver import Family
 from ..meters.families import family_of
 from ..meters.overheard.driver import scale_questions
+from ..runtime.config.meter_files import async_meter_files
+from ..runtime.config.subentry import meter_data, profile_in
+from ..runtime.entities.names import async_rename_device, meter_name, meter_names
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import LineKind
-from ..runtime.meter_files import async_meter_files
-from ..runtime.names import async_rename_device, meter_name, meter_names
-from ..runtime.subentry import meter_data, profile_in
 from .billing import billing_fields, billing_values, with_billing
 from .confirm import CONF_ANYWAY, ConfirmSteps
 from .kinds import scanner_for

@@ -17,9 +17,9 @@ from ..const import (
     DEFAULT_SCAN_INTERVAL,
 )
 from ..lines.line import Protocol
-from ..runtime.blueprints import async_install_blueprints
+from ..runtime.automations.blueprints import async_install_blueprints
 from ..runtime.kinds import KINDS
-from ..runtime.markdown import as_text
+from ..runtime.text.markdown import as_text
 from .line_form import timing_fields
 from .selectors import number_box
 

@@ -11,7 +11,7 @@ from ..meters.detect import candidates
 from ..meters.driver import Profile
 from ..meters.families import charts
 from ..meters.overheard.proposal import Hearing
-from ..runtime.meter_files import async_meter_files
+from ..runtime.config.meter_files import async_meter_files
 from .other_master import async_listen
 from .parsing import parse_addresses
 from .paused import paused

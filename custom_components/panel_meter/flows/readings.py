@@ -16,7 +16,7 @@ from ..meters.families import families_on
 from ..meters.files.folder import SHIPPED, MeterFiles
 from ..meters.points import Reading
 from ..runtime.logs.reader import ENERGY, local_time
-from ..runtime.strings import async_common_strings, with_decimal_mark
+from ..runtime.text.strings import async_common_strings, with_decimal_mark
 
 # Seconds. A meter takes about 0.4 at 19200 baud; the rest is for one that is silent.
 _TIME_A_METER = 0.6

@@ -8,7 +8,7 @@ import probatio
 from ..lines.line import SerialLink
 from ..lines.registers.scan import listed
 from ..runtime.kinds.modbus import CONF_RTU, MODBUS_RTU_OVER_TCP
-from ..runtime.markdown import as_text
+from ..runtime.text.markdown import as_text
 from .scanner import Scanner
 
 

@@ -7,10 +7,10 @@ from homeassistant.config_entries import ConfigSubentry
 from ..meters.driver import Profile
 from ..meters.families import families_on
 from ..meters.files.model import FAMILY as FILES
-from ..runtime.markdown import as_text
-from ..runtime.names import meter_name
-from ..runtime.strings import async_common_strings
-from ..runtime.subentry import profile_in
+from ..runtime.config.subentry import profile_in
+from ..runtime.entities.names import meter_name
+from ..runtime.text.markdown import as_text
+from ..runtime.text.strings import async_common_strings
 from .scanner import Scanner
 
 

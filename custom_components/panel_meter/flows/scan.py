@@ -9,7 +9,7 @@ import probatio
 
 from ..const import LOGGER
 from ..lines.errors import LineError
-from ..runtime.markdown import as_text
+from ..runtime.text.markdown import as_text
 from .parsing import InputError
 from .scanner import Scanner
 

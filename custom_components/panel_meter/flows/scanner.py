@@ -22,12 +22,12 @@ from ..meters.driver import Profile
 from ..meters.families import family_of
 from ..meters.files.folder import SHIPPED, MeterFiles
 from ..meters.hold_off import on_own_port
-from ..runtime.connection import line_for_flow, timing_in
+from ..runtime.config.meter_files import async_meter_files
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.base import LineKind
 from ..runtime.kinds.modbus import MODBUS_RTU_OVER_TCP
-from ..runtime.meter_files import async_meter_files
-from ..runtime.neighbours import connections_to
+from ..runtime.link.connection import line_for_flow, timing_in
+from ..runtime.link.neighbours import connections_to
 from .other_master import async_require_silence
 from .parsing import InputError
 from .paused import paused

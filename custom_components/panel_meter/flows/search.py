@@ -13,10 +13,10 @@ from ..lines.errors import EchoError, LineError, LinkError, NoAnswerError
 from ..lines.line import Line, NetworkLink, Protocol
 from ..lines.quirks import Quirks
 from ..lines.registers.scan import SLOW_GATEWAY, Progress, Scan, expect_any_device, scan
-from ..runtime.connection import line_for_flow, timing_in
 from ..runtime.kinds import KINDS
 from ..runtime.kinds.modbus import as_udp, in_use_as, other_framing
-from ..runtime.neighbours import connections_to
+from ..runtime.link.connection import line_for_flow, timing_in
+from ..runtime.link.neighbours import connections_to
 from .parsing import parse_addresses
 
 # Of several failures, the user is told the one that got furthest.

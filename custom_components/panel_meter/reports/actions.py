@@ -30,7 +30,7 @@ from ..journal.keys import DIRECTIONS, IMPORT
 from ..runtime.line import running_meters
 from ..runtime.questions import total_name
 from ..runtime.site import SITE, Site
-from ..runtime.strings import async_common_strings
+from ..runtime.text.strings import async_common_strings
 from .books import Books, refusal
 from .demand import Discarded
 from .download import Downloads

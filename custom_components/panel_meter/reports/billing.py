@@ -10,10 +10,10 @@ from homeassistant.core import CALLBACK_TYPE, callback
 from homeassistant.exceptions import HomeAssistantError
 from homeassistant.util import dt as dt_util
 
-from ..coordinator import MeterCoordinator
 from ..journal.entries import HOUR, QUARTER, SNAP
 from ..journal.file import File
 from ..journal.keys import IMPORT
+from ..runtime.meter import Meter
 from .books import Books
 from .demand import Peak, Ratios
 
@@ -64,7 +64,7 @@ class OpenWindow:
 class Billing:
     """Follows the account of a meter's first circuit while a sensor listens."""
 
-    def __init__(self, meter: MeterCoordinator, minutes: int) -> None:
+    def __init__(self, meter: Meter, minutes: int) -> None:
         """Work nothing out yet."""
         self._meter = meter
         self._minutes = minutes

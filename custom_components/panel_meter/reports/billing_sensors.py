@@ -14,10 +14,10 @@ from homeassistant.components.sensor import (
 from homeassistant.const import PERCENTAGE, UnitOfPower
 from homeassistant.core import callback
 
-from ..coordinator import MeterCoordinator
-from ..entity import MeterEntity
 from ..journal.keys import IMPORT, RATIOS
-from ..runtime.terms import Terms
+from ..runtime.config.terms import Terms
+from ..runtime.entities.base import MeterEntity
+from ..runtime.meter import Meter
 from .billing import Billing, OpenWindow, Past
 from .books import Books
 
@@ -106,7 +106,7 @@ SENSORS = (
 )
 
 
-def billing_sensors(meter: MeterCoordinator) -> Iterator[MeterEntity]:
+def billing_sensors(meter: Meter) -> Iterator[MeterEntity]:
     """Yield a meter's billing sensors; it has none while billing is off."""
     minutes = Terms.of(meter.subentry.data).minutes
     if minutes and IMPORT in meter.points:
@@ -122,7 +122,7 @@ class BillingSensor(MeterEntity, SensorEntity):
     entity_description: BillingDescription
 
     def __init__(
-        self, meter: MeterCoordinator, billing: Billing, description: BillingDescription
+        self, meter: Meter, billing: Billing, description: BillingDescription
     ) -> None:
         """Describe the sensor."""
         super().__init__(meter, description.key, reads=IMPORT)

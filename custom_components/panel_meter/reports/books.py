@@ -17,8 +17,8 @@ from ..journal.file import File
 from ..journal.journal import Journal
 from ..journal.keys import IMPORT
 from ..journal.profile import Profile
+from ..runtime.config.terms import Terms
 from ..runtime.site import SITE
-from ..runtime.terms import Terms
 from .calendar import Calendar
 from .demand import Discarded, Peak, Ratios, Span, Windows, earlier_peaks, ratios
 

@@ -12,7 +12,7 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
 
 from ..const import DOMAIN
-from ..runtime.strings import async_common_strings
+from ..runtime.text.strings import async_common_strings
 
 LIFETIME = timedelta(hours=24)
 # Files are held in memory; beyond this many bytes the oldest go early.

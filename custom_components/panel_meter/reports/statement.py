@@ -9,7 +9,7 @@ from ..dashboard.one_pass import view_of
 from ..journal.entries import CHANGES, CLOSE, HOUR, QUARTER, Event, Kind, Quality
 from ..journal.file import File
 from ..journal.keys import IMPORT, RATIOS
-from ..runtime.strings import figure, local_minute
+from ..runtime.text.strings import figure, local_minute
 from .books import Books
 from .demand import only
 from .figures import Rows, Source

@@ -1,1 +1,1 @@
-"""A line while it runs: its kind, its meters, writes, notices and the registries."""
+"""A running line, and one object for each meter, which owns its parts."""

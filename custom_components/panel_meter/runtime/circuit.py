@@ -12,19 +12,19 @@ from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.service import async_get_device_and_config_entry
 
 from ..const import DOMAIN
-from ..coordinator import MeterCoordinator
-from ..entity import device_identifier, unique_id
 from ..lines.scheduling.turns import Priority
 from ..meters.circuits import circuits_of, prefix_of
 from ..meters.driver import MeterError
 from ..meters.points import Part
+from .entities.base import device_identifier, unique_id
+from .meter import Meter
 
 
 @dataclass(frozen=True, slots=True)
 class Circuit:
     """A meter, or a part of it that measures power."""
 
-    meter: MeterCoordinator
+    meter: Meter
     part: Part | None
 
     @property
@@ -66,7 +66,7 @@ class Circuit:
                 raise MeterError(reason="read_timeout") from err
 
 
-def circuits(meter: MeterCoordinator) -> list[Circuit]:
+def circuits(meter: Meter) -> list[Circuit]:
     """Return a meter's circuits, its own first."""
     return [Circuit(meter, part) for part in circuits_of(meter.points)]
 

@@ -13,16 +13,21 @@ from homeassistant.helpers import entity_platform
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from ..const import CONF_EXCLUSIVE, DOMAIN, LOGGER
-from ..coordinator import MeterCoordinator
-from ..entity import MeterEntity
 from ..lines.errors import LineError
 from ..lines.modbus import ModbusLine
 from ..lines.notice import Notice
 from ..meters.families import family_of
 from ..meters.files.folder import SHIPPED
 from ..meters.files.model import FAMILY as FILES
-from .connection import line_for_entry
-from .disabled import async_poll_while_enabled
+from .config.meter_files import async_meter_files
+from .config.subentry import profile_in
+from .entities.base import MeterEntity
+from .entities.large_site import (
+    async_can_wait,
+    async_holds_back,
+    async_stop_holding_back,
+)
+from .entities.registry import async_align_entities, async_register_devices
 from .identity import (
     Identity,
     async_earlier_id,
@@ -31,18 +36,17 @@ from .identity import (
     deleted_meters,
     keeping_ids,
 )
-from .large_site import async_can_wait, async_holds_back, async_stop_holding_back
+from .link.connection import line_for_entry
 from .logs.reader import local_time
-from .meter_files import async_meter_files
-from .notices import (
+from .meter import Meter
+from .polling.disabled import async_poll_while_enabled
+from .site import SITE
+from .text.notices import (
     async_raise_notice,
     async_rename_in_notices,
     async_withdraw_notice,
     async_withdraw_notices,
 )
-from .registry import async_align_entities, async_register_devices
-from .site import SITE
-from .subentry import profile_in
 
 # The shared connection cannot work with an echo, and shows little of a second master.
 _NEED_OWN_LINK = ("adapter_echoes", "second_master")
@@ -62,15 +66,15 @@ class RunningLine:
         self.line = line_for_entry(hass, entry)
         self.line.on_notice = self._async_notice
         # By subentry id.
-        self.meters: dict[str, MeterCoordinator] = {}
+        self.meters: dict[str, Meter] = {}
         # For each meter whose entities are held back: what adds each platform's.
-        self.held_back: dict[MeterCoordinator, list[Callable[[], None]]] = {}
+        self.held_back: dict[Meter, list[Callable[[], None]]] = {}
         self._files = SHIPPED
         self._site = hass.data[SITE]
         self._retry: asyncio.TimerHandle | None = None
         self._settings = (entry.data, entry.options)
         self._built_from: dict[str, Mapping[str, Any]] = {}
-        self._followers: list[Callable[[MeterCoordinator], None]] = []
+        self._followers: list[Callable[[Meter], None]] = []
         self._changing = asyncio.Lock()
         # A stop does not wait for a set-up, and may come before it or in its midst.
         self._closed = hass.is_stopping
@@ -112,7 +116,7 @@ class RunningLine:
             async_withdraw_notices(self.hass, self.entry.entry_id)
 
     @callback
-    def async_for_each_meter(self, follow: Callable[[MeterCoordinator], None]) -> None:
+    def async_for_each_meter(self, follow: Callable[[Meter], None]) -> None:
         """Call something with each meter that is made. Comes before `async_start`."""
         self._followers.append(follow)
 
@@ -120,13 +124,13 @@ class RunningLine:
     def async_add_platform(
         self,
         add_entities: AddConfigEntryEntitiesCallback,
-        build: Callable[[MeterCoordinator], Iterable[MeterEntity]],
+        build: Callable[[Meter], Iterable[MeterEntity]],
     ) -> None:
         """Give each meter the entities that the calling platform builds for it."""
         domain = entity_platform.async_get_current_platform().domain
 
         @callback
-        def add(meter: MeterCoordinator) -> None:
+        def add(meter: Meter) -> None:
             entities = list(build(meter))
             async_align_entities(meter, domain, entities)
             if meter in self.held_back:
@@ -135,14 +139,14 @@ class RunningLine:
             add_entities(entities, config_subentry_id=meter.subentry.subentry_id)
 
         @callback
-        def add_rest(meter: MeterCoordinator) -> None:
+        def add_rest(meter: Meter) -> None:
             rest = [e for e in build(meter) if async_can_wait(domain, e)]
             add_entities(rest, config_subentry_id=meter.subentry.subentry_id)
 
         self.async_for_each_meter(add)
 
     @callback
-    def async_add_held_back(self, meter: MeterCoordinator) -> None:
+    def async_add_held_back(self, meter: Meter) -> None:
         """Give a meter the entities that it has done without."""
         for add_rest in self.held_back.pop(meter, ()):
             add_rest()
@@ -218,11 +222,9 @@ class RunningLine:
         )
 
     @callback
-    def _async_add(self, subentry: ConfigSubentry) -> MeterCoordinator:
+    def _async_add(self, subentry: ConfigSubentry) -> Meter:
         new = not self._site.journal.note(subentry.subentry_id, Identity.NOTE, Identity)
-        meter = MeterCoordinator(
-            self.hass, self.entry, subentry, self.line, self._files
-        )
+        meter = Meter(self.hass, self.entry, subentry, self.line, self._files)
         self._built_from[subentry.subentry_id] = subentry.data
         if async_holds_back(meter):
             self.held_back[meter] = []
@@ -235,10 +237,10 @@ class RunningLine:
         return meter
 
     @callback
-    def _async_let_go(self, meter: MeterCoordinator) -> None:
+    def _async_let_go(self, meter: Meter) -> None:
         self.held_back.pop(meter, None)
 
-    async def _async_retire(self, meter: MeterCoordinator) -> None:
+    async def _async_retire(self, meter: Meter) -> None:
         await meter.async_stop()
         for platform in entity_platform.async_get_platforms(
             self.hass, self.entry.domain
@@ -285,7 +287,7 @@ class RunningLine:
             async_withdraw_notice(self.hass, owner, notice.reason)
 
 
-def running_meters(hass: HomeAssistant) -> list[MeterCoordinator]:
+def running_meters(hass: HomeAssistant) -> list[Meter]:
     """Return the meters of all lines that are set up."""
     entries: list[LineConfigEntry] = hass.config_entries.async_loaded_entries(DOMAIN)
     return [meter for entry in entries for meter in entry.runtime_data.meters.values()]

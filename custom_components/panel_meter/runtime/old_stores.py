@@ -19,8 +19,8 @@ from ..meters.points import Reading
 from .identity import Identity
 from .logs.alarm_log import Bookmark
 from .logs.fills import Fill, FillNote
-from .notices import async_raise_notice
 from .site import Site
+from .text.notices import async_raise_notice
 
 # Later than any monotonic clock, so that the wall clock alone tells the time since.
 _NO_TICK = 1e12

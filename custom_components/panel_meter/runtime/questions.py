@@ -11,8 +11,8 @@ from ..const import DOMAIN
 from ..journal.bookkeeper import Bookkeeper
 from ..journal.entries import Event
 from ..journal.keys import DIRECTIONS, IMPORT
-from .markdown import as_text
-from .strings import common_strings, figure, local_minute
+from .text.markdown import as_text
+from .text.strings import common_strings, figure, local_minute
 
 DOUBT, JUMPS = "total_in_doubt", "totals_jumped"
 

@@ -19,7 +19,7 @@ from ..journal.bookkeeper import Bookkeeper
 from ..journal.entries import QUARTER
 from ..journal.file import File
 from ..journal.journal import Journal, JournalError
-from .notices import async_raise_notice, async_withdraw_notice
+from .text.notices import async_raise_notice, async_withdraw_notice
 
 # The one thing in `hass.data`: entries, actions and backups all need the same file.
 SITE: HassKey[Site] = HassKey(DOMAIN)

@@ -5,13 +5,13 @@ from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 from decimal import Decimal
 
-from ..coordinator import MeterCoordinator
 from ..lines.scheduling.turns import Priority
 from ..meters.confirm import confirm
 from ..meters.driver import MeterError
 from ..meters.points import Choice, Command, Counter, Pace, Reading, Value, is_output
 from ..meters.resets import press_confirmed
-from .errors import translating
+from .meter import Meter
+from .text.errors import translating
 
 # Seconds in which a write is over, and one that restarts the meter's measurement.
 _DEADLINE = 4.8
@@ -21,9 +21,7 @@ _JUST_RESET = Decimal(5) / 3600
 
 
 @asynccontextmanager
-async def writing(
-    meter: MeterCoordinator, *, slow: bool = False
-) -> AsyncIterator[None]:
+async def writing(meter: Meter, *, slow: bool = False) -> AsyncIterator[None]:
     """Put the exchanges inside first on the line, and translate their failure.
 
     They start once the meter is measuring and its scale is known.
@@ -36,9 +34,7 @@ async def writing(
 
 
 @asynccontextmanager
-async def _first_on_line(
-    meter: MeterCoordinator, seconds: float
-) -> AsyncIterator[None]:
+async def _first_on_line(meter: Meter, seconds: float) -> AsyncIterator[None]:
     with translating(meter.name), meter.line.scheduler.priority(Priority.WRITE):
         try:
             async with asyncio.timeout(seconds):
@@ -47,7 +43,7 @@ async def _first_on_line(
             raise MeterError(reason="write_timeout") from err
 
 
-async def async_write(meter: MeterCoordinator, key: str, value: Value) -> None:
+async def async_write(meter: Meter, key: str, value: Value) -> None:
     """Set a switch, number or choice, and show what the meter confirms."""
     point, restart = meter.points[key], meter.driver.restart
     output = is_output(point)
@@ -74,7 +70,7 @@ async def async_write(meter: MeterCoordinator, key: str, value: Value) -> None:
         meter.async_take({key: confirmed})
 
 
-async def async_press(meter: MeterCoordinator, command: Command) -> None:
+async def async_press(meter: Meter, command: Command) -> None:
     """Run a command. Counters that it resets are booked up to the press."""
     keys = frozenset(command.resets)
     with meter.holds.holding(keys):
@@ -91,7 +87,7 @@ async def async_press(meter: MeterCoordinator, command: Command) -> None:
         meter.async_poll_soon(pace)
 
 
-async def async_preset(meter: MeterCoordinator, key: str, value: Decimal) -> None:
+async def async_preset(meter: Meter, key: str, value: Decimal) -> None:
     """Set a counter; its total carries on from where it was."""
     with meter.holds.holding({key}):
         async with writing(meter):
@@ -103,7 +99,7 @@ async def async_preset(meter: MeterCoordinator, key: str, value: Decimal) -> Non
 
 
 async def _async_book(
-    meter: MeterCoordinator, keys: Collection[str], coming: Decimal
+    meter: Meter, keys: Collection[str], coming: Decimal
 ) -> dict[str, Reading]:
     """Book the counters as they stand, and tell the journal what comes next."""
     if not keys:
@@ -119,7 +115,7 @@ async def _async_book(
 
 
 async def _async_book_sums(
-    meter: MeterCoordinator, keys: Collection[str], coming: Decimal
+    meter: Meter, keys: Collection[str], coming: Decimal
 ) -> None:
     """Like `_async_book`, for the totals that include these counters."""
     others = meter.polled_keys().difference(keys)
@@ -133,7 +129,7 @@ async def _async_book_sums(
                 meter.totals.expect(point.part_of, whole.value - part.value + coming)
 
 
-async def _async_any_reset(meter: MeterCoordinator, before: dict[str, Reading]) -> bool:
+async def _async_any_reset(meter: Meter, before: dict[str, Reading]) -> bool:
     # The fullest counter tells best, and one is all that the line has time for.
     key = max(before, key=lambda key: before[key].value / before[key].resolution)
     now = (await meter.driver.read(frozenset({key}))).get(key)

@@ -20,7 +20,7 @@ from custom_components.panel_meter.meters.points import (
     Measurement,
     Moment,
 )
-from custom_components.panel_meter.runtime.connection import line_for_flow
+from custom_components.panel_meter.runtime.link.connection import line_for_flow
 from meterlab.me96 import MODELS, Me96, Me96Modbus
 from meterlab.me96.registers import Form, register_map
 from tests.meters.me96.reply_tables import TABLE_8_1

@@ -9,8 +9,8 @@ from homeassistant.core import HomeAssistant
 
 from ...const import DOMAIN
 from ...journal.entries import DAY
-from ..markdown import as_text
-from ..strings import common_strings
+from ..text.markdown import as_text
+from ..text.strings import common_strings
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""The blueprints, and the action that one of them needs."""

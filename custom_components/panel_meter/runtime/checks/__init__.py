@@ -1,0 +1,1 @@
+"""The installation check: on request, and through a meter's first day."""

@@ -1,0 +1,1 @@
+"""What the owner has set: entries, subentries and meter files."""

@@ -1,0 +1,1 @@
+"""A meter's devices and entities, and their entries in the registries."""

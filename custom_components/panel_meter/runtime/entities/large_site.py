@@ -1,0 +1,61 @@
+"""On a large site, a meter gets most of its disabled entities only on request.
+
+Home Assistant keeps about 4 kB for each disabled entity, and an ME96 has 250.
+"""
+
+from homeassistant.const import Platform
+from homeassistant.core import callback
+from homeassistant.helpers import device_registry as dr, entity_registry as er
+
+from ...const import DOMAIN
+from ...meters.points import Alarm
+from ..meter import Meter
+from ..polling.health import HEALTH_POINTS
+from .base import MeterEntity, device_identifier, unique_id
+
+LARGE_ABOVE = 50
+# The key of the button that asks for them. While it is registered, they are held back.
+ADD_ENTITIES = "add_entities"
+
+
+@callback
+def async_holds_back(meter: Meter) -> bool:
+    """Tell, before a meter's device is registered, if it is to do without them."""
+    hass = meter.hass
+    # Whoever asks for each harmonic order has asked for disabled entities.
+    # A meter that is only listened to has few.
+    if meter.driver.profile.traits.get("harmonics") or meter.line.listens:
+        return False
+    if dr.async_get(hass).async_get_device_by_identifier(
+        device_identifier(meter, None), meter.config_entry.entry_id
+    ):
+        return _button(meter) is not None
+    entries = hass.config_entries.async_entries(DOMAIN)
+    return sum(len(entry.subentries) for entry in entries) > LARGE_ABOVE
+
+
+@callback
+def async_can_wait(domain: str, entity: MeterEntity) -> bool:
+    """Tell if an entity is one to hold back. One that is registered never is."""
+    meter, key = entity.coordinator, entity.coordinator_context
+    point, registry = meter.points.get(key), er.async_get(meter.hass)
+    return not (
+        entity.entity_registry_enabled_default
+        or key in HEALTH_POINTS
+        # The alarm event takes its names from these.
+        or (isinstance(point, Alarm) and not point.summary)
+        or registry.async_get_entity_id(domain, DOMAIN, str(entity.unique_id))
+    )
+
+
+@callback
+def async_stop_holding_back(meter: Meter) -> None:
+    """Remove the button, and so note that the meter has all of its entities."""
+    if entity_id := _button(meter):
+        er.async_get(meter.hass).async_remove(entity_id)
+
+
+def _button(meter: Meter) -> str | None:
+    return er.async_get(meter.hass).async_get_entity_id(
+        Platform.BUTTON, DOMAIN, unique_id(meter, ADD_ENTITIES)
+    )

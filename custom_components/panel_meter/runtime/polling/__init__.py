@@ -1,0 +1,1 @@
+"""The parts of a meter that decide what is polled, believed and shown."""

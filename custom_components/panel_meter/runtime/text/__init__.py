@@ -1,0 +1,1 @@
+"""What the owner reads: translated strings, errors and repair notices."""
