@@ -75,15 +75,21 @@ check_installation:
           options: [auto, "on", "off"]
 install_blueprints:
 shed_load:
-  fields: &load
-    entity_id:
+  fields:
+    entity_id: &load
       required: true
       selector:
         entity:
           filter:
             domain: [switch, input_boolean]
+    automation:
+      selector:
+        entity:
+          filter:
+            domain: automation
 restore_load:
-  fields: *load
+  fields:
+    entity_id: *load
 read_log:
   fields:
     device_id:

@@ -134,7 +134,7 @@ async def test_an_automation_that_could_never_shed_says_so(hass, site, inputs):
 
 
 @pytest.mark.parametrize(
-    ("stored", "state"), [([HEATER], "on"), ([], "off"), ({"a": 1}, "off")]
+    ("stored", "state"), [({HEATER: None}, "on"), ({}, "off"), ({"a": 1}, "off")]
 )
 async def test_what_was_shed_is_stored(site, hass_storage, stored, state):
     key = f"{DOMAIN}.shed_loads"
@@ -144,7 +144,42 @@ async def test_what_was_shed_is_stored(site, hass_storage, stored, state):
     assert await site.demand(ROOM, 310) == state
     site.by_hand("on")
     await site.demand(OVER)
-    assert hass_storage[key]["data"] == [HEATER]
+    assert hass_storage[key]["data"] == {HEATER: "automation.mine"}
+
+
+@pytest.mark.parametrize("what", ["turned off", "deleted", "given another load"])
+async def test_a_load_comes_back_when_its_automation_leaves_it(site, automation, what):
+    await site.save()
+    assert await site.demand(OVER, 100) == "off"
+    if what == "given another load":
+        await site.save(load="switch.pump")
+    else:
+        await automation.stop("enable" if what == "turned off" else "reload")
+    assert await site.demand(OVER, 25) == "off"
+    site.errors = [HomeAssistantError("No reply")]
+    assert await site.demand(OVER, 65) == "on"
+    site.by_hand("off")
+    assert await site.demand(OVER, 100) == "off"
+
+
+async def test_so_does_one_whose_automation_is_gone_at_the_start(site, hass_storage):
+    data = {HEATER: "automation.gone"}
+    hass_storage[f"{DOMAIN}.shed_loads"] = {"version": 1, "data": data}
+    site.by_hand("unavailable")
+    await site.save(load="switch.pump")
+    await site.demand(OVER, 100)
+    assert not site.calls
+    site.by_hand("off")
+    assert await site.demand(OVER, 61) == "on"
+
+
+async def test_an_automation_that_is_renamed_keeps_its_load(site, entity_registry):
+    await site.save()
+    await site.demand(OVER)
+    entity_registry.async_update_entity("automation.mine", new_entity_id="automation.b")
+    await site.demand(OVER, 200)
+    assert site.calls == ["turn_off"]
+    assert await site.demand(ROOM, 310) == "on"
 
 
 async def test_a_meters_relay_is_shed_and_restored(rig, automation):

@@ -3,7 +3,8 @@ blueprint:
   description: >-
     Turns a load off when demand nears its limit, and on again once demand has stayed
     lower for a while. Choose either a billing headroom sensor, or a demand sensor and
-    its limit. A load that was off already is left off.
+    its limit. A load that was off already is left off. One that is shed comes back if
+    you turn off or delete this automation.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
@@ -110,6 +111,8 @@ conditions:
   - or:
       - *must_shed
       - "{{ trigger.id != 'minute' }}"
+      # The run that was to restore the load may have been stopped, as by a rename.
+      - "{{ is_state(load, 'off') and not this.attributes.current }}"
 
 actions:
   - if: "{{ not limit if demand else not headroom }}"
@@ -143,6 +146,7 @@ actions:
         - action: panel_meter.shed_load
           data:
             entity_id: !input load
+            automation: "{{ this.entity_id }}"
           continue_on_error: true
         - wait_template: "{{ not is_state(load, 'on') }}"
           timeout: 15

@@ -42,7 +42,7 @@ triggers:
   # Catches up with a change that the meter was away for, or did not take.
   - trigger: state
     entity_id: !input peak
-    from: unavailable
+    from: [unavailable, unknown]
     to: ["on", "off"]
   - trigger: time_pattern
     minutes: "*"
