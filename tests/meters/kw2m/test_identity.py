@@ -105,6 +105,20 @@ async def test_entities_follow_a_unit_that_is_fitted_and_removed(add, unit):
     assert meter.entries.keys() == plain
 
 
+async def test_a_removed_unit_that_gave_no_frequency_shows_no_zeros(add):
+    keys = ["unit1_input_1", "unit1_pulse_count_1_reading", "unit2_temperature_1"]
+    meter = await add(Kw2m(units=["digital", "analog"]), enable=keys)
+    assert "unknown" not in [meter[key] for key in keys]
+    meter.bus.devices[1] = Kw2mModbus(Kw2m(units=["digital"]))
+    await asyncio.sleep(11)
+    assert [meter[key] == "unknown" for key in keys] == [False, False, True]
+    await replace(meter, Kw2m())
+    assert [meter[key] for key in keys] == ["unknown", "unavailable", "unknown"]
+    meter.bus.devices[1] = Kw2mModbus(Kw2m(units=["digital", "analog"]))
+    await asyncio.sleep(21)
+    assert not {"unknown", "unavailable"} & {meter[key] for key in keys}
+
+
 async def test_a_unit_that_was_fitted_while_home_assistant_was_off_is_found(add):
     meter = await add(Kw2m())
     meter.bus.devices[1] = Kw2mModbus(Kw2m(units=["analog"]))

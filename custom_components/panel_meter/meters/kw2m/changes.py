@@ -21,6 +21,9 @@ class SetUpWatch:
         self._station = station
         self._profile = profile
         self._detected = dict(profile.detected)
+        # The last place in which a unit showed. Units are fitted in a row, so those
+        # before it are there. Any after it read the same whether idle or removed.
+        self.last_unit = 0
 
     async def present_profile(self) -> Profile:
         """Return the profile with whatever has changed on the meter."""
@@ -44,6 +47,14 @@ class SetUpWatch:
         self._detected = now
         return profile
 
+    async def find_last_unit(self) -> None:
+        """Look between refreshes whether the last units are still there."""
+        while self.last_unit:
+            slot = await read_slot(self._station, self.last_unit)
+            if slot.kind or slot.has_frequency:
+                return
+            self.last_unit -= 1
+
     async def _look(self) -> dict[str, Trait]:
         """Return what the readings show, or last showed where they do not tell now."""
         now: dict[str, Trait] = {f"unit{number}": "none" for number in SLOTS}
@@ -52,9 +63,12 @@ class SetUpWatch:
             now["model"] = model
         if wiring := await wiring_shown(self._station):
             now["wiring"] = wiring
+        last_unit = 0
         for number in SLOTS:
             unit, frequency = f"unit{number}", f"frequency{number}"
             kind, has_frequency, guessed = await read_slot(self._station, number)
+            if kind or has_frequency:
+                last_unit = number
             # A unit that reads zeros may just be idle. It has gone if it used to give
             # the frequency, and the main unit has voltage before and after.
             if has_frequency:
@@ -69,6 +83,7 @@ class SetUpWatch:
                 has_frequency or self._any_unit_from(number, now)
             ):
                 break
+        self.last_unit = last_unit
         return now
 
     def _any_unit_from(self, first: int, now: dict[str, Trait]) -> bool:

@@ -12,13 +12,13 @@ from ..bcd import decode_time, encode_time
 from ..clock import set_clock
 from ..confirm import confirm, send_once
 from ..driver import Clock, Family, Log, MeterError, OtherMeterError, Profile
-from ..points import Value
+from ..points import Counter, Measurement, Reading, Value, is_output
 from ..preset import preset_counts, set_count
 from ..registers import RegisterDriver
 from .changes import SetUpWatch
 from .formats import integer
 from .logs import MonthlyDemandLog, TariffLog
-from .models import MANUFACTURER, MODEL_X, NAME, PROFILES, circuits, questions
+from .models import MANUFACTURER, MODEL_X, NAME, PROFILES, circuits, questions, units
 from .outputs import LevelOutput
 from .set_up import may_be_kw2m, recognise
 from .table import CALENDAR, LAYOUT, table
@@ -41,6 +41,9 @@ class Kw2mDriver(RegisterDriver[None]):
         self._table = table(profile)
         super().__init__(profile, station, clock, self._table.registers, LAYOUT)
         self._watch = SetUpWatch(station, profile)
+        self._units = {p.unit: p.key("") for p, _ in units(profile) if p.unit}
+        # The units whose last measurements were not all zero.
+        self._measuring: set[int] = set()
         # The register in this protocol's own list is tried first.
         order = -1 if isinstance(station, MewtocolStation) else 1
         self._outputs = {
@@ -67,6 +70,29 @@ class Kw2mDriver(RegisterDriver[None]):
         except IllegalAddressError:
             # A meter that refuses the registers of a unit that it lacks tells nothing.
             return self.profile
+
+    async def read(self, keys: frozenset[str]) -> dict[str, Value]:
+        """Read points, but give no zeros for a unit that reads like an empty place.
+
+        Its relays are off either way, and its counters are left out.
+        """
+        values, watch = await super().read(keys), self._watch
+        for number, prefix in reversed(self._units.items()):
+            own = [key for key in values if key.startswith(prefix)]
+            measures = any(isinstance(self.points[key], Measurement) for key in own)
+            if any(_is_something(values[key]) for key in own):
+                watch.last_unit = max(watch.last_unit, number)
+                self._measuring |= {number} if measures else set()
+            elif measures and number in self._measuring:
+                self._measuring.remove(number)
+                await watch.find_last_unit()
+            if number > watch.last_unit:
+                for key in own:
+                    if isinstance(point := self.points[key], Counter):
+                        del values[key]
+                    elif not is_output(point):
+                        values[key] = None
+        return values
 
     async def write(self, key: str, value: Value) -> Value:
         """Switch an output, or write a setting."""
@@ -117,6 +143,10 @@ class Kw2mDriver(RegisterDriver[None]):
             await confirm(ended)
         except MeterError as err:
             raise MeterError(reason="leakage_persists") from err
+
+
+def _is_something(value: Value) -> bool:
+    return bool(value.value if isinstance(value, Reading) else value)
 
 
 FAMILY = Family(
