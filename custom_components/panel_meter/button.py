@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+import re
 from typing import override
 
 from homeassistant.components.button import ButtonEntity
@@ -66,6 +67,13 @@ class CheckButton(MeterEntity, ButtonEntity):
         """Put it on the circuit's device."""
         super().__init__(circuit.meter, circuit.key(CHECK_INSTALLATION), circuit.part)
         self._circuit = circuit
+
+    @property
+    @override
+    def suggested_object_id(self) -> str | None:
+        """Leave out of the id where the name says that the answer is."""
+        name = super().suggested_object_id
+        return name and re.split("[(（]", name)[0].strip()
 
     @override
     async def async_press(self) -> None:

@@ -43,7 +43,7 @@ async def added(rig, result, model=None):
     result = await rig.answer(result, defaults(result))
     if model:
         result = await rig.answer(result, {"model": model})
-        result = await rig.answer(result, defaults(result))
+        result = await rig.answer(result, {"wiring": "3p4w"})
     return LineView(rig.hass, result["result"])
 
 
@@ -174,7 +174,7 @@ async def test_ratings_are_asked_for_and_can_be_corrected(rig):
     result = await rig.answer(result, defaults(result))
     result = await rig.answer(result, {"model": "ME96SSHB"})
     assert filled_in(result) == {"no_energy": "1"}
-    result = await rig.answer(result, defaults(result))
+    result = await rig.answer(result, {"wiring": "3p4w"})
     assert (result["step_id"], defaults(result)) == ("scale", {})
     result = await rig.answer(result, {})
     assert result["errors"] == {"primary_current": "scale_missing"}
@@ -373,7 +373,8 @@ async def test_the_form_asks_what_a_poll_would_have_told(rig, model, asks, asked
     result = await scanned(rig, port, **LISTEN)
     result = await rig.answer(result, defaults(result))
     result = await rig.answer(result, {"model": model})
-    assert asked <= defaults(result).keys() - {"ch2"}
+    assert asked <= set(result["data_schema"].schema)
+    assert "wiring" not in defaults(result)
 
 
 async def test_a_meter_of_the_owners_own_file_and_the_loss_of_that_file(

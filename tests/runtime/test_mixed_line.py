@@ -91,6 +91,8 @@ async def test_a_meter_with_no_voltage_is_added_by_hand(rig):
     result = await rig.answer(result, {})
     result = await rig.answer(result, {"model": "KW2M-X"})
     result = await rig.answer(result, {})
+    assert result["errors"] == {"wiring": "no_wiring"}
+    result = await rig.answer(result, {"wiring": "3p4w"})
 
     meter = LineView(rig.hass, result["result"])[4]
     await meter.shows("voltage_l1_n", "0.0")

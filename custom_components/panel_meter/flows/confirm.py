@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from homeassistant.config_entries import ConfigEntry, ConfigSubentryData
@@ -12,7 +13,7 @@ import probatio
 
 from ..const import CONF_EXCLUSIVE, CONF_LISTEN_ONLY, CONF_SPARE_RECORDER, DOMAIN
 from ..lines.registers.scan import listed
-from ..meters.driver import Profile, Question
+from ..meters.driver import Family, Profile, Question
 from ..meters.families import families_on, family_of
 from ..meters.overheard.driver import unanswered_scale
 from ..runtime.config.subentry import default_name, new_meter
@@ -37,6 +38,7 @@ CONF_BY_HAND = "choose_model"
 CONF_METERS = "meters"
 CONF_REVIEW = "review"
 CONF_STRANGERS = "unrecognised"
+CONF_WIRING = "wiring"
 
 # On a site with more meters than this, sparing the recorder is proposed.
 _FEW_METERS = 4
@@ -231,7 +233,10 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
         profile = self.scanner.completed(address, self._chosen[address])
         family = family_of(protocol, profile, self.scanner.files)
         name, error = self._proposed_name(address), None
-        if user_input is not None:
+        unknown = CONF_WIRING if self._wiring_is_open(address, family) else None
+        if user_input is not None and unknown and unknown not in user_input:
+            error = InputError(unknown, "no_wiring")
+        elif user_input is not None:
             try:
                 self._names[address] = parse_name(user_input, name, self._taken_names())
             except InputError as err:
@@ -240,11 +245,25 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
                 self._unreviewed.pop(0)
                 self._chosen[address] = answered(family, profile, user_input)
                 return await self._async_next()
-        fields = meter_fields(family, profile, name)
+        fields = meter_fields(family, profile, name, unknown)
         if not self.scanner.tells_energy(address, profile):
             fields |= no_energy_field(address)
         shown = {"address": str(address), "model": profile.model}
         return self._form("meter", fields, user_input or {}, error, shown)
+
+    def _wiring_is_open(self, address: int, family: Family[Any]) -> bool:
+        """Tell if a meter was named by hand, and could be wired in several ways."""
+        if self.scanner.found[address]:
+            return False
+        completed = partial(self.scanner.completed, address)
+        profile = self._chosen[address]
+        possible = {
+            completed(profile.answered({CONF_WIRING: wiring})).wiring
+            for question in family.questions(completed(profile))
+            if question.key == CONF_WIRING
+            for wiring in question.options
+        }
+        return len(possible) > 1
 
     async def async_step_scale(self, user_input: dict[str, Any] | None = None) -> R:
         """Ask for the ratios or ratings that the line's master never asks for."""

@@ -17,8 +17,10 @@ _LONGEST_NAME = 255
 _LEAST_SCALE = 0.1
 
 
-def meter_fields(family: Family[Any], profile: Profile, name: str) -> dict[Any, Any]:
-    """Return the fields, filled in with what is known."""
+def meter_fields(
+    family: Family[Any], profile: Profile, name: str, unknown: str | None = None
+) -> dict[Any, Any]:
+    """Return the fields, filled in but for the `unknown` one."""
     fields: dict[Any, Any] = {
         probatio.Required(CONF_NAME, default=name): TextSelector()
     }
@@ -28,9 +30,13 @@ def meter_fields(family: Family[Any], profile: Profile, name: str) -> dict[Any, 
             default = answer if answer in question.options else question.options[0]
             # Model names are not translated; `unit1` and `unit2` share their options.
             key = None if question.key == "model" else name_of_part(question.key)[0]
-            fields[probatio.Required(question.key, default=default)] = Dropdown(
-                question.options, key
+            # The front end would preselect the first option of a required field.
+            field = (
+                probatio.Optional(question.key)
+                if question.key == unknown
+                else probatio.Required(question.key, default=default)
             )
+            fields[field] = Dropdown(question.options, key)
         else:
             fields[probatio.Required(question.key, default=bool(answer))] = (
                 BooleanSelector()

@@ -232,7 +232,7 @@ async def test_a_wrong_model_by_hand_shows_nothing_until_it_is_corrected(hass, r
     result = await rig.answer(result, fields | {"addresses": "1", "choose_model": True})
     result = await rig.answer(result, defaults(result))
     result = await rig.answer(result, {"model": "PAC2200"})
-    result = await rig.answer(result, defaults(result))
+    result = await rig.answer(result, {"wiring": "3p4w"})
     meter = LineView(hass, result["result"])[1]
     await until(lambda: "other_meter" in notices(hass))
     assert meter["active_power"] == "unavailable"
