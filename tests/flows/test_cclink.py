@@ -60,8 +60,12 @@ async def test_a_program_at_work_is_listened_to_and_never_disturbed(rig):
     domains = {entry.domain for entry in line[1].entries.values()}
     assert domains == {"sensor", "binary_sensor", "event", "image"}
     assert "frequency" not in line[1].entries
+    assert line[1]["alarm_current"] == "unknown"
     meter.meter.raise_alarm("current_upper")
     await line[1].shows("alarm_current", "on")
+    meter.meter.clear_alarm("current_upper")
+    await line[1].shows("alarm_current", "off")
+    assert line[1]["alarm_voltage"] == "unknown"
 
     program.items[0] = (0, 0x0F, 0x01)
     await line[1].shows("frequency", "50.0")

@@ -49,6 +49,22 @@ async def test_a_rating_that_is_changed_at_the_panel_is_never_shown_tenfold(
     assert float(meter["energy_import"]) - total == pytest.approx(0.56, abs=0.02)
 
 
+@pytest.mark.parametrize("model", ["ME96SSHB", "ME96NSR"])
+@pytest.mark.parametrize(("before", "after"), [(200, 20), (100, 1000)])
+async def test_a_tenfold_rating_is_noticed_though_the_digits_stay(
+    rig, model, before, after
+):
+    sim = Me96(model, primary_current=before)
+    sim.restart_time, sim.restarting = 4, "old_scale"
+    sim.load.hold(time.time(), 400 * before)
+    meter = await rig.meter(Me96Modbus(sim))
+    await asyncio.sleep(15)
+    sim.change(primary_current=after)
+    sim.load.hold(time.time(), 400 * after)
+    await asyncio.sleep(15)
+    assert float(meter["active_power"]) == pytest.approx(400 * after, rel=0.01)
+
+
 @pytest.mark.parametrize(
     "stranger",
     [

@@ -99,6 +99,11 @@ class RegisterStation(Station):
     def overloaded(self) -> bool:
         """Whether its line cannot keep the polls' pace."""
 
+    @property
+    @abstractmethod
+    def has_room(self) -> bool:
+        """Whether its line is idle so often that a longer read delays no poll."""
+
     @abstractmethod
     async def read(self, address: int, count: int) -> list[int]:
         """Read exactly `count` registers, in one request if the line allows it."""

@@ -41,6 +41,19 @@ class ListeningDriver(Driver):
         self._offers = offers
         self._offered = self._offer(profile)
         self.points = by_key(*map(self._as_heard, self._offered))
+        self._doubted: frozenset[str] = frozenset()
+
+    def with_alarms(
+        self, values: dict[str, Value], doubted: frozenset[str]
+    ) -> dict[str, Value]:
+        """Return values in which the alarms that are not heard to be watched are None.
+
+        One that has been raised is watched, so its end shows.
+        """
+        if doubted != self._doubted:
+            self._doubted = self.unwatched = doubted
+        self.unwatched -= {key for key, value in values.items() if value is True}
+        return values | dict.fromkeys(self.unwatched & values.keys())
 
     def followed(self, now: Profile) -> Profile:
         """Return what `refresh` should: the profile as heard, if that matters."""

@@ -27,7 +27,7 @@ pytestmark = pytest.mark.usefixtures("socket_enabled")
 
 WITH_MODULE = [name for name, model in MODELS.items() if model.series != "SSE"]
 ONLY_MODBUS = re.compile(
-    r"relay_\d|input_5|.*_m(ax|in)_time|clock_drift|sync_clock|alarm_\d_limit"
+    r"relay_\d|input_5|.*_m(ax|in)_time|clock_drift|.*sync_clock|alarm_\d_limit"
     r"|current_n_(thd|harmonic_\d+_ratio)|.*_unbalance_upper_limit"
 )
 ONLY_CCLINK = re.compile(r"alarm_\d_item|voltage_l_l_(upper|lower)_limit|(reset_)?co2")
@@ -321,7 +321,8 @@ async def test_co2_is_counted_on_two_wires_too():
 
 @hurried
 async def test_each_command_does_its_own_job_and_keeps_the_periods():
-    async with drivers(meter := me96()) as (driver,):
+    async with drivers(meter := me96(clock=(clock := ManualClock()))) as (driver,):
+        clock.advance(10)
         await asyncio.gather(
             driver.write("period_1", True), driver.write("period_3", True)
         )
@@ -385,9 +386,25 @@ async def test_periods_that_were_never_used_do_not_stand_in_a_command_s_way():
 
 @hurried
 async def test_a_selection_whose_reply_is_lost_is_unknown():
-    async with bench(me96(clock=ManualClock())) as (plc, line):
+    async with bench(me96(clock=(clock := ManualClock()))) as (plc, line):
         driver = await driver_at(line, 1)
+        clock.advance(10)
         await driver.write("period_1", True)
         when(plc, lambda: plc["Y10F"], plc.hang_up)
         assert await reason_of(driver.write("period_2", True)) == "command_unconfirmed"
-        assert await periods(driver) == [None, None, None]
+        assert await periods(driver) == [True, None, False]
+        await driver.write("period_2", True)
+        assert await periods(driver) == [True, True, False]
+
+
+@pytest.mark.parametrize("counted", ["energy_period_1", "energy_period_2"])
+@hurried
+async def test_setting_one_period_never_changes_another(counted):
+    meter = me96(clock=(clock := ManualClock()), counters={counted: 7})
+    meter.meter.command(2, 0b010)
+    async with drivers(meter) as (driver,):
+        assert await reason_of(driver.write("period_1", True)) == "periods_unknown"
+        assert meter.meter.periods == [False, True, False]
+        clock.advance(10)
+        await driver.write("period_1", True)
+        assert meter.meter.periods == [True, True, False]

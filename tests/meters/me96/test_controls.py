@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 import math
+import time
 
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 from homeassistant.util import dt as dt_util
@@ -77,7 +78,8 @@ async def test_buttons(rig, exclusive):
         "restart_demand": ["rolling_demand"],
     }
     buttons = {key for key, entry in meter.entries.items() if entry.domain == "button"}
-    assert buttons == {*done, "sync_clock", "check_installation"}
+    clock = "sync_clock", "erase_log_and_sync_clock"
+    assert buttons == {*done, *clock, "check_installation"}
     for key, commands in done.items():
         face.meter.commands.clear()
         await meter.call("press", key)
@@ -195,6 +197,7 @@ async def test_unity_power_factor_is_written_without_a_sign(rig):
     assert face.meter.alarms.slots[0].limit == 1
 
 
+@pytest.mark.starts_at("2027-03-10 08:01")
 async def test_the_clock_is_set_to_local_time_and_its_drift_shown(hass, rig):
     await hass.config.async_set_time_zone("Asia/Kolkata")
     face = Me96Modbus(Me96(ahead=5.5 * 3600 + 600))
@@ -206,6 +209,21 @@ async def test_the_clock_is_set_to_local_time_and_its_drift_shown(hass, rig):
     )
     await meter.poll()
     assert float(meter["clock_drift"]) == pytest.approx(0, abs=5)
+    assert face.meter.log.since < time.time() - 3600
+
+
+@pytest.mark.starts_at("2027-03-10 08:00")
+@pytest.mark.parametrize("ahead", [-60, 3600])
+async def test_only_the_button_that_says_so_erases_the_log(hass, rig, ahead):
+    await hass.config.async_set_time_zone("UTC")
+    sim, buttons = Me96(ahead=ahead), ["sync_clock", "erase_log_and_sync_clock"]
+    meter = await rig.meter(Me96Modbus(sim), enable=buttons)
+    with pytest.raises(HomeAssistantError) as caught:
+        await meter.call("press", "sync_clock")
+    assert caught.value.translation_key == "clock_erases_log"
+    assert not meter.bus.writes
+    await meter.call("press", "erase_log_and_sync_clock")
+    assert abs(sim.time - dt_util.now().replace(tzinfo=None)) < timedelta(seconds=5)
 
 
 @pytest.mark.parametrize(

@@ -267,3 +267,17 @@ async def test_a_counter_tells_how_long_ago_it_was_heard():
         (reading,) = (await driver.read(frozenset({"energy_import"}))).values()
         asked = asyncio.get_running_loop().time() - poll.asked_at
     assert 1 < reading.age == pytest.approx(asked, abs=0.1)
+
+
+@pytest.mark.parametrize("model", ["ME96SSHB", "ME96NSR"])
+@pytest.mark.parametrize("asks_for_items", [True, False])
+async def test_only_an_alarm_that_is_heard_to_be_watched_is_off(model, asks_for_items):
+    (sim := Me96(model)).set_alarm(1, "current_upper", 99)
+    *_, asks = await polled(meter := Me96Modbus(sim))
+    asks = [*asks * asks_for_items, Ask(3, 0x020C, 1)]
+    async with overheard(meter, asks) as line:
+        driver = driver_for(line, heard_as(line, model).profile)
+        assert await driver.read(frozenset({"alarm_current", "alarm_voltage"})) == {
+            "alarm_current": False if asks_for_items else None,
+            "alarm_voltage": None,
+        }

@@ -165,6 +165,12 @@ class PlannedStation(RegisterStation):
         return self._owner.scheduler.overloaded
 
     @property
+    def has_room(self) -> bool:
+        """Whether its line is idle more than half of the time."""
+        load = self._owner.scheduler.stats(self.address).load
+        return load is not None and load < 1 / 2
+
+    @property
     def _request_cost(self) -> float:
         """What one more request costs on the wire, counted in registers."""
         line = self._owner

@@ -11,7 +11,7 @@ from ...lines.cclink.station import Data, Item
 from ...lines.heard import Heard
 from ..driver import Driver, Profile, ProfileChangedError
 from ..listening import ListeningDriver, Offer, with_heard
-from ..me96.alarms import as_watched, items_of, unwatched
+from ..me96.alarms import items_of, unwatched
 from ..me96.digits import SKEW, Digits, joined
 from ..points import Flag, Reading, Value
 from ..quantities import Quantity, exact
@@ -56,6 +56,8 @@ class PlcListeningDriver(ListeningDriver):
         self._wirings = wirings
         self._heard: Mapping[Item, Heard[Data]] = {}
         self._considered: frozenset[Item] = frozenset()
+        # Until the program asks for the alarms' items, none is known to be watched.
+        self._left_out = unwatched(self.points, profile.wiring, (), limits=False)
 
     @override
     async def refresh(self) -> Profile:
@@ -84,8 +86,8 @@ class PlcListeningDriver(ListeningDriver):
             elif live:
                 values[key] = self._value(channel, {i: heard[i] for i in live})
         if chosen := heard.get(items.ALARM_ITEMS):
-            self.unwatched = unwatched_by(chosen.data, self)
-        return as_watched(values, self.unwatched)
+            self._left_out = unwatched_by(chosen.data, self)
+        return self.with_alarms(values, self._left_out)
 
     @override
     def diagnostics(self) -> dict[str, Any]:

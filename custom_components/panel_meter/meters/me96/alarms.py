@@ -5,10 +5,12 @@ A bit whose item is not watched is never set, so its being clear tells nothing.
 
 from collections.abc import Collection, Mapping
 
+from ...lines.line import Span
 from ..points import Alarm, Point, Value
+from .addresses import LONG_SETTINGS, SHORT_SETTINGS
 from .measurements import NEUTRAL_PAIRS, PHASES, key_of
 from .models import NSR, Variant
-from .settings import ALARM_ITEMS
+from .settings import ALARM_ITEMS, settings
 
 # By code. Only the ME110 has 18h.
 _ITEMS = {code: name for code, (name, *_) in ALARM_ITEMS.items()} | {
@@ -41,6 +43,28 @@ def items_of(codes: Collection[int]) -> set[str]:
     if any(code and code not in _ITEMS for code in codes):
         return set(_ITEMS.values())
     return {_ITEMS[code] for code in codes if code}
+
+
+def item_registers(variant: Variant) -> dict[str, Span]:
+    """Return where Modbus has the alarms' items, or for want of those, the limits."""
+    if variant.full_b:
+        names = (f"alarm_{number}_item" for number in range(1, 5))
+        return {name: Span(SHORT_SETTINGS[name], 1) for name in names}
+    return {
+        name.removesuffix("_limit"): Span(LONG_SETTINGS[name], 2)
+        for name in settings(variant)
+        if name.endswith("_limit")
+    }
+
+
+def items_shown(variant: Variant, words: Mapping[int, int]) -> set[str]:
+    """Return the items that those registers show to be watched."""
+    places = item_registers(variant)
+    if variant.full_b:
+        return items_of([words.get(at, 0) for at, _ in places.values()])
+    return {
+        item for item, (at, _) in places.items() if words.get(at) or words.get(at + 1)
+    }
 
 
 def unwatched(

@@ -1,5 +1,6 @@
 """The ME96 on CC-Link."""
 
+import asyncio
 from contextlib import suppress
 from decimal import Decimal
 from typing import override
@@ -30,6 +31,8 @@ from .models import (
 
 _MODELS = {m: p for m, p in PROFILES.items() if not variant_of(p).economy}
 _CONTROL_2 = items.WORDS["control_2"]
+# Seconds for which a period's switch waits for the counters to tell of the others.
+_COUNTING = 2
 
 
 class Me96CcLinkDriver(ChannelDriver):
@@ -62,9 +65,13 @@ class Me96CcLinkDriver(ChannelDriver):
     async def write(self, key: str, value: Value) -> Value:
         if (number := self._switches.get(key)) is None:
             return await super().write(key, value)
+        if None in self._periods.selected.values():
+            await self._observe()
+            await asyncio.sleep(_COUNTING)
+            await self._observe()
         async with self.writing:
             if self._periods.selected[number] != value:
-                await self._control(self._periods.bits({number: bool(value)}))
+                await self._control({number: bool(value)})
         return value
 
     @override
@@ -77,9 +84,7 @@ class Me96CcLinkDriver(ChannelDriver):
         # These commands share their word with the selections, and must carry them.
         await self._observe()
         async with self.writing:
-            if self._periods.unknown:
-                raise MeterError(reason="periods_unknown")
-            await self._control(self._periods.bits({}) | 1 << channel.number)
+            await self._control({}, 1 << channel.number)
 
     @override
     async def preset(self, key: str, value: Decimal) -> None:
@@ -93,13 +98,17 @@ class Me96CcLinkDriver(ChannelDriver):
             with suppress(IllegalAddressError):
                 await self._periods.observe()
 
-    async def _control(self, bits: int) -> None:
+    async def _control(self, changes: dict[int, bool], command: int = 0) -> None:
+        """Write set register 2, which holds all the selections."""
+        if self._periods.unknown(changes):
+            raise MeterError(reason="periods_unknown")
+        bits = self._periods.bits(changes) | command
         try:
             await self.set(_CONTROL_2, formats.set_register(bits))
         except UnconfirmedError:
-            self._periods.sent(None)
+            self._periods.sent(bits, arrived=False)
             raise
-        self._periods.sent(bits)
+        self._periods.sent(bits, arrived=True)
 
 
 async def recognise(station: CcLinkStation | Listener) -> Profile | None:

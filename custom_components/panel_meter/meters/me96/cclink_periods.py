@@ -19,25 +19,21 @@ class Periods:
         self._counts: dict[int, int] = {}
         self._imported: int | None = None
 
-    @property
-    def unknown(self) -> bool:
-        """Whether a period that has been in use may or may not be selected."""
-        return any(
-            selected is None and self._counts.get(number) != 0
-            for number, selected in self.selected.items()
-        )
+    def unknown(self, changes: dict[int, bool]) -> bool:
+        """Tell if periods are in use, and one that is not changed may be selected."""
+        used = not self._counts or any(self._counts.values())
+        return used and None in (self.selected | changes).values()
 
     def bits(self, changes: dict[int, bool]) -> int:
         """Return the selections, so changed, as set register 2 takes them."""
         return sum(bool(on) << n - 1 for n, on in (self.selected | changes).items())
 
-    def sent(self, bits: int | None) -> None:
-        """Take note of set register 2; None is a write that may not have arrived."""
+    def sent(self, bits: int, *, arrived: bool) -> None:
+        """Take note of set register 2, which has surely `arrived`, or only perhaps."""
         self._imported = None
-        for number in self.selected:
-            self.selected[number] = (
-                None if bits is None else bool(bits >> number - 1 & 1)
-            )
+        for number, before in self.selected.items():
+            on = bool(bits >> number - 1 & 1)
+            self.selected[number] = on if arrived or on == before else None
 
     def forget_counts(self) -> None:
         """Draw nothing from the counters' next move, which is not the load's."""

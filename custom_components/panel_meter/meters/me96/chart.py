@@ -28,9 +28,10 @@ from ..overheard.chart import (
     number_in,
     place_of,
 )
-from ..points import Counter, Value
+from ..points import Counter, Point, Value
 from ..quantities import Quantity, exact
 from . import addresses
+from .alarms import items_shown, unwatched
 from .counters import Window, displayed
 from .digits import joined
 from .measurements import measurements
@@ -85,6 +86,13 @@ class Me96Chart(Chart):
             if abs(factor) <= _LARGEST_FACTOR:
                 heard[FACTOR + name] = factor
         return profile.answered(heard)
+
+    @override
+    def unwatched(
+        self, profile: Profile, points: Mapping[str, Point], words: Words
+    ) -> frozenset[str]:
+        items = items_shown(variant_of(profile), words)
+        return unwatched(points, profile.wiring, items, limits=False)
 
     @override
     def named(self, replies: Mapping[Span, Sequence[int]]) -> list[Profile]:

@@ -173,6 +173,11 @@ class MeasuringLog(Log):
         )
 
 
+def in_one_period(*times: datetime) -> bool:
+    """Tell if the clock can move between these times and keep the log (7.4)."""
+    return len({_floor(time, _QUARTER) for time in times}) == 1
+
+
 def _floor(time: datetime, period: timedelta) -> datetime:
     return time - (time - datetime.min) % period
 

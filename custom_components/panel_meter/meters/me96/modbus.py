@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import cached_property, partial
 
@@ -24,15 +24,15 @@ from ..driver import (
     Profile,
     ProfileChangedError,
 )
-from ..points import Counter, Number, Value, is_output
+from ..points import Counter, Number, Pace, Value, is_output
 from ..preset import preset_counts, set_count
 from ..registers import RegisterDriver
 from . import addresses
-from .alarms import as_watched, items_of, unwatched
+from .alarms import as_watched, item_registers, items_shown, unwatched
 from .counters import Dial, displayed
 from .event_logs import event_logs
 from .log_access import EthernetLog, is_ethernet_port
-from .measuring_log import MeasuringLog
+from .measuring_log import MeasuringLog, in_one_period
 from .models import (
     MANUFACTURER,
     MODEL_CODES,
@@ -46,11 +46,14 @@ from .models import (
 )
 from .scale import Scale
 from .set_up import has_model_code, recognise, scale_from, with_modules
-from .settings import alarm_limit, settings
+from .settings import alarm_limit
 from .table import decimals_at, setting_register, table
 
 # On an overloaded line, one refresh in so many looks for modules and alarm items.
 _MODULES_EVERY = 5
+_ALARMS = Span(addresses.WORDS["monitor_1"], 1)
+# The most by which the meter's clock runs on between being read and being set.
+_IN_TRANSIT = timedelta(seconds=5)
 
 
 class Me96Driver(RegisterDriver[Scale]):
@@ -78,6 +81,11 @@ class Me96Driver(RegisterDriver[Scale]):
         self._refreshes = 0
         # Whether a setting was written since the scale was last read.
         self._written = False
+        voltage = self.registers["primary_voltage"].span
+        self._ratings = frozenset({voltage, Span(addresses.PRIMARY_CURRENT, 2)})
+        # Their words when the scale was last read, and whether they have changed since.
+        self._rated: dict[int, int] = {}
+        self._rerated = False
 
     @cached_property
     def logs(self) -> Mapping[str, Log]:  # type: ignore[override]
@@ -108,8 +116,21 @@ class Me96Driver(RegisterDriver[Scale]):
             self._refreshes += 1
         return profile
 
+    async def gather(self, spans: frozenset[Span]) -> dict[int, int]:
+        """Read the ratings along with the alarms, which lie just behind them.
+
+        A tenfold rating leaves every value's digits as they were, so no jump tells.
+        """
+        if _ALARMS in spans and self.station.has_room:
+            spans |= self._ratings
+        words = await super().gather(spans)
+        self._rerated |= any(words.get(at, w) != w for at, w in self._rated.items())
+        return words
+
     async def read(self, keys: frozenset[str]) -> dict[str, Value]:
         """Read counters first: a jump in one may be the first sign of a new scale."""
+        if self._rerated and any(self.points[k].pace is not Pace.STATUS for k in keys):
+            await self._follow_scale()
         values = await self._read_counters(keys & self._counters.keys())
         values |= await super().read(keys.difference(self._counters))
         return as_watched(values, self.unwatched)
@@ -146,12 +167,10 @@ class Me96Driver(RegisterDriver[Scale]):
 
     async def press(self, key: str) -> None:
         """Run a command."""
-        if key == "sync_clock":
-            await set_clock(
-                self.read_clock,
-                lambda time: self.send(addresses.CLOCK, encode_time(time)),
-                self.clock,
-            )
+        if self.registers[key].address == addresses.CLOCK:
+            keep_log = key == "sync_clock" and self.variant.full_b
+            write = partial(self._set_clock, keep_log=keep_log)
+            await set_clock(self.read_clock, write, self.clock)
         else:
             await super().press(key)
 
@@ -183,6 +202,17 @@ class Me96Driver(RegisterDriver[Scale]):
             raise MeterError(reason="log_over_ethernet")
         await log.choose(keys)
 
+    async def _set_clock(self, time: datetime, *, keep_log: bool) -> None:
+        shown = await self.read_clock() if keep_log else None
+        if shown and not in_one_period(time, shown, shown + _IN_TRANSIT):
+            raise MeterError(reason="clock_erases_log")
+        await self.send(addresses.CLOCK, encode_time(time))
+
+    async def _follow_scale(self) -> None:
+        if await self._read_scale() != self.profile:
+            raise ProfileChangedError
+        await self.restart.wait()
+
     async def _read_scale(self) -> Profile:
         words = await self.gather(self._set_up)
         model = MODEL_CODES.get(words.get(addresses.MODEL_CODE, 0))
@@ -196,6 +226,8 @@ class Me96Driver(RegisterDriver[Scale]):
         if (scale := scale_from(self.variant, words)) is None:
             raise OtherMeterError
         written, self._written = self._written, False
+        rated = (at + i for at, size in self._ratings for i in range(size))
+        self._rated, self._rerated = {at: words[at] for at in rated}, False
         if scale != (old := getattr(self, "scale", None)):
             # Changed at the panel, maybe just now: values may lag their factors.
             if old and not written:
@@ -206,23 +238,10 @@ class Me96Driver(RegisterDriver[Scale]):
         return self.profile
 
     async def _read_watched(self) -> None:
-        """Read the alarms' items, or where no register tells them, the limits."""
-        if self.variant.full_b:
-            at = [addresses.SHORT_SETTINGS[f"alarm_{n}_item"] for n in range(1, 5)]
-            words = await self.gather(frozenset(Span(address, 1) for address in at))
-            items = items_of([words.get(address, -1) for address in at])
-        else:
-            limits = {
-                name.removesuffix("_limit"): addresses.LONG_SETTINGS[name]
-                for name in settings(self.variant)
-                if name.endswith("_limit")
-            }
-            words = await self.gather(frozenset(Span(a, 2) for a in limits.values()))
-            items = {
-                item
-                for item, address in limits.items()
-                if words.get(address, 1) or words[address + 1]
-            }
+        spans = frozenset(item_registers(self.variant).values())
+        # A register that the meter refuses may hold any item.
+        words = {span.address: -1 for span in spans} | await self.gather(spans)
+        items = items_shown(self.variant, words)
         self.unwatched = unwatched(self.points, self.profile.wiring, items, limits=True)
 
     async def _read_counters(self, keys: Iterable[str]) -> dict[str, Value]:
@@ -236,9 +255,7 @@ class Me96Driver(RegisterDriver[Scale]):
                 if dial.fine.address in words and (reading := dial.follow(words, now)):
                     values[key] = reading
             if len(values) < len(known):
-                if await self._read_scale() != self.profile:
-                    raise ProfileChangedError
-                await self.restart.wait()
+                await self._follow_scale()
                 return await self._read_counters(dials)
         if new := {key: dial for key, dial in dials.items() if key not in known}:
             spans = frozenset(w.span for dial in new.values() for w in dial.windows)

@@ -149,6 +149,8 @@ def _extras(
             CLOCK_DRIFT, addresses.CLOCK, 3, lambda words, _: decode_time(words)
         )
         yield Register(Command(key="sync_clock"), addresses.CLOCK, 3)
+    if variant.full_b:
+        yield Register(Command(key="erase_log_and_sync_clock"), addresses.CLOCK, 3)
     if logger:
         number = Number(
             key="logging_id", quantity=Quantity.COUNT, minimum=1, maximum=255

@@ -67,6 +67,12 @@ class Chart(ABC):
         """Return the profile with the wiring and scale that these registers give."""
         return profile
 
+    def unwatched(
+        self, profile: Profile, points: Mapping[str, Point], words: Words
+    ) -> frozenset[str]:
+        """Return the alarms that these registers do not show to be watched."""
+        return frozenset()
+
     def named(self, replies: Mapping[Span, Sequence[int]]) -> list[Profile]:
         """Return the models whose identity is among the replies."""
         return []

@@ -55,7 +55,8 @@ class OverheardDriver(ListeningDriver):
         if self._follow(replies) != self.profile:
             raise ProfileChangedError
         places = {key: self._places[key] for key in keys & self._places.keys()}
-        return values_in(places, replies)
+        doubted = self.chart.unwatched(self.profile, self.points, merged(replies))
+        return self.with_alarms(values_in(places, replies), doubted)
 
     @override
     def diagnostics(self) -> dict[str, Any]:
