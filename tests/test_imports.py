@@ -5,6 +5,7 @@ from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
+import re
 
 import pytest
 
@@ -123,6 +124,30 @@ def test_no_protocol_is_known_to_another_or_to_the_scheduler(package):
         for module, name in edges(f"{OURS}.lines.{package}")
         if within(name, *others)
     ]
+
+
+def test_no_internals_of_another_component_are_needed_to_load():
+    """They are imported on use, or inside a `try`."""
+    found = [
+        (path.name, name)
+        for path in (ROOT / OURS.replace(".", "/")).rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in [getattr(node, "module", None) or node.names[0].name]
+        if within(name, "homeassistant.components")
+    ]
+    assert found
+    assert not [(file, name) for file, name in found if name.count(".") > 2]
+
+
+def test_only_the_site_is_kept_in_hass_data():
+    used = {
+        use
+        for path in (ROOT / OURS.replace(".", "/")).rglob("*.py")
+        for use in re.findall(r"hass\.data[\[.][^])]*|singleton", path.read_text())
+    }
+    # The last is only read, for the dashboard's cost sensors.
+    assert used == {"hass.data[SITE", "hass.data.get(SITE", 'hass.data["energy"'}
 
 
 def test_only_the_adapter_imports_the_recorder():

@@ -25,7 +25,7 @@ async def replaced(hass, rig, device, title="ME96SSHB 1"):
     meter = await rig.meter(me96(energy_import=870.1), scan_interval=1)
     subentry = meter.entry.subentries[meter.subentry_id]
     hass.config_entries.async_update_subentry(meter.entry, subentry, title=title)
-    meter.bus.devices[1] = device
+    meter.original, meter.bus.devices[1] = meter.bus.devices[1], device
     await hass.config_entries.async_reload(meter.entry.entry_id)
     await until(lambda: ir.async_get(hass).issues)
     assert (meter["energy_import"], meter["frequency"]) == ("870.1", "unavailable")
@@ -70,7 +70,7 @@ async def test_nothing_is_adopted_while_the_line_is_down(hass, rig, unload):
 
 async def test_the_notice_goes_when_the_meter_is_back(hass, rig):
     meter = await replaced(hass, rig, all_zeros())
-    meter.bus.devices[1] = me96(energy_import=870.1)
+    meter.bus.devices[1] = meter.original
     await meter.poll()
     assert not ir.async_get(hass).issues
 

@@ -16,7 +16,7 @@ from .runtime.checks.first_day import async_watch_first_day
 from .runtime.config.migration import async_migrate
 from .runtime.entities.names import async_follow_device_names
 from .runtime.line import LineConfigEntry, RunningLine, async_forget_meter
-from .runtime.link.quirks import async_keep_quirks, async_remove_quirks
+from .runtime.link.quirks import async_load_quirks, async_remove_quirks
 from .runtime.old_stores import async_carry_over
 from .runtime.site import SITE, Site
 from .services import async_setup_services
@@ -61,9 +61,9 @@ async def async_setup_entry(hass: HomeAssistant, entry: LineConfigEntry) -> bool
 
 async def _async_set_up(hass: HomeAssistant, entry: LineConfigEntry) -> None:
     entry.async_on_unload(async_follow_device_names(hass, entry))
-    line = entry.runtime_data = RunningLine(hass, entry)
+    quirks = await async_load_quirks(hass, entry)
+    line = entry.runtime_data = RunningLine(hass, entry, quirks)
     entry.async_on_unload(line.async_close)
-    await async_keep_quirks(hass, entry, line.line.quirks)
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
     line.async_for_each_meter(async_watch_first_day)
     await line.async_start()

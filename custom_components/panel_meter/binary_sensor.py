@@ -11,6 +11,7 @@ from homeassistant.const import EntityCategory
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
+from .lines.scheduling.schedule import Liveness
 from .meters.points import Alarm, Flag
 from .runtime.entities.base import MeterEntity, PointEntity, points_of
 from .runtime.line import LineConfigEntry
@@ -49,7 +50,7 @@ class ConnectedSensor(MeterEntity, BinarySensorEntity):
     def is_on(self) -> bool | None:
         """Unknown until the first poll has ended, one way or the other."""
         meter = self.coordinator
-        return meter.online if meter.online or not meter.last_update_success else None
+        return None if meter.liveness is Liveness.UNKNOWN else meter.online
 
 
 class FlagSensor(PointEntity[Flag], BinarySensorEntity):

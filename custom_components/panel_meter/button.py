@@ -6,13 +6,13 @@ import re
 from typing import override
 
 from homeassistant.components.button import ButtonEntity
-from homeassistant.const import EntityCategory
+from homeassistant.const import ATTR_DEVICE_ID, EntityCategory
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
+from .const import DOMAIN
 from .meters.points import Command
 from .runtime.checks.first_day import CHECK_INSTALLATION
-from .runtime.checks.installation import async_check_and_show
 from .runtime.circuit import Circuit, circuits
 from .runtime.entities.base import MeterEntity, points_of
 from .runtime.entities.large_site import ADD_ENTITIES
@@ -77,7 +77,10 @@ class CheckButton(MeterEntity, ButtonEntity):
 
     @override
     async def async_press(self) -> None:
-        await async_check_and_show(self._circuit, generation=None)
+        data = {ATTR_DEVICE_ID: self._circuit.device.id}
+        await self.hass.services.async_call(
+            DOMAIN, CHECK_INSTALLATION, data, blocking=True, context=self._context
+        )
 
 
 class AddEntitiesButton(MeterEntity, ButtonEntity):

@@ -16,7 +16,7 @@ from homeassistant.util import dt as dt_util
 
 from .const import DOMAIN, LOGGER, SLOW_INTERVAL
 from .lines.errors import LineError
-from .lines.scheduling.scheduler import Priority
+from .lines.scheduling.turns import Priority
 from .meters.event_log import EventLog
 from .meters.points import Alarm, Pace
 from .runtime.entities.base import MeterEntity, points_of, unique_id

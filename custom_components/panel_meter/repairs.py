@@ -11,10 +11,9 @@ from homeassistant.config_entries import ConfigEntryState
 from homeassistant.const import CONF_TYPE
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers import issue_registry as ir
-import probatio
 
 from .const import CONF_LISTEN_ONLY, DOMAIN
-from .flows.answers import AnswerFlow, JumpsFlow
+from .flows.answers import AnswerFlow, JumpsFlow, meter_of
 from .flows.other_master import async_listen
 from .flows.paused import paused
 from .journal.entries import Kind
@@ -35,8 +34,8 @@ async def async_create_fix_flow(
     hass: HomeAssistant, issue_id: str, data: dict[str, Any] | None
 ) -> RepairsFlow:
     """Return the fix for a notice; most need only be read."""
-    if data and issue_id.startswith("other_meter_"):
-        return AdoptMeterFlow(data["entry_id"], data["subentry_id"])
+    if issue_id.startswith("other_meter_"):
+        return AdoptMeterFlow()
     if issue_id.startswith(DOUBT):
         return AnswerFlow()
     if issue_id.startswith(JUMPS):
@@ -102,35 +101,17 @@ class MeterFileFlow(ConfirmRepairFlow):
         return form
 
 
-class AdoptMeterFlow(RepairsFlow):
+class AdoptMeterFlow(ConfirmRepairFlow):
     """Takes the meter that now answers at an address in place of the old one."""
 
-    def __init__(self, entry_id: str, subentry_id: str) -> None:
-        """Remember which meter it is."""
-        self._entry_id = entry_id
-        self._subentry_id = subentry_id
-
-    async def async_step_init(self, _: None = None) -> RepairsFlowResult:
-        """Start."""
-        return await self.async_step_confirm()
-
     async def async_step_confirm(
-        self, user_input: dict[str, Any] | None = None
+        self, user_input: dict[str, str] | None = None
     ) -> RepairsFlowResult:
         """Ask, and then recognise the meter anew."""
         if user_input is None:
-            issue = ir.async_get(self.hass).async_get_issue(DOMAIN, self.issue_id)
-            return self.async_show_form(
-                step_id="confirm",
-                data_schema=probatio.Schema({}),
-                description_placeholders=issue.translation_placeholders
-                if issue
-                else None,
-            )
-        entry = self.hass.config_entries.async_get_entry(self._entry_id)
-        if not entry or entry.state is not ConfigEntryState.LOADED:
+            return await super().async_step_confirm()
+        if (meter := meter_of(self)) is None:
             return self.async_abort(reason="not_loaded")
-        meter = entry.runtime_data.meters[self._subentry_id]
         files = await async_meter_files(self.hass)
         try:
             fitting = await candidates(meter.line, meter.address, files)
@@ -141,7 +122,7 @@ class AdoptMeterFlow(RepairsFlow):
             return self.async_abort(reason="not_recognised")
         meter.totals.unsure(Kind.REPLACED)
         self.hass.config_entries.async_update_subentry(
-            entry,
+            meter.config_entry,
             meter.subentry,
             data=meter_data(meter.subentry.data, meter.address, fitting[0]),
         )

@@ -10,6 +10,7 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .const import DOMAIN
 from .meters.points import Choice
+from .runtime.config.stored import OPTION_CODES, entity_options
 from .runtime.entities.base import PointEntity, points_of
 from .runtime.line import LineConfigEntry
 from .runtime.meter import Meter
@@ -17,8 +18,6 @@ from .runtime.writes import async_write
 
 # The line puts writes in order; a limit here would let one meter delay another.
 PARALLEL_UPDATES = 0
-
-_CODES = "codes"
 
 
 async def async_setup_entry(
@@ -70,8 +69,7 @@ class UnverifiedSelect(SettingSelect):
 
     @property
     def _unknown_codes(self) -> list[str]:
-        stored = self.registry_entry.options if self.registry_entry else {}
-        return list(stored[DOMAIN].get(_CODES, ())) if DOMAIN in stored else []
+        return list(entity_options(self.registry_entry).get(OPTION_CODES, ()))
 
     @override
     async def async_added_to_hass(self) -> None:
@@ -88,5 +86,5 @@ class UnverifiedSelect(SettingSelect):
     def _async_keep_code(self) -> None:
         if (code := self.current_option) and code not in self.options:
             self.registry_entry = er.async_get(self.hass).async_update_entity_options(
-                self.entity_id, DOMAIN, {_CODES: [*self._unknown_codes, code]}
+                self.entity_id, DOMAIN, {OPTION_CODES: [*self._unknown_codes, code]}
             )

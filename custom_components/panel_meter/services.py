@@ -37,10 +37,7 @@ from .meters.power_factor import unsigned
 from .reports.actions import async_register_reports
 from .runtime.automations.blueprints import async_register_blueprints
 from .runtime.automations.shedding import async_register_shedding
-from .runtime.checks.installation import (
-    CHECK_INSTALLATION_SCHEMA,
-    async_handle_check_installation,
-)
+from .runtime.checks.installation import async_register_check
 from .runtime.entities.base import device_identifier, points_of
 from .runtime.logs.fills import MOST_DAYS
 from .runtime.logs.reader import ENERGY, timed
@@ -106,13 +103,7 @@ def async_setup_services(hass: HomeAssistant) -> None:
         DOMAIN, "read_log", _async_read_log, schema(_READ_LOG), SupportsResponse.ONLY
     )
     async_register_reports(hass)
-    hass.services.async_register(
-        DOMAIN,
-        "check_installation",
-        async_handle_check_installation,
-        CHECK_INSTALLATION_SCHEMA,
-        SupportsResponse.OPTIONAL,
-    )
+    async_register_check(hass)
     register = partial(async_register_admin_service, hass, DOMAIN)
     register("backfill", _async_backfill, schema(_BACKFILL), SupportsResponse.OPTIONAL)
     register("undo_backfill", _async_undo, schema({}), SupportsResponse.OPTIONAL)

@@ -24,6 +24,13 @@ async def test_every_blueprint_is_installed_once(install, tmp_path):
     assert await install() == dict.fromkeys(texts(SHIPPED), "up_to_date")
 
 
+@pytest.mark.parametrize("stored", [{"version": 1, "data": [1]}, {"version": 9}])
+async def test_a_damaged_list_of_copies_is_made_anew(install, hass_storage, stored):
+    hass_storage["panel_meter.blueprints"] = {"data": {}} | stored
+    assert set((await install()).values()) == {"installed"}
+    assert hass_storage["panel_meter.blueprints"]["data"].keys() == set(texts(SHIPPED))
+
+
 async def test_an_update_replaces_only_copies_that_were_not_edited(
     hass, install, tmp_path
 ):

@@ -71,6 +71,15 @@ async def test_the_confirmation_fills_it_and_keeps_what_was_there(dashboard, rig
     assert dashboard.data["device_consumption"] == THEIRS["device_consumption"]
 
 
+async def test_a_changed_dashboard_costs_only_this(dashboard, rig, monkeypatch):
+    monkeypatch.delattr("homeassistant.components.energy.data.async_get_manager")
+    meter = await rig.meter(without_log(current_l1=1))
+    assert meter["current_l1"] == "1.0"
+    with pytest.raises(ServiceValidationError) as raised:
+        await add(meter)
+    assert raised.value.translation_key == "dashboard_changed"
+
+
 async def test_nothing_is_added_unasked(dashboard, rig):
     await rig.answer(await confirmation(rig, {1: without_log()}), {})
     assert dashboard.data is None

@@ -34,6 +34,20 @@ async def test_the_decimals_are_the_manuals(rig, face, expected):
     assert [suggested(meter, key) for key in KEYS] == expected
 
 
+@pytest.mark.parametrize("damaged", ["two", -1])
+async def test_damaged_ones_are_learned_anew(hass, rig, damaged):
+    meter = await rig.meter(me96(current_l1=30))
+    er.async_get(hass).async_update_entity_options(
+        meter.entity_id("current_l1"), "panel_meter", {"decimals": damaged}
+    )
+    meter.bus.dead.add(1)
+    await hass.config_entries.async_reload(meter.entry.entry_id)
+    assert suggested(meter, "current_l1") in range(4)
+    meter.bus.dead.clear()
+    await meter.shows("current_l1", "30.0")
+    assert suggested(meter, "current_l1") == 1
+
+
 async def test_they_follow_a_new_rating_but_leave_the_users_own(hass, rig):
     face = me96(current_l1=30)
     meter = await rig.meter(face)

@@ -124,7 +124,10 @@ async def test_the_button_shows_words_and_a_picture(hass, rig, hass_client_no_au
     picture = await client.get(link)
     assert picture.content_type == "image/svg+xml"
     assert "φ -160°" in await picture.text()
-    assert (await client.get(link.partition("?")[0])).status == 401
+    by_device = f"/api/panel_meter/check/{meter.device.id}.svg"
+    assert (await client.get(by_device)).status == 404
+    await meter.act("check_installation")
+    assert (await client.get(link)).status == 404
 
 
 def notices(hass):

@@ -52,6 +52,17 @@ async def test_the_button_adds_the_rest_for_good_and_disturbs_nothing(hass, mete
     await late.shows("primary_current", "100.0")
 
 
+async def test_the_first_release_told_by_the_button_alone(hass, meters, monkeypatch):
+    early, late = meters
+    # It wrote no note.
+    monkeypatch.setattr(large_site.HeldBack, "NOTE", "unwritten")
+    for meter in meters:
+        hass.config_entries.async_update_entry(meter.entry, minor_version=1)
+        await reload(meter)
+    assert "add_entities" in late.entries.keys() - early.entries.keys()
+    assert "current_l1_max" in early.entries.keys() - late.entries.keys()
+
+
 async def test_the_button_works_while_the_meter_is_dead(hass, meters):
     _, late = meters
     late.bus.dead.add(1)

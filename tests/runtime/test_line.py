@@ -78,6 +78,26 @@ async def test_with_polling_turned_off_the_meter_is_read_only_on_request(hass, r
     await meter.shows("current_l1", "2.0")
 
 
+@pytest.mark.parametrize("polled", [True, False])
+async def test_a_read_on_request_counts_for_whether_a_meter_is_alive(
+    hass, rig, caplog, polled
+):
+    meter = await rig.meter(me96(current_l1=1), scan_interval=3600)
+    hass.config_entries.async_update_entry(meter.entry, pref_disable_polling=not polled)
+    await hass.config_entries.async_reload(meter.entry.entry_id)
+    await meter.shows("current_l1", "1.0")
+    for outages in (1, 2):
+        meter.bus.dead.add(1)
+        await meter.poll()
+        await meter.poll()
+        assert (meter["connected"], meter.live_states) == ("off", {"unavailable"})
+        meter.bus.dead.clear()
+        await meter.poll()
+        assert (meter["connected"], meter["current_l1"]) == ("on", "1.0")
+        await asyncio.sleep(5)
+        assert caplog.text.count("is unavailable") == outages
+
+
 async def test_stopping_home_assistant_lets_go_of_the_line(hass, rig):
     port = await rig.serve({1: me96()})
     await rig.add(port, exclusive=True)

@@ -4,12 +4,6 @@ from collections.abc import Iterator, Sequence
 from enum import StrEnum, auto
 from typing import Any, cast
 
-from homeassistant.components.energy.data import (
-    DEVICE_CONSUMPTION_SCHEMA,
-    ENERGY_SOURCE_SCHEMA,
-    EnergyPreferencesUpdate,
-    async_get_manager,
-)
 from homeassistant.const import ATTR_DEVICE_ID, Platform
 from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
@@ -83,6 +77,16 @@ async def async_add_to_dashboard(
         raise _refusal("no_energy_dashboard")
     if fed_by and (role is not Role.DEVICE or fed_by in circuits):
         raise _refusal("bad_fed_by")
+    # It has no public interface, and a change to it must cost only this action.
+    try:
+        from homeassistant.components.energy.data import (
+            DEVICE_CONSUMPTION_SCHEMA,
+            ENERGY_SOURCE_SCHEMA,
+            EnergyPreferencesUpdate,
+            async_get_manager,
+        )
+    except ImportError as err:
+        raise _refusal("dashboard_changed") from err
     manager = await async_get_manager(hass)
     present: dict[str, Any] = {**(manager.data or manager.default_preferences())}
     used = set(texts_in(present))

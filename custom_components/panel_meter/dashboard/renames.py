@@ -3,24 +3,25 @@
 import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, TypedDict, cast
+from typing import TYPE_CHECKING, Any, TypedDict, cast
 
-from homeassistant.components.energy.data import (
-    EnergyManager,
-    EnergyPreferencesUpdate,
-    async_get_manager,
-)
 from homeassistant.const import Platform
 from homeassistant.core import Event, HomeAssistant, callback
-from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.storage import Store
 from homeassistant.setup import async_when_setup
 import probatio
 
 from ..const import DOMAIN
+from ..runtime.config.stored import async_load_checked
 from ..runtime.text.notices import async_raise_notice, async_withdraw_notice
 from .preferences import texts_in
+
+if TYPE_CHECKING:
+    from homeassistant.components.energy.data import (
+        EnergyManager,
+        EnergyPreferencesUpdate,
+    )
 
 _ENERGY = "energy"
 _SOURCES = "energy_sources"
@@ -45,6 +46,9 @@ def async_follow_sensors(hass: HomeAssistant) -> None:
     """Follow them from now on, whether or not their lines are loaded."""
 
     async def start(hass: HomeAssistant, _: str) -> None:
+        # It has no public interface. If this fails, Home Assistant logs it and goes on.
+        from homeassistant.components.energy.data import async_get_manager
+
         await _DashboardSensors(hass, await async_get_manager(hass)).async_start()
 
     async_when_setup(hass, _ENERGY, start)
@@ -68,9 +72,7 @@ class _DashboardSensors:
 
     async def async_start(self) -> None:
         """Catch up, and listen for changes."""
-        # What cannot be read is learned anew from the dashboard.
-        with suppress(HomeAssistantError, probatio.Invalid):
-            self._sensors = _SCHEMA(await self._store.async_load() or {})
+        self._sensors = await async_load_checked(self._store, _SCHEMA) or {}
         listen = self._hass.bus.async_listen
         listen(er.EVENT_ENTITY_REGISTRY_UPDATED, self._async_align, self._is_named)
         listen(dr.EVENT_DEVICE_REGISTRY_UPDATED, self._async_align, self._is_renaming)
@@ -151,7 +153,7 @@ class _DashboardSensors:
             await self._async_update({_SOURCES: after[_SOURCES]})
 
     async def _async_update(self, update: dict[str, Any]) -> None:
-        await self._dashboard.async_update(cast(EnergyPreferencesUpdate, update))
+        await self._dashboard.async_update(cast("EnergyPreferencesUpdate", update))
 
     @callback
     def _async_keep_derived_power(self, old: Any, new: Any) -> None:

@@ -74,5 +74,5 @@ async def _async_align(totals: Totals, trial: Trial | None) -> dict[str, Outcome
             "end": local_minute(max(hours) + HOUR),
         }
         meter = totals.subentry.subentry_id
-        async_raise_notice(hass, meter, "no_price", about, fix={}, lasting=True)
+        async_raise_notice(hass, meter, "no_price", about, fixable=True, lasting=True)
     return outcomes

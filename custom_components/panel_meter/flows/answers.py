@@ -11,15 +11,14 @@ from homeassistant.helpers import issue_registry as ir
 
 from ..const import DOMAIN
 from ..runtime.line import running_meters
-from ..runtime.totals import Totals
+from ..runtime.meter import Meter
 
 
-def _totals(flow: RepairsFlow) -> Totals | None:
-    """Return those of the meter that a notice is about, if it is running."""
+def meter_of(flow: RepairsFlow) -> Meter | None:
+    """Return the meter that a notice is about, if it is running."""
     meters = running_meters(flow.hass)
     return next(
-        (m.totals for m in meters if flow.issue_id.endswith(m.subentry.subentry_id)),
-        None,
+        (m for m in meters if flow.issue_id.endswith(m.subentry.subentry_id)), None
     )
 
 
@@ -46,9 +45,9 @@ class AnswerFlow(RepairsFlow):
         return await self._async_answer(used=False)
 
     async def _async_answer(self, *, used: bool) -> RepairsFlowResult:
-        if (totals := _totals(self)) is None:
+        if (meter := meter_of(self)) is None:
             return self.async_abort(reason="not_loaded")
-        await totals.async_answer(self.issue_id, used=used)
+        await meter.totals.async_answer(self.issue_id, used=used)
         return self.async_create_entry(data={})
 
 
@@ -60,8 +59,8 @@ class JumpsFlow(ConfirmRepairFlow):
     ) -> RepairsFlowResult:
         """Show them, and then forget them. The journal keeps each."""
         if user_input is not None:
-            if (totals := _totals(self)) is None:
+            if (meter := meter_of(self)) is None:
                 return self.async_abort(reason="not_loaded")
-            totals.questions.dismiss_jumps()
-            totals.changed(decided=True)
+            meter.totals.questions.dismiss_jumps()
+            meter.totals.changed(decided=True)
         return await super().async_step_confirm(user_input)

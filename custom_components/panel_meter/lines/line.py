@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import ClassVar, Literal, NamedTuple
 
@@ -135,6 +135,18 @@ class RegisterStation(Station):
         """Return the requests that `gather` has settled on, for diagnostics."""
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LineOwner:
+    """What a line is told by whoever runs it, and how it reports back."""
+
+    notify: Callable[[Notice], None] = lambda _: None
+    # Returns the units that other integrations hold on this link, with their names.
+    neighbours: Callable[[], Mapping[int, str]] = dict
+    quirks: Quirks = field(default_factory=Quirks)
+    # Whether the link is closed between polls, so that another program can use it.
+    release_when_idle: bool = False
+
+
 class Line(ABC):
     """A serial port, gateway or PLC with meters behind it.
 
@@ -145,17 +157,13 @@ class Line(ABC):
     # Whether another master asks for the values, and nothing is ever sent.
     listens: ClassVar[bool] = False
     scheduler: Scheduler
-    quirks: Quirks
-    on_notice: Callable[[Notice], None] | None = None
-    # Returns the units that other integrations hold on this link, with their names.
-    neighbours: Callable[[], Mapping[int, str]] = dict
-    # Whether the link is closed between polls, so that another program can use it.
-    release_when_idle = False
 
-    def notify(self, notice: Notice) -> None:
-        """Pass a notice to the owner, if one listens."""
-        if self.on_notice:
-            self.on_notice(notice)
+    def __init__(self, owner: LineOwner) -> None:
+        """Take over what the owner gives."""
+        self.notify = owner.notify
+        self.neighbours = owner.neighbours
+        self.quirks = owner.quirks
+        self.release_when_idle = owner.release_when_idle
 
     @abstractmethod
     def station(self, address: int) -> Station:
@@ -172,11 +180,13 @@ class Line(ABC):
 class BaseLine[S: Station](Line):
     """A line that makes each station on first use, and closes its link last."""
 
-    def __init__(self, timing: Timing, *, parallel: bool = False) -> None:
+    def __init__(
+        self, timing: Timing, owner: LineOwner | None, *, parallel: bool = False
+    ) -> None:
         """Connect later. With `parallel`, stations do not wait for each other."""
+        super().__init__(owner or LineOwner())
         self.timing = timing
         self.scheduler = Scheduler(timing, self.notify, parallel=parallel)
-        self.quirks = Quirks()
         self._stations: dict[int, S] = {}
 
     def station(self, address: int) -> S:

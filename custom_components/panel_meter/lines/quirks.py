@@ -24,9 +24,9 @@ class Quirks:
     `absent_time`: seconds for which a request to an absent unit blocks the gateway.
     """
 
-    def __init__(self) -> None:
-        """Start with none."""
-        self.on_change: Callable[[], None] | None = None
+    def __init__(self, on_change: Callable[[Quirks], None] = lambda _: None) -> None:
+        """Start with none. `on_change` hears of what is worth storing."""
+        self._on_change = on_change
         self._values: dict[Quirk, float] = {}
         self._learned_at: dict[Quirk, float] = {}
         self._reported: dict[Quirk, float] = {}
@@ -35,6 +35,7 @@ class Quirks:
         """Take over the needs in what `as_dict` gave earlier."""
         for quirk in MOST:
             if value := known.get(quirk):
+                self._reported[quirk] = value
                 self.learn(quirk, value)
 
     def get(self, quirk: Quirk) -> float:
@@ -54,8 +55,7 @@ class Quirks:
             self._learned_at[quirk] = asyncio.get_running_loop().time()
         if abs(value - self._reported.get(quirk, 0)) > _JITTER:
             self._reported[quirk] = value
-            if self.on_change:
-                self.on_change()
+            self._on_change(self)
 
     def as_dict(self) -> dict[str, float]:
         """Return every value, for storage and diagnostics."""

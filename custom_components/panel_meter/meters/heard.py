@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..lines.cclink.station import Data, Item
+from ..lines.cclink.words import Data, Item
 from ..lines.heard import Heard
 from .cclink import items
 from .cclink.listening import heard_wiring, items_in

@@ -16,6 +16,7 @@ from ..const import CONF_EXCLUSIVE, DOMAIN, LOGGER
 from ..lines.errors import LineError
 from ..lines.modbus import ModbusLine
 from ..lines.notice import Notice
+from ..lines.quirks import Quirks
 from ..meters.families import family_of
 from ..meters.files.folder import SHIPPED
 from ..meters.files.model import FAMILY as FILES
@@ -59,12 +60,13 @@ type LineConfigEntry = ConfigEntry[RunningLine]
 class RunningLine:
     """The meters on one line. One can come, go or change while the others run."""
 
-    def __init__(self, hass: HomeAssistant, entry: LineConfigEntry) -> None:
+    def __init__(
+        self, hass: HomeAssistant, entry: LineConfigEntry, quirks: Quirks
+    ) -> None:
         """Make the line, which connects when it is first used."""
         self.hass = hass
         self.entry = entry
-        self.line = line_for_entry(hass, entry)
-        self.line.on_notice = self._async_notice
+        self.line = line_for_entry(hass, entry, quirks, self._async_notice)
         # By subentry id.
         self.meters: dict[str, Meter] = {}
         # For each meter whose entities are held back: what adds each platform's.
@@ -275,13 +277,12 @@ class RunningLine:
             placeholders["address"] = notice.address
         if notice.active:
             placeholders |= notice.placeholders
-            fixable = notice.reason == "second_master"
             async_raise_notice(
                 self.hass,
                 owner,
                 notice.reason,
                 placeholders,
-                fix={} if fixable else None,
+                fixable=notice.reason == "second_master",
             )
         else:
             async_withdraw_notice(self.hass, owner, notice.reason)

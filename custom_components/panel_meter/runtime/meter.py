@@ -1,4 +1,4 @@
-"""Keeps one meter's values up to date, at the times that its line allows."""
+"""One running meter, which owns its driver, scale, totals, logs and polls."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Collection, Mapping
@@ -24,7 +24,7 @@ from ..journal.entries import CLOSE, SNAP
 from ..journal.keys import IMPORT
 from ..lines.errors import LineError
 from ..lines.line import Line
-from ..lines.scheduling.schedule import Schedule
+from ..lines.scheduling.schedule import Liveness, Schedule
 from ..lines.scheduling.turns import Priority
 from ..meters.alike import by_key, one_copy
 from ..meters.driver import ProfileChangedError
@@ -125,8 +125,7 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
         self._asked_for: set[Priority] = set()
         # The keys that listeners are being told about; None is all of them.
         self.changed: Collection[str] | None = None
-        self.online = False
-        self._missed = False
+        self._loss_logged = False
         self._decimals = self.driver.decimals
         self._schedule: Schedule | None = None
         self._priorities = _PRIORITIES
@@ -140,25 +139,36 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
                 )
             )
 
+    @property
+    def liveness(self) -> Liveness:
+        """Whether the meter is alive, as its schedule judges."""
+        return self._schedule.liveness if self._schedule else Liveness.UNKNOWN
+
+    @property
+    def online(self) -> bool:
+        """Whether its values stand."""
+        return self.liveness in (Liveness.ALIVE, Liveness.DOUBTED)
+
     @callback
     def async_start(self) -> None:
-        """Begin to poll."""
+        """Begin to poll, or read once if polling is turned off."""
         entry = self.config_entry
-        if entry.pref_disable_polling:
-            entry.async_create_background_task(
-                self.hass, self.async_refresh(), self.name
-            )
-            return
         interval = entry.options.get(CONF_SCAN_INTERVAL, DEFAULT_SCAN_INTERVAL)
         periods = {Priority.MEASUREMENT: interval, Priority.SLOW: SLOW_INTERVAL}
+        if entry.pref_disable_polling:
+            periods = {}
         # At one pace, one poll for both saves a request.
-        if interval <= STATUS_INTERVAL and self.driver.status_with_measurements:
+        elif interval <= STATUS_INTERVAL and self.driver.status_with_measurements:
             self._priorities = {**_PRIORITIES, Pace.STATUS: Priority.MEASUREMENT}
         else:
             periods[Priority.STATUS] = min(interval, STATUS_INTERVAL)
         self._schedule = self.line.scheduler.add(
-            self.address, periods, self._async_scheduled_poll, self._async_lost
+            self.address, periods, self._async_poll, self._async_lost
         )
+        if not periods:
+            entry.async_create_background_task(
+                self.hass, self.async_refresh(), self.name
+            )
 
     @callback
     def _async_quarter_ends(self, _: datetime) -> None:
@@ -170,7 +180,7 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
         if schedule := self._schedule:
             self._schedule = None
             self.config_entry.async_create_task(self.hass, schedule.stop())
-        self._forget()
+        self._drop_values()
 
     @callback
     def async_on_stop(self, stop: Callable[[], Awaitable[None] | None]) -> None:
@@ -245,12 +255,13 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
         if not self.totals.keepers.keys().isdisjoint(values):
             self.totals.changed()
         # Not before all polls work, or a meter that half answers would fill the log.
-        if self._missed and self._schedule and self._schedule.sound:
+        if self._loss_logged and self._schedule and self._schedule.sound:
             LOGGER.info("%s is available again", self.name)
-            self._missed = False
+            self._loss_logged = False
         anew = not self.online or self._decimals is not self.driver.decimals
         self._decimals = self.driver.decimals
-        self.online = self.last_update_success = True
+        if self._schedule:
+            self._schedule.answered()
         if self._sparing:
             self._sparing.take(changed, at_once=at_once)
         elif not anew:
@@ -275,15 +286,6 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
     def _async_show_waiting(self) -> None:
         if self._sparing:
             self._sparing.flush()
-
-    async def _async_scheduled_poll(self, priority: Priority) -> None:
-        try:
-            await self._async_poll(priority)
-        except LineError as err:
-            # It was read on request while lost, so the line will not say so again.
-            if self.online and self._schedule and self._schedule.is_lost:
-                self._async_lost(err)
-            raise
 
     async def _async_poll(self, priority: Priority) -> None:
         pace = _PACES[priority]
@@ -322,20 +324,18 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
 
     @callback
     def _async_lost(self, err: LineError) -> None:
-        self._forget()
+        self._drop_values()
         self.last_exception = translated(UpdateFailed, err, self.name)
-        self.last_update_success = False
-        if not (self._missed or isinstance(err, ProfileChangedError)):
+        if not (self._loss_logged or isinstance(err, ProfileChangedError)):
             LOGGER.warning("%s is unavailable: %s", self.name, err)
-            self._missed = True
+            self._loss_logged = True
         self.scale.async_note_cause(err)
         self.async_update_listeners()
 
-    def _forget(self) -> None:
+    def _drop_values(self) -> None:
         # First, or the use before an outage would count in the hour after it.
         self._async_show_waiting()
         self.data.clear()
-        self.online = False
         self.scale.forget()
 
     @override
@@ -346,8 +346,6 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
             for priority in _PACES:
                 await self._async_poll(priority)
         except LineError as err:
-            self._forget()
-            raise translated(UpdateFailed, err, self.name) from err
-        if self._schedule:
-            self._schedule.search_now()
+            if self._schedule:
+                self._schedule.lose(err)
         return self.data

@@ -3,8 +3,9 @@
 import asyncio
 from contextlib import asynccontextmanager
 
-from custom_components.panel_meter.lines.cclink.station import Item
+from custom_components.panel_meter.lines.cclink.words import Item
 from custom_components.panel_meter.lines.errors import LineError
+from custom_components.panel_meter.lines.line import LineOwner
 from custom_components.panel_meter.lines.timing import Timing
 from custom_components.panel_meter.runtime.kinds.cclink import CCLINK
 from meterlab.cclink import Me96Station, Plc
@@ -32,9 +33,10 @@ def data_for(port, **devices):
 @asynccontextmanager
 async def line_to(port, **devices):
     """A line that collects its notices in `.notices`."""
-    line = CCLINK.line(data_for(port, **devices), Timing(), None)
-    line.notices = []
-    line.on_notice = line.notices.append
+    notices = []
+    owner = LineOwner(notify=notices.append)
+    line = CCLINK.line(data_for(port, **devices), Timing(), None, owner)
+    line.notices = notices
     try:
         yield line
     finally:

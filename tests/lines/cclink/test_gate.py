@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from custom_components.panel_meter.lines.cclink.station import Data, Item
+from custom_components.panel_meter.lines.cclink.words import Data, Item
 from meterlab.cclink import Drive, IoBlock, Plc, Program
 from meterlab.cclink.station import ERROR, INITIAL, READY
 from tests.hurry import hurried

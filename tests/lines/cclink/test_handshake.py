@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from custom_components.panel_meter.lines.cclink.station import Data, Item
+from custom_components.panel_meter.lines.cclink.words import Data, Item
 from meterlab.cclink import Me110Station
 from meterlab.faults import Fault
 from tests.hurry import hurried, now

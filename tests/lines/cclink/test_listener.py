@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from custom_components.panel_meter.lines.cclink.station import Data, Item
+from custom_components.panel_meter.lines.cclink.words import Data, Item
 from meterlab.cclink import Me110Station, Program
 from tests.hurry import hurried
 from tests.lines.cclink.bench import CURRENT, FREQUENCY, bench, me96, reason_of

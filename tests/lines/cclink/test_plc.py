@@ -7,7 +7,7 @@ from aslmp.testing import FX5U_32MT_DS, PEDANTIC, R04CPU, PlcSimulator
 import pytest
 from slmp import plc_profile_descriptors
 
-from custom_components.panel_meter.lines.cclink.station import Data, Item
+from custom_components.panel_meter.lines.cclink.words import Data, Item
 from meterlab.cclink.master import Master
 from meterlab.faults import Fault
 from tests.hurry import hurried

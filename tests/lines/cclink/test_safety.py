@@ -10,7 +10,7 @@ from random import Random
 
 import pytest
 
-from custom_components.panel_meter.lines.cclink.station import Item
+from custom_components.panel_meter.lines.cclink.words import Item
 from custom_components.panel_meter.lines.errors import LineError
 from meterlab.cclink import Drive, IoBlock, Me96Station, Me110Station, Plc, Program
 from meterlab.cclink.station import ERROR, INITIAL, READY

@@ -9,7 +9,7 @@ from itertools import cycle
 from modbus_connection import ModbusError
 from modbus_connection.tmodbus import ModbusConnection
 
-from custom_components.panel_meter.lines.line import NetworkLink, SerialLink
+from custom_components.panel_meter.lines.line import LineOwner, NetworkLink, SerialLink
 from custom_components.panel_meter.lines.modbus import ModbusLine
 from custom_components.panel_meter.lines.modbus.shared import modbus_params
 from custom_components.panel_meter.lines.timing import Timing
@@ -64,6 +64,7 @@ class Bench:
     port: TcpPort | SerialPort
     line: ModbusLine
     sharing: Sharing | None
+    notices: list
 
     @property
     def params(self):
@@ -108,9 +109,9 @@ class Bench:
 
 
 @asynccontextmanager
-async def line_on(link, provider, timing=None, rtu=True):
+async def line_on(link, provider, timing=None, rtu=True, owner=None):
     sharing = Sharing() if provider == "shared" else None
-    line = ModbusLine(link, timing or Timing(), rtu=rtu, shared=sharing)
+    line = ModbusLine(link, timing or Timing(), rtu=rtu, shared=sharing, owner=owner)
     try:
         yield line, sharing
     finally:
@@ -134,7 +135,9 @@ async def bench(provider, kind="rtu", timing=None, units=(1, 2), framing=None, *
         else:
             link = NetworkLink(server.host, server.port, kind == "udp")
         rtu = isinstance(bus, LastingBus)
-        async with line_on(link, provider, timing, rtu) as (line, sharing):
-            yield Bench(bus, server, line, sharing)
+        notices = []
+        owner = LineOwner(notify=notices.append)
+        async with line_on(link, provider, timing, rtu, owner) as (line, sharing):
+            yield Bench(bus, server, line, sharing, notices)
         if rtu:
             bus.drop(bus.forward)

@@ -50,9 +50,8 @@ async def test_their_block_never_passes_for_one_of_ours(
 
 @hurried
 async def test_their_lengths_are_avoided_and_a_notice_stands_until_they_end(provider):
-    notices = []
     async with bench(provider) as b:
-        b.port.broadcasts, b.line.on_notice = True, notices.append
+        b.port.broadcasts = True
         await b.line.station(1).gather(frozenset({Span(0, 1)}), Layout(9, (range(9),)))
         async with second_master(b.port, 1, 0x30E):
             await asyncio.sleep(5)
@@ -71,7 +70,7 @@ async def test_their_lengths_are_avoided_and_a_notice_stands_until_they_end(prov
                 await b.reads_right(1, 0x100)
         await asyncio.sleep(700)
         assert await lengths() == [1, 2, 1]
-        assert [(n.reason, n.active) for n in notices] == [
+        assert [(n.reason, n.active) for n in b.notices] == [
             ("second_master", True),
             ("second_master", False),
         ]
@@ -80,9 +79,8 @@ async def test_their_lengths_are_avoided_and_a_notice_stands_until_they_end(prov
 @pytest.mark.parametrize("blind", ["a neighbour opened the link", "a meter is dead"])
 @hurried
 async def test_they_are_noticed_where_the_library_tells_least(socket_enabled, blind):
-    notices = []
     async with bench("shared") as b:
-        b.port.broadcasts, b.line.on_notice = True, notices.append
+        b.port.broadcasts = True
         async with b.neighbour(2) as other:
             if blind == "a meter is dead":
                 b.line.neighbours = dict
@@ -94,16 +92,15 @@ async def test_they_are_noticed_where_the_library_tells_least(socket_enabled, bl
             await b.reads_right(1, 0)
             async with second_master(b.port, 1, 0x30E):
                 await asyncio.sleep(8)
-        assert [notice.reason for notice in notices] == ["second_master"]
+        assert [notice.reason for notice in b.notices] == ["second_master"]
 
 
 @hurried
 async def test_late_replies_of_our_own_raise_no_notice(provider, kind):
-    notices = []
     async with bench(provider, kind) as b:
-        b.line.on_notice, b.bus.faults.late_by = notices.append, 2
+        b.bus.faults.late_by = 2
         for fault in (Fault.LATE, Fault.OTHER_UNIT) * 5:
             b.bus.faults.script(fault)
             await b.reads_right(1, 0)
             await asyncio.sleep(5)
-        assert not notices
+        assert not b.notices

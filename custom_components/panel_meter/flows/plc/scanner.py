@@ -6,7 +6,7 @@ from typing import override
 
 from ...const import CONF_LISTEN_ONLY
 from ...lines.cclink import CcLinkLine, ListeningLine
-from ...lines.cclink.station import Data, Item
+from ...lines.cclink.words import Data, Item
 from ...lines.errors import LineError
 from ...lines.heard import Heard
 from ...lines.registers.scan import Scan, listed

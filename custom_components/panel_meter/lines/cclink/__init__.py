@@ -7,7 +7,7 @@ from random import Random
 from typing import override
 
 from ..errors import LineError, LinkError
-from ..line import BaseLine, NetworkLink, Protocol
+from ..line import BaseLine, LineOwner, NetworkLink, Protocol
 from ..timing import Timing
 from .connection import Connection
 from .devices import Refresh
@@ -28,9 +28,15 @@ class PlcLine[S: CcLinkStation | Listener](BaseLine[S]):
 
     protocol = Protocol.CCLINK
 
-    def __init__(self, link: NetworkLink, timing: Timing, refresh: Refresh) -> None:
+    def __init__(
+        self,
+        link: NetworkLink,
+        timing: Timing,
+        refresh: Refresh,
+        owner: LineOwner | None = None,
+    ) -> None:
         """Touch nothing yet."""
-        super().__init__(timing, parallel=True)
+        super().__init__(timing, owner, parallel=True)
         self._plc = Plc(Connection(link, refresh.family, timing.timeout, self._gap))
         self._refresh = refresh
 
@@ -99,9 +105,15 @@ class ListeningLine(PlcLine[Listener]):
 
     listens = True
 
-    def __init__(self, link: NetworkLink, timing: Timing, refresh: Refresh) -> None:
+    def __init__(
+        self,
+        link: NetworkLink,
+        timing: Timing,
+        refresh: Refresh,
+        owner: LineOwner | None = None,
+    ) -> None:
         """Touch nothing yet."""
-        super().__init__(link, timing, refresh)
+        super().__init__(link, timing, refresh, owner)
         self._random = Random(0)
 
     @override

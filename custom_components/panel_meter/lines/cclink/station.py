@@ -27,8 +27,6 @@ from .image import INITIAL, READY, Image
 from .plc import Plc
 from .words import MONITOR, SET, Data, Item, command, data_in
 
-__all__ = ["CcLinkStation", "Data", "Item", "NoValueError", "UnconfirmedError"]
-
 _LOGGER = logging.getLogger(__name__)
 
 # Seconds without a command after which RWw is put back, or that is tried again.

@@ -6,7 +6,7 @@ import struct
 from typing import NamedTuple, override
 
 from ..errors import LineError, NoAnswerError
-from ..line import BaseLine, Link, Protocol, Span, Station
+from ..line import BaseLine, LineOwner, Link, Protocol, Span, Station
 from ..notice import Notice
 from ..timing import Timing
 from .polls import Poll
@@ -34,9 +34,11 @@ class ListeningRtuLine(BaseLine["Overheard"]):
     protocol = Protocol.MODBUS
     listens = True
 
-    def __init__(self, link: Link, timing: Timing) -> None:
+    def __init__(
+        self, link: Link, timing: Timing, owner: LineOwner | None = None
+    ) -> None:
         """Connect later."""
-        super().__init__(timing, parallel=True)
+        super().__init__(timing, owner, parallel=True)
         self.traffic = Traffic(self._record)
         self.port = ListeningPort(link, self.traffic.take, self.traffic.interrupt)
         self._began: float | None = None

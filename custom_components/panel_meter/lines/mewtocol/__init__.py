@@ -8,7 +8,7 @@ from functools import cache, partial
 import re
 
 from ..errors import BadReplyError, NoAnswerError, RefusedError
-from ..line import Layout, Link, Protocol, SerialLink, Span
+from ..line import Layout, LineOwner, Link, Protocol, SerialLink, Span
 from ..registers.plan import Block
 from ..registers.station import PlannedStation, RegisterLine
 from ..scheduling.exchanges import Outcome
@@ -46,10 +46,12 @@ class MewtocolLine(RegisterLine["MewtocolStation"]):
 
     protocol = Protocol.MEWTOCOL
 
-    def __init__(self, link: Link, timing: Timing) -> None:
+    def __init__(
+        self, link: Link, timing: Timing, owner: LineOwner | None = None
+    ) -> None:
         """Connect later."""
-        self.port = MewtocolPort(link)
-        super().__init__(link, timing, self.port, transparent=True)
+        self.port = MewtocolPort(link, self._heard_unasked)
+        super().__init__(link, timing, owner, self.port, transparent=True)
 
     def _make_station(self, address: int) -> MewtocolStation:
         return MewtocolStation(self, address)

@@ -49,9 +49,10 @@ class _Receiver(Receiver):
 class MewtocolPort(OwnPort[_Receiver]):
     """Picks the one reply that fits out of echoes, noise and others' replies."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, on_unasked: Callable[[Unasked], None]) -> None:
         """Connect later."""
         super().__init__(link, _TURNAROUND if isinstance(link, SerialLink) else 0.0)
+        self._on_unasked = on_unasked
 
     async def ask(self, command: Frame, reply: re.Pattern[str], seconds: float) -> str:
         """Send a command once, and return the text of the reply that matches."""
@@ -83,9 +84,9 @@ class MewtocolPort(OwnPort[_Receiver]):
         return _Receiver(self._overhear)
 
     def _overhear(self, frame: Frame) -> None:
-        if self.on_unasked and not frame.text.startswith("#"):
+        if not frame.text.startswith("#"):
             size = (len(frame.text) - 3) // 4 if frame.text.startswith("$RD") else 0
-            self.on_unasked(Unasked(frame.station, size))
+            self._on_unasked(Unasked(frame.station, size))
 
 
 def _answer(receiver: _Receiver, station: int, reply: re.Pattern[str]) -> str | None:

@@ -17,7 +17,7 @@ from ..errors import (
     NoAnswerError,
     RefusedError,
 )
-from ..line import Link, NetworkLink, Protocol, SerialLink
+from ..line import LineOwner, Link, NetworkLink, Protocol, SerialLink
 from ..notice import Symptom
 from ..registers.station import PlannedStation, RegisterLine
 from ..scheduling.exchanges import Outcome, Purpose
@@ -53,14 +53,23 @@ class ModbusLine(RegisterLine["ModbusStation"]):
     protocol = Protocol.MODBUS
 
     def __init__(
-        self, link: Link, timing: Timing, *, rtu: bool, shared: UnitProvider | None
+        self,
+        link: Link,
+        timing: Timing,
+        *,
+        rtu: bool,
+        shared: UnitProvider | None,
+        owner: LineOwner | None = None,
     ) -> None:
         """Use Home Assistant's `shared` connection, or else one of our own."""
         self.rtu = rtu or isinstance(link, SerialLink)
-        self._own = ExclusivePort(link, rtu=self.rtu)
-        self._shared = shared and SharedPort(link, self, shared, rtu=self.rtu)
-        super().__init__(link, timing, self._shared or self._own, transparent=self.rtu)
-        self._own.on_unasked = self._heard_unasked
+        self._own = ExclusivePort(link, self._heard_unasked, rtu=self.rtu)
+        self._shared = shared and SharedPort(
+            link, self, shared, self._heard_unasked, self._link_lost, rtu=self.rtu
+        )
+        super().__init__(
+            link, timing, owner, self._shared or self._own, transparent=self.rtu
+        )
         self._own_until = -math.inf
         self._scans = 0
         self.echo = Symptom("adapter_echoes", self.notify)
@@ -127,6 +136,9 @@ class ModbusLine(RegisterLine["ModbusStation"]):
             raise
         self._backlog.clear()
         return reply
+
+    def _link_lost(self) -> None:
+        self.keeper.note_new_link()
 
     def _port_to_use(self) -> ModbusPort:
         needed = self._scans or asyncio.get_running_loop().time() < self._own_until

@@ -64,12 +64,15 @@ class _Receiver(Receiver):
 class ExclusivePort(OwnPort[_Receiver], ModbusPort):
     """Picks the one reply that fits out of echoes, noise and others' replies."""
 
-    def __init__(self, link: Link, *, rtu: bool) -> None:
+    def __init__(
+        self, link: Link, on_unasked: Callable[[Unasked], None], *, rtu: bool
+    ) -> None:
         """Connect later."""
         silence = _LEAST_SILENCE if rtu else 0.0
         if isinstance(link, SerialLink):
             silence = max(silence, 3.5 * character_time(link))
         super().__init__(link, silence)
+        self._on_unasked = on_unasked
         self._rtu = rtu
         self._decoder = DecodePDU(is_server=False)
         self._framer = (FramerRTU if rtu else FramerSocket)(self._decoder)
@@ -137,8 +140,7 @@ class ExclusivePort(OwnPort[_Receiver], ModbusPort):
         if own and own in replies:
             replies.remove(own)
         for reply in replies:
-            if self.on_unasked:
-                self.on_unasked(reply)
+            self._on_unasked(reply)
         return replies
 
     def _decode(self, request: ModbusPDU, data: bytes) -> ModbusPDU:

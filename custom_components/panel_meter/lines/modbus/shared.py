@@ -82,15 +82,24 @@ class SharedPort(ModbusPort):
     """
 
     def __init__(
-        self, link: Link, line: Line, provider: UnitProvider, *, rtu: bool
+        self,
+        link: Link,
+        line: Line,
+        provider: UnitProvider,
+        on_unasked: Callable[[Unasked], None],
+        on_lost: Callable[[], None],
+        *,
+        rtu: bool,
     ) -> None:
-        """Take units later."""
+        """Take units later. `on_lost` is for a link that a neighbour may reopen."""
         # On RTU the library keeps whole replies behind half a frame. On TCP, which has
         # no CRC, it fills half a frame with the late reply of a meter that seemed dead.
         if not (isinstance(link, NetworkLink) and link.udp):
             self.replaced_after = 2 if rtu else 8
         self._link = link
         self._line = line
+        self._on_unasked = on_unasked
+        self._on_lost = on_lost
         self._rtu = rtu
         self._units = SharedUnits(
             modbus_params(link, rtu=rtu), provider, self._neighbours, self._lost
@@ -263,7 +272,7 @@ class SharedPort(ModbusPort):
             if sent and _is_echo(heard, sent):
                 self._echo_heard_at = _now()
             elif heard[:2] == sent[:1] + bytes([(len(heard) - 2) % 256]):
-                self._report(Unasked(address, heard[1] // 2))
+                self._on_unasked(Unasked(address, heard[1] // 2))
         return self._blame(BadReplyError(str(error)))
 
     def _neighbours(self) -> Mapping[int, str]:
@@ -271,19 +280,14 @@ class SharedPort(ModbusPort):
 
     def _lost(self) -> None:
         self._opened = True
-        if self.on_lost:
-            self.on_lost()
+        self._on_lost()
 
     def _discarded(self, heard: bytes | int) -> None:
         if isinstance(heard, bytes):
             for reply in replies_in(heard, rtu=self._rtu)[0]:
-                self._report(reply)
+                self._on_unasked(reply)
         elif self._rtu and heard >= _SHORTEST_RTU_READ:
-            self._report(Unasked(None))
-
-    def _report(self, reply: Unasked) -> None:
-        if self.on_unasked:
-            self.on_unasked(reply)
+            self._on_unasked(Unasked(None))
 
     def _blame(self, failure: LineError) -> LineError:
         # An echo puts the replies out of step, which spoils the next ones too.

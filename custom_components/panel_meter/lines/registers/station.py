@@ -15,7 +15,7 @@ from ..errors import (
     IllegalValueError,
     NoAnswerError,
 )
-from ..line import BaseLine, Layout, Link, NetworkLink, RegisterStation, Span
+from ..line import BaseLine, Layout, LineOwner, Link, NetworkLink, RegisterStation, Span
 from ..scheduling.exchanges import Exchanges, Outcome, Purpose
 from ..scheduling.late_replies import Request, Strays
 from ..timing import Timing
@@ -50,10 +50,16 @@ class RegisterLine[S: PlannedStation](BaseLine[S]):
     """Stations that take turns on one port or socket."""
 
     def __init__(
-        self, link: Link, timing: Timing, port: Port, *, transparent: bool
+        self,
+        link: Link,
+        timing: Timing,
+        owner: LineOwner | None,
+        port: Port,
+        *,
+        transparent: bool,
     ) -> None:
         """Connect later. A `transparent` link carries the meters' own frames."""
-        super().__init__(timing)
+        super().__init__(timing, owner)
         self.link = link
         # Whether a gateway could pass us the replies to its other clients.
         self.may_broadcast = transparent and isinstance(link, NetworkLink)
@@ -63,7 +69,6 @@ class RegisterLine[S: PlannedStation](BaseLine[S]):
         self._strays = Strays()
         self._carrying = False
         self._overheard: list[Unasked] = []
-        port.on_unasked = self._heard_unasked
 
     @property
     def timeout(self) -> float:

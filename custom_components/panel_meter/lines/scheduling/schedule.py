@@ -32,10 +32,11 @@ _SLIP = 0.1
 class Liveness(Enum):
     """Whether a meter is alive. Only its `Schedule` decides."""
 
-    # Its first slow poll has yet to end.
+    # It has neither answered yet, nor been given up.
     UNKNOWN = auto()
     ALIVE = auto()
-    # A poll has failed. The others wait for its retry, and the values still stand.
+    # Its values stand, but one poll has to succeed before the others go on: the retry
+    # of one that failed, or the slow one of a meter that has just been found.
     DOUBTED = auto()
     # The retry failed too. Slow polls search for the meter, with backoff.
     LOST = auto()
@@ -82,17 +83,17 @@ class Schedule:
         poll: Callable[[Priority], Awaitable[None]],
         lost: Callable[[LineError], None],
     ) -> None:
-        """Start with a slow poll."""
+        """Start with a slow poll. With no `periods`, it is read only on request."""
         self.address = address
         self.liveness = Liveness.UNKNOWN
         self._scheduler = scheduler
         self._poll = poll
         self._lost = lost
         self._loop = asyncio.get_running_loop()
-        periods = {Priority.SLOW: _DEFAULT_SLOW_PERIOD, **periods}
+        periods = periods and {Priority.SLOW: _DEFAULT_SLOW_PERIOD, **periods}
         self._jobs = {key: _Job(key, periods[key]) for key in sorted(periods)}
-        self._slow = self._jobs[Priority.SLOW]
-        self._shortest = min(periods.values())
+        self._slow = self._jobs.get(Priority.SLOW)
+        self._shortest = min(periods.values(), default=0.0)
         # Unless the meter is alive: the one poll that runs, and can show that it is.
         self._trial: _Job | None = self._slow
         self._deadline: asyncio.TimerHandle | None = None
@@ -100,7 +101,7 @@ class Schedule:
         self._tasks: set[asyncio.Task[None]] = set()
         self._stopped = False
         self._last_bug: str | None = None
-        self._arm(self._slow, None)
+        self.soon(Priority.SLOW)
 
     @property
     def is_lost(self) -> bool:
@@ -128,10 +129,12 @@ class Schedule:
         else:
             self._arm(job, None)
 
-    def search_now(self) -> None:
-        """Cut short the pause before a lost meter is searched for."""
-        if self.is_lost and not self._slow.running:
-            self.soon(Priority.SLOW)
+    def answered(self) -> None:
+        """Note that the meter has given values, in a poll or outside one."""
+        if self.liveness in (Liveness.UNKNOWN, Liveness.LOST):
+            self.liveness = Liveness.DOUBTED if self._slow else Liveness.ALIVE
+            if self._slow and not self._slow.running:
+                self.soon(Priority.SLOW)
 
     async def stop(self) -> None:
         """End all polls. One that is on the wire first gets its reply."""
@@ -148,7 +151,8 @@ class Schedule:
         pause = min(self._backoff, _SEARCH_PAUSE) if known else self._backoff
         self._backoff = min(2 * pause, _LONGEST_PAUSE)
         least = min(self._scheduler.least_search_pause(), _LONGEST_PAUSE)
-        self._arm(self._slow, max(pause, least))
+        if self._slow:
+            self._arm(self._slow, max(pause, least))
         if not known:
             try:
                 self._lost(error)
@@ -159,8 +163,10 @@ class Schedule:
         job.again = job.succeeded = False
         if not isinstance(error, _TRANSIENT):
             self.lose(error)
-        elif self.liveness in (Liveness.UNKNOWN, Liveness.ALIVE):
-            self.liveness, self._trial = Liveness.DOUBTED, job
+        elif not (self.is_lost or self._deadline):
+            if self.liveness is Liveness.ALIVE:
+                self.liveness = Liveness.DOUBTED
+            self._trial = job
             self._arm(job, min(_RETRY_AFTER, job.period))
             self._deadline = self._loop.call_at(
                 (claim.first_turn or self._loop.time()) + _LONGEST_DOUBT,

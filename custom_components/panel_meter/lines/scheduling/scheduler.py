@@ -16,8 +16,6 @@ from .short_timeouts import ShortTimeouts
 from .stats import HOPELESS, Stats, is_answer
 from .turns import Claim, Lane, Priority
 
-__all__ = ["Priority", "Schedule", "Scheduler"]
-
 # Seconds that an exchange outside any poll waits before it counts as late.
 _LOG_PERIOD = 1.0
 _OTHER_PERIOD = 0.25
@@ -86,8 +84,10 @@ class Scheduler:
         """Poll a meter until its schedule is stopped.
 
         The first poll, and the first after `lost` was called, is a slow one. The
-        others follow once that has succeeded.
+        others follow once that has succeeded. A meter with no `periods` is not polled.
         """
+        if not periods:
+            return Schedule(self, address, periods, poll, lost)
         if not self._schedules:
             self._first_beat = asyncio.get_running_loop().time()
         schedule = Schedule(self, address, periods, poll, lost)

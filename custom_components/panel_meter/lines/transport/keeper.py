@@ -59,11 +59,14 @@ class LinkKeeper:
         # The new links that may have another peer: for all, and for one address.
         self._new_links: Counter[int | None] = Counter()
         self._same_peer_until = math.inf
-        port.on_lost = self._lost
 
     def connection(self, address: int) -> int:
         """Return a number that rises when another device may have come to answer."""
         return self._new_links[None] + self._new_links[address]
+
+    def note_new_link(self) -> None:
+        """Note that the link has ended, and that the next may have another peer."""
+        self._new_links[None] += 1
 
     async def send[T](
         self, address: int, request: Callable[[], Awaitable[T]], purpose: Purpose
@@ -95,7 +98,7 @@ class LinkKeeper:
         """Close the link, and go on with another port to the same place."""
         await self._end_idling()
         await self._disconnect()
-        self.port, port.on_lost = port, self._lost
+        self.port = port
 
     async def close(self) -> None:
         """Give the link up for good."""
@@ -144,7 +147,7 @@ class LinkKeeper:
         )
         if len(self._missed) >= _MUTE_AFTER:
             await self._disconnect()
-            self._lost()
+            self.note_new_link()
         elif port.replaced_after and (port.has_neighbours or not dead):
             await self._disconnect()
             self._new_links[address] += 1
@@ -168,7 +171,7 @@ class LinkKeeper:
 
     async def _connect(self, address: int) -> None:
         if _now() > self._same_peer_until:
-            self._lost()
+            self.note_new_link()
         self._same_peer_until, self._missed = -math.inf, []
         if (pause := self._ended_at + RECONNECT_PAUSE - _now()) > 0:
             await asyncio.sleep(pause)
@@ -182,9 +185,6 @@ class LinkKeeper:
                 await self.port.disconnect()
             finally:
                 self._ended_at = _now()
-
-    def _lost(self) -> None:
-        self._new_links[None] += 1
 
     def _release(self) -> None:
         if self.port.connected and not self.port.has_neighbours:

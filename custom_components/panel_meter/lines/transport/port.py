@@ -1,7 +1,6 @@
 """What a register line asks of its port or socket, whatever the protocol."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import NamedTuple
 
 
@@ -24,9 +23,6 @@ class Port(ABC):
     replaced_after = 0
     # When the latest request went on the wire, by the loop's clock.
     sent_at = 0.0
-    on_unasked: Callable[[Unasked], None] | None = None
-    # For a link that someone else may open again before we see that it has ended.
-    on_lost: Callable[[], None] | None = None
 
     @property
     @abstractmethod

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from ...lines.cclink.station import Item
+from ...lines.cclink.words import Item
 from ..me96.settings import Setting
 from ..points import Choice, Counter, Label, Measurement, Point
 from .items import WORDS

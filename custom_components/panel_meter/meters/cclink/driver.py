@@ -9,7 +9,8 @@ from functools import partial
 from typing import Any, override
 
 from ...lines.cclink.handshake import RESTART
-from ...lines.cclink.station import CcLinkStation, Data, Item, NoValueError
+from ...lines.cclink.station import CcLinkStation, NoValueError
+from ...lines.cclink.words import Data, Item
 from ...lines.errors import IllegalAddressError
 from ..alike import by_key
 from ..confirm import confirm

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 
-from ...lines.cclink.station import Data
+from ...lines.cclink.words import Data
 from ..me96.measurements import POWERS
 from ..me96.settings import Setting
 from ..points import Measurement, Number

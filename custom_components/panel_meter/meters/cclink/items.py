@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ...lines.cclink.station import Item
+from ...lines.cclink.words import Item
 from ..me96.measurements import (
     LINE_PAIRS,
     NEUTRAL_PAIRS,

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, override
 
 from ...lines.cclink.listener import Listener
-from ...lines.cclink.station import Data, Item
+from ...lines.cclink.words import Data, Item
 from ...lines.heard import Heard
 from ..driver import Driver, Profile, ProfileChangedError
 from ..listening import ListeningDriver, Offer, with_heard

@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 
-from ...lines.cclink.station import Data, Item
+from ...lines.cclink.words import Data, Item
 from ..cclink.items import FIXED
 
 # The Wh by which import must have risen for a period counter to be sure to show it.

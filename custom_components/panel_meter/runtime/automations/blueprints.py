@@ -16,11 +16,14 @@ from homeassistant.helpers.service import async_register_admin_service
 from homeassistant.helpers.start import async_at_started
 from homeassistant.helpers.storage import Store
 from homeassistant.util.file import WriteError, write_utf8_file
+import probatio
 
 from ...const import DOMAIN, LOGGER
+from ..config.stored import async_load_checked
 
 _FOLDER = Path("blueprints", "automation", DOMAIN)
 _SHIPPED = Path(__file__).parents[2] / _FOLDER
+_DIGESTS = probatio.Schema({str: str})
 # Earlier releases' files, of which no digest was stored if they were copied by hand.
 _RELEASED = {
     "6e450bc3b452f128298c69efd7b26a28352de8b2ee81bc1a5b02434998d5d123",
@@ -50,7 +53,7 @@ async def async_install_blueprints(
 ) -> dict[str, str]:
     """Install each blueprint unless its copy was edited; return each one's outcome."""
     store = Store[dict[str, str]](hass, 1, f"{DOMAIN}.blueprints")
-    stored = await store.async_load() or {}
+    stored = await async_load_checked(store, _DIGESTS) or {}
     digests = dict(stored)
     folder = Path(hass.config.path(str(_FOLDER)))
     try:

@@ -17,12 +17,13 @@ from ...meters.circuits import Snapshot, read_snapshot
 from ...meters.findings import Result, Verdict
 from ...meters.installation import check, lasting_fault
 from ..circuit import Circuit, circuits
+from ..config.stored import OPTION_MISWIRING_NOTICED, entity_options
 from ..meter import Meter
 from ..text.markdown import as_text
 from ..text.strings import async_common_strings
 
-# The key of the button. Its registry entry also holds that the notice was raised, so
-# that this outlasts a restart and goes with the meter.
+# The action, and its button's key. The button's registry entry holds that the notice
+# was raised, so that this outlasts a restart and goes with the meter.
 CHECK_INSTALLATION = "check_installation"
 
 _FIRST_DAY = timedelta(days=1)
@@ -103,10 +104,10 @@ class FirstDay:
         circuit, hass = self._circuit, self._circuit.meter.hass
         strings = await async_common_strings(hass)
         button = circuit.entity(Platform.BUTTON, CHECK_INSTALLATION)
-        if not button or DOMAIN in button.options:
+        if not button or entity_options(button).get(OPTION_MISWIRING_NOTICED):
             return
         er.async_get(hass).async_update_entity_options(
-            button.entity_id, DOMAIN, {"miswiring_noticed": True}
+            button.entity_id, DOMAIN, {OPTION_MISWIRING_NOTICED: True}
         )
         ir.async_create_issue(
             hass,

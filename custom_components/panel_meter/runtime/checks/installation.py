@@ -1,16 +1,21 @@
 """Run the installation check on request: as an action, or into a notification."""
 
-from datetime import timedelta
+from functools import partial
 from http import HTTPStatus
+import secrets
 
 from aiohttp import web
 from homeassistant.components import persistent_notification
-from homeassistant.components.http.auth import async_sign_path
 from homeassistant.const import ATTR_DEVICE_ID
-from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, callback
+from homeassistant.core import (
+    HomeAssistant,
+    ServiceCall,
+    ServiceResponse,
+    SupportsResponse,
+    callback,
+)
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.http import HomeAssistantView
-from homeassistant.helpers.singleton import singleton
 from homeassistant.util import dt as dt_util
 import probatio
 
@@ -26,9 +31,9 @@ from ..circuit import Circuit, async_get_circuit
 from ..text.errors import translating
 from ..text.markdown import as_text
 from ..text.strings import async_common_strings
-from .first_day import async_withdraw_miswired
+from .first_day import CHECK_INSTALLATION, async_withdraw_miswired
 
-CHECK_INSTALLATION_SCHEMA = probatio.Schema(
+_SCHEMA = probatio.Schema(
     {
         probatio.Required(ATTR_DEVICE_ID): cv.string,
         probatio.Optional("generation", default="auto"): probatio.Any(
@@ -38,27 +43,41 @@ CHECK_INSTALLATION_SCHEMA = probatio.Schema(
 )
 
 _DEADLINE = 13
-_PICTURE_LASTS = timedelta(days=30)
 
 
-async def async_handle_check_installation(call: ServiceCall) -> ServiceResponse:
+@callback
+def async_register_check(hass: HomeAssistant) -> None:
+    """Register the action `check_installation`, and the view of its pictures."""
+    hass.http.register_view(pictures := CheckPictures())
+    hass.services.async_register(
+        DOMAIN,
+        CHECK_INSTALLATION,
+        partial(_async_handle, pictures),
+        _SCHEMA,
+        SupportsResponse.OPTIONAL,
+    )
+
+
+async def _async_handle(pictures: CheckPictures, call: ServiceCall) -> ServiceResponse:
     """Run the action. A caller that takes no response gets the notification."""
     circuit = async_get_circuit(call.hass, call.data[ATTR_DEVICE_ID])
     generation = None if call.data["generation"] == "auto" else call.data["generation"]
     if not call.return_response:
-        await async_check_and_show(circuit, generation)
+        await _async_check_and_show(pictures, circuit, generation)
         return None
     result, _ = await _async_check(circuit, generation)
     return result.as_dict(await async_common_strings(call.hass))
 
 
-async def async_check_and_show(circuit: Circuit, generation: bool | None) -> None:
+async def _async_check_and_show(
+    pictures: CheckPictures, circuit: Circuit, generation: bool | None
+) -> None:
     """Check a circuit, and show the result in words with the phasor diagram."""
     hass, device_id, name = circuit.meter.hass, circuit.device.id, circuit.name
     result, snapshot = await _async_check(circuit, generation)
     strings = await async_common_strings(hass)
     picture = draw_phasors(snapshot, name, dt_util.now(), strings)
-    link = _async_view(hass).async_offer(hass, device_id, picture)
+    link = pictures.async_offer(device_id, picture)
     persistent_notification.async_create(
         hass,
         f"**{strings[f'check_{result.verdict}']}**\n\n{result.listed(strings)}\n\n"
@@ -86,33 +105,29 @@ async def _async_check(
     return result, snapshots[-1]
 
 
-class CheckPictureView(HomeAssistantView):
+class CheckPictures(HomeAssistantView):
     """Serves each circuit's last checked picture, since its image may be disabled."""
 
-    url = f"/api/{DOMAIN}/check/{{device_id}}.svg"
+    url = f"/api/{DOMAIN}/check/{{secret}}.svg"
     name = f"api:{DOMAIN}:check"
+    # An image in a notification cannot log in, so its link is the secret.
+    requires_auth = False
 
     def __init__(self) -> None:
         """Hold none. Like notifications, they do not outlast a restart."""
+        self._secrets: dict[str, str] = {}
         self._pictures: dict[str, bytes] = {}
 
     @callback
-    def async_offer(self, hass: HomeAssistant, device_id: str, picture: bytes) -> str:
-        """Keep a picture, and return a link that needs no login."""
-        self._pictures[device_id] = picture
-        path = self.url.format(device_id=device_id)
-        return async_sign_path(hass, path, _PICTURE_LASTS, use_content_user=True)
+    def async_offer(self, device_id: str, picture: bytes) -> str:
+        """Keep a picture in place of a circuit's last, and return its link."""
+        self._pictures.pop(self._secrets.get(device_id, ""), None)
+        secret = self._secrets[device_id] = secrets.token_hex(32)
+        self._pictures[secret] = picture
+        return self.url.format(secret=secret)
 
-    async def get(self, request: web.Request, device_id: str) -> web.Response:
+    async def get(self, request: web.Request, secret: str) -> web.Response:
         """Return a picture."""
-        if picture := self._pictures.get(device_id):
+        if picture := self._pictures.get(secret):
             return web.Response(body=picture, content_type=CONTENT_TYPE)
         return web.Response(status=HTTPStatus.NOT_FOUND)
-
-
-@callback
-@singleton(f"{DOMAIN}_check_pictures")
-def _async_view(hass: HomeAssistant) -> CheckPictureView:
-    view = CheckPictureView()
-    hass.http.register_view(view)
-    return view

@@ -38,7 +38,7 @@ async def async_meter_files(hass: HomeAssistant) -> MeterFiles:
             "number": mistake.line,
             "cause": message.format_map(mistake.placeholders),
         }
-        async_raise_notice(hass, name, MISTAKE, placeholders, fix={})
+        async_raise_notice(hass, name, MISTAKE, placeholders, fixable=True)
     return files
 
 
@@ -52,6 +52,6 @@ def async_note_missing_file(
         isinstance(chart, FileChart) and not model_of(driver.profile, chart.files)
     ):
         placeholders = {"meter": name, "model": driver.profile.model, "folder": FOLDER}
-        async_raise_notice(hass, subentry_id, MISSING, placeholders, fix={})
+        async_raise_notice(hass, subentry_id, MISSING, placeholders, fixable=True)
     else:
         async_withdraw_notice(hass, subentry_id, MISSING)

@@ -59,9 +59,9 @@ class MeterEntity(CoordinatorEntity[Meter]):
     @property
     @override
     def available(self) -> bool:
-        """Whether the meter answers, and has given this entity's value."""
+        """Whether its value is live, or, if it has none, whether the meter answers."""
         meter, key = self.coordinator, self.coordinator_context
-        return meter.online and (key is None or key in meter.data)
+        return meter.online if key is None else key in meter.data
 
     @callback
     @override

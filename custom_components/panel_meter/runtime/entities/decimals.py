@@ -9,9 +9,8 @@ from homeassistant.helpers import entity_registry as er
 from ...const import DOMAIN
 from ...meters.points import Counter, Measurement, Reading
 from ...meters.quantities import decimals
+from ..config.stored import OPTION_DECIMALS, entity_options
 from .base import PointEntity
-
-_OPTION = "decimals"
 
 
 class DecimalsSensor[P: Measurement | Counter](PointEntity[P], SensorEntity):
@@ -22,15 +21,18 @@ class DecimalsSensor[P: Measurement | Counter](PointEntity[P], SensorEntity):
     when those options change.
     """
 
+    _decimals: int | None = None
+
     @property
     @override
     def suggested_display_precision(self) -> int:
         point = self.point
         if isinstance(point, Measurement) and point.precision is not None:
             return point.precision
-        options = self.registry_entry.options if self.registry_entry else {}
-        stored: int | None = options[DOMAIN].get(_OPTION) if DOMAIN in options else None
-        return point.quantity.precision if stored is None else stored
+        if self._decimals is None and self.registry_entry:
+            stored = entity_options(self.registry_entry)
+            self._decimals = stored.get(OPTION_DECIMALS, point.quantity.precision)
+        return point.quantity.precision if self._decimals is None else self._decimals
 
     @override
     async def async_added_to_hass(self) -> None:
@@ -50,6 +52,7 @@ class DecimalsSensor[P: Measurement | Counter](PointEntity[P], SensorEntity):
         else:
             present = self.coordinator.driver.decimals.get(self.point.key)
         if present is not None and present != self.suggested_display_precision:
+            self._decimals = present
             er.async_get(self.hass).async_update_entity_options(
-                self.entity_id, DOMAIN, {_OPTION: present}
+                self.entity_id, DOMAIN, {OPTION_DECIMALS: present}
             )

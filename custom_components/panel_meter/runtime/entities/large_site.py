@@ -3,6 +3,9 @@
 Home Assistant keeps about 4 kB for each disabled entity, and an ME96 has 250.
 """
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 from homeassistant.const import Platform
 from homeassistant.core import callback
 from homeassistant.helpers import device_registry as dr, entity_registry as er
@@ -11,16 +14,41 @@ from ...const import DOMAIN
 from ...meters.points import Alarm
 from ..meter import Meter
 from ..polling.health import HEALTH_POINTS
+from ..site import Site
 from .base import MeterEntity, device_identifier, unique_id
 
 LARGE_ABOVE = 50
-# The key of the button that asks for them. While it is registered, they are held back.
+# The key of the button that asks for them.
 ADD_ENTITIES = "add_entities"
+
+
+@dataclass(frozen=True, slots=True)
+class HeldBack:
+    """The journal's note of whether a meter does without them."""
+
+    NOTE: ClassVar[str] = "held_back"
+
+    entities: bool
 
 
 @callback
 def async_holds_back(meter: Meter) -> bool:
-    """Tell, before a meter's device is registered, if it is to do without them."""
+    """Settle, before a meter's device is registered, if it is to do without them."""
+    site, meter_id = meter.totals.site, meter.subentry.subentry_id
+    noted = site.journal.note(meter_id, HeldBack.NOTE, HeldBack) == HeldBack(True)
+    if (held_back := _should_hold_back(meter, so_far=noted)) != noted:
+        async_note_held_back(site, meter_id, held_back=held_back)
+    return held_back
+
+
+@callback
+def async_note_held_back(site: Site, meter_id: str, *, held_back: bool) -> None:
+    """Store whether a meter does without them."""
+    site.journal.put_note(meter_id, HeldBack.NOTE, HeldBack(held_back))
+    site.async_commit_soon()
+
+
+def _should_hold_back(meter: Meter, *, so_far: bool) -> bool:
     hass = meter.hass
     # Whoever asks for each harmonic order has asked for disabled entities.
     # A meter that is only listened to has few.
@@ -29,7 +57,7 @@ def async_holds_back(meter: Meter) -> bool:
     if dr.async_get(hass).async_get_device_by_identifier(
         device_identifier(meter, None), meter.config_entry.entry_id
     ):
-        return _button(meter) is not None
+        return so_far
     entries = hass.config_entries.async_entries(DOMAIN)
     return sum(len(entry.subentries) for entry in entries) > LARGE_ABOVE
 
@@ -50,12 +78,10 @@ def async_can_wait(domain: str, entity: MeterEntity) -> bool:
 
 @callback
 def async_stop_holding_back(meter: Meter) -> None:
-    """Remove the button, and so note that the meter has all of its entities."""
-    if entity_id := _button(meter):
-        er.async_get(meter.hass).async_remove(entity_id)
-
-
-def _button(meter: Meter) -> str | None:
-    return er.async_get(meter.hass).async_get_entity_id(
+    """Note that a meter has all of its entities, and remove its button."""
+    async_note_held_back(meter.totals.site, meter.subentry.subentry_id, held_back=False)
+    registry = er.async_get(meter.hass)
+    if entity_id := registry.async_get_entity_id(
         Platform.BUTTON, DOMAIN, unique_id(meter, ADD_ENTITIES)
-    )
+    ):
+        registry.async_remove(entity_id)

@@ -9,7 +9,7 @@ from typing import Any, override
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
 
 from ...const import CONF_BAUDRATE, CONF_LISTEN_ONLY, CONF_PARITY, CONF_STOPBITS
-from ...lines.line import Line, Link, NetworkLink, Protocol, SerialLink
+from ...lines.line import Line, LineOwner, Link, NetworkLink, Protocol, SerialLink
 from ...lines.listening import ListeningRtuLine
 from ...lines.modbus.shared_units import UnitProvider
 from ...lines.timing import Timing
@@ -31,7 +31,7 @@ class LineKind(ABC):
     # What the form proposes to scan, and the last address that the protocol has.
     addresses: str
     highest: int
-    connect: Callable[[Link, Timing, Shared], Line]
+    connect: Callable[[Link, Timing, Shared, LineOwner | None], Line]
     # Whether it carries Modbus RTU as it is on the wire, so that it can be listened to.
     transparent: bool = False
 
@@ -43,11 +43,13 @@ class LineKind(ABC):
     def title(self, data: Data) -> str:
         """Return what the line is called until its owner names it."""
 
-    def line(self, data: Data, timing: Timing, shared: Shared) -> Line:
+    def line(
+        self, data: Data, timing: Timing, shared: Shared, owner: LineOwner | None = None
+    ) -> Line:
         """Return the line, not yet connected."""
         if data.get(CONF_LISTEN_ONLY):
-            return ListeningRtuLine(self.link(data), timing)
-        return self.connect(self.link(data), timing, shared)
+            return ListeningRtuLine(self.link(data), timing, owner)
+        return self.connect(self.link(data), timing, shared, owner)
 
     def alternatives(self, data: Data) -> list[dict[str, Any]]:
         """Return other settings that are worth a try when nothing answers."""

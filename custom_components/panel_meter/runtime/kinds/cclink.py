@@ -7,7 +7,7 @@ from typing import Any, override
 from ...const import CONF_LISTEN_ONLY
 from ...lines.cclink import CcLinkLine, ListeningLine
 from ...lines.cclink.devices import Areas, Device, Refresh
-from ...lines.line import Line, Protocol
+from ...lines.line import Line, LineOwner, Protocol
 from ...lines.timing import Timing
 from .base import Data, NetworkKind, Shared
 
@@ -26,9 +26,11 @@ class CcLinkKind(NetworkKind):
     connect: Any = None
 
     @override
-    def line(self, data: Data, timing: Timing, shared: Shared) -> Line:
+    def line(
+        self, data: Data, timing: Timing, shared: Shared, owner: LineOwner | None = None
+    ) -> Line:
         kind = ListeningLine if data.get(CONF_LISTEN_ONLY) else CcLinkLine
-        return kind(self.link(data), timing, refresh_in(data))
+        return kind(self.link(data), timing, refresh_in(data), owner)
 
 
 def refresh_in(data: Data) -> Refresh:

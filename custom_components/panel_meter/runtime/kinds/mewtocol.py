@@ -1,13 +1,15 @@
 """The two ways to reach a MEWTOCOL line."""
 
-from ...lines.line import Line, Link, Protocol
+from ...lines.line import Line, LineOwner, Link, Protocol
 from ...lines.mewtocol import MewtocolLine
 from ...lines.timing import Timing
 from .base import NetworkKind, SerialKind, Shared
 
 
-def _connect(link: Link, timing: Timing, shared: Shared) -> Line:
-    return MewtocolLine(link, timing)
+def _connect(
+    link: Link, timing: Timing, shared: Shared, owner: LineOwner | None
+) -> Line:
+    return MewtocolLine(link, timing, owner)
 
 
 MEWTOCOL_TCP = NetworkKind(

@@ -6,7 +6,7 @@ from typing import Any, override
 
 from homeassistant.const import CONF_TYPE
 
-from ...lines.line import Line, Link, NetworkLink, Protocol
+from ...lines.line import Line, LineOwner, Link, NetworkLink, Protocol
 from ...lines.modbus import ModbusLine
 from ...lines.modbus.shared import modbus_params
 from ...lines.timing import Timing
@@ -16,12 +16,12 @@ from .base import Data, NetworkKind, SerialKind, Shared
 CONF_RTU = "rtu"
 
 
-def _rtu(link: Link, timing: Timing, shared: Shared) -> Line:
-    return ModbusLine(link, timing, rtu=True, shared=shared)
+def _rtu(link: Link, timing: Timing, shared: Shared, owner: LineOwner | None) -> Line:
+    return ModbusLine(link, timing, rtu=True, shared=shared, owner=owner)
 
 
-def _mbap(link: Link, timing: Timing, shared: Shared) -> Line:
-    return ModbusLine(link, timing, rtu=False, shared=shared)
+def _mbap(link: Link, timing: Timing, shared: Shared, owner: LineOwner | None) -> Line:
+    return ModbusLine(link, timing, rtu=False, shared=shared, owner=owner)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,11 +33,13 @@ class UdpKind(NetworkKind):
         return replace(super().link(data), udp=True)
 
     @override
-    def line(self, data: Data, timing: Timing, shared: Shared) -> Line:
+    def line(
+        self, data: Data, timing: Timing, shared: Shared, owner: LineOwner | None = None
+    ) -> Line:
         # The shared connection has no RTU over UDP.
         if data.get(CONF_RTU):
-            return _rtu(self.link(data), timing, None)
-        return super().line(data, timing, shared)
+            return _rtu(self.link(data), timing, None, owner)
+        return super().line(data, timing, shared, owner)
 
 
 MODBUS_TCP = NetworkKind(

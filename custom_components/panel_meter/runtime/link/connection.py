@@ -1,13 +1,14 @@
 """Make the line that a config entry, or a flow, describes."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import (
     AbstractAsyncContextManager,
     AsyncExitStack,
     asynccontextmanager,
     nullcontext,
 )
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,8 +21,9 @@ from modbus_connection import ModbusUnit
 
 from ...const import CONF_EXCLUSIVE, CONF_MESSAGE_GAP, CONF_RELEASE_WHEN_IDLE
 from ...lines.errors import LinkError
-from ...lines.line import Line, Protocol
+from ...lines.line import Line, LineOwner, Protocol
 from ...lines.modbus.shared_units import ModbusParams, UnitProvider
+from ...lines.notice import Notice
 from ...lines.quirks import Quirks
 from ...lines.timing import Timing
 from ...lines.transport.links import RECONNECT_PAUSE
@@ -37,7 +39,12 @@ def timing_in(options: Mapping[str, Any]) -> Timing:
     )
 
 
-def line_for_entry(hass: HomeAssistant, entry: ConfigEntry) -> Line:
+def line_for_entry(
+    hass: HomeAssistant,
+    entry: ConfigEntry,
+    quirks: Quirks,
+    notify: Callable[[Notice], None],
+) -> Line:
     """Return an entry's line."""
 
     def hold(
@@ -48,11 +55,9 @@ def line_for_entry(hass: HomeAssistant, entry: ConfigEntry) -> Line:
             return nullcontext(async_get_unit(hass, entry, params, unit))
         return async_get_temporary_unit(hass, params, unit)
 
-    line = _line(hass, entry.data, entry.options, hold, entry.entry_id)
-    line.release_when_idle = entry.pref_disable_polling or entry.options.get(
-        CONF_RELEASE_WHEN_IDLE, False
-    )
-    return line
+    release = entry.pref_disable_polling or entry.options.get(CONF_RELEASE_WHEN_IDLE)
+    owner = LineOwner(notify=notify, quirks=quirks, release_when_idle=bool(release))
+    return _line(hass, entry.data, entry.options, hold, owner, entry.entry_id)
 
 
 @asynccontextmanager
@@ -63,8 +68,8 @@ async def line_for_flow(
     quirks: Quirks | None = None,
 ) -> AsyncIterator[Line]:
     """Hold a line that has no entry yet. What it learns is added to `quirks`."""
-    line = _line(hass, data, options, partial(async_get_temporary_unit, hass), None)
-    line.quirks = quirks or line.quirks
+    hold = partial(async_get_temporary_unit, hass)
+    line = _line(hass, data, options, hold, LineOwner(quirks=quirks or Quirks()), None)
     try:
         yield line
     finally:
@@ -77,6 +82,7 @@ def _line(
     data: Mapping[str, Any],
     options: Mapping[str, Any],
     hold: UnitProvider,
+    owner: LineOwner,
     entry_id: str | None,
 ) -> Line:
     @asynccontextmanager
@@ -90,9 +96,8 @@ def _line(
             yield unit
 
     kind = KINDS[data[CONF_TYPE]]
-    line = kind.line(
-        data, timing_in(options), None if options.get(CONF_EXCLUSIVE) else shared
-    )
     if kind.protocol is Protocol.MODBUS:
-        line.neighbours = partial(neighbours_on, hass, kind.link(data), entry_id)
-    return line
+        neighbours = partial(neighbours_on, hass, kind.link(data), entry_id)
+        owner = replace(owner, neighbours=neighbours)
+    provider = None if options.get(CONF_EXCLUSIVE) else shared
+    return kind.line(data, timing_in(options), provider, owner)

@@ -5,12 +5,12 @@ from typing import Any
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import CONF_TYPE
 from homeassistant.core import HomeAssistant
-from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers.storage import Store
 import probatio
 
-from ...const import DOMAIN, LOGGER
+from ...const import DOMAIN
 from ...lines.quirks import MOST, Quirks
+from ..config.stored import async_load_checked
 from ..kinds import KINDS
 
 _VERSION = 1
@@ -23,35 +23,20 @@ _STORED = probatio.Schema(
 )
 
 
-async def async_keep_quirks(
-    hass: HomeAssistant, entry: ConfigEntry, quirks: Quirks
-) -> None:
-    """Fill in a line's quirks, and store every change to them."""
+async def async_load_quirks(hass: HomeAssistant, entry: ConfigEntry) -> Quirks:
+    """Return a line's quirks, which store every change."""
     kind = KINDS[entry.data[CONF_TYPE]]
     store, place = _store(hass, entry), kind.title(entry.data)
-    try:
-        stored = _STORED(await store.async_load() or {})
-    # What `Store` raises for a newer version, or for a file that is not of its making.
-    except (
-        HomeAssistantError,
-        LookupError,
-        NotImplementedError,
-        TypeError,
-        ValueError,
-        probatio.Invalid,
-    ) as err:
-        LOGGER.info("What %s needs is learned anew: %r", entry.title, err)
-        await store.async_remove()
-        stored = {}
-    # Another gateway has other quirks.
-    if stored.pop("place", None) == place:
-        quirks.update(stored)
 
-    def save() -> None:
+    def save(quirks: Quirks) -> None:
         data = {"place": place, **quirks.as_dict()}
         entry.async_create_task(hass, store.async_save(data))
 
-    quirks.on_change = save
+    quirks, stored = Quirks(save), await async_load_checked(store, _STORED) or {}
+    # Another gateway has other quirks.
+    if stored.pop("place", None) == place:
+        quirks.update(stored)
+    return quirks
 
 
 async def async_remove_quirks(hass: HomeAssistant, entry: ConfigEntry) -> None:

@@ -155,7 +155,7 @@ class ScaleTracker:
                 owner,
                 "wiring_changed",
                 {"meter": self._subentry.title} | wirings,
-                fix={},
+                fixable=True,
             )
         # The running line answers this by building the meter anew.
         self._hass.config_entries.async_update_subentry(
@@ -189,7 +189,7 @@ class ScaleTracker:
                 "model": self._driver.profile.model,
                 "address": self._address,
             },
-            fix={"entry_id": self._entry.entry_id, "subentry_id": owner},
+            fixable=True,
         )
 
     async def _async_profile(self) -> Profile:

@@ -18,10 +18,10 @@ def async_raise_notice(
     reason: str,
     placeholders: Mapping[str, object],
     *,
-    fix: dict[str, str | int | float | None] | None = None,
+    fixable: bool = False,
     lasting: bool = False,
 ) -> None:
-    """Raise a notice for an entry or subentry id; `fix` is data for its repair.
+    """Raise a notice for an entry or subentry id.
 
     A description is Markdown, and a title is not. So a title names its meter or line
     by `{meter_name}` or `{line_name}`, which are not escaped.
@@ -32,8 +32,7 @@ def async_raise_notice(
         hass,
         DOMAIN,
         f"{reason}_{owner}",
-        data=fix,
-        is_fixable=fix is not None,
+        is_fixable=fixable,
         is_persistent=lasting,
         severity=ir.IssueSeverity.WARNING,
         translation_key=reason,
@@ -58,7 +57,6 @@ def async_rename_in_notices(
                 hass,
                 DOMAIN,
                 issue_id,
-                data=issue.data,
                 is_fixable=bool(issue.is_fixable),
                 is_persistent=issue.is_persistent,
                 severity=issue.severity or ir.IssueSeverity.WARNING,
