@@ -14,6 +14,7 @@ from .scenarios import (
     dead,
     endurance,
     families,
+    journal,
     listening,
     makers,
     recorder,
@@ -42,8 +43,8 @@ STAGES: tuple[dict[str, Scenario], ...] = (
     {"cclink": cclink.run},
     {"listening": listening.run},
     {"statement": statement.run},
-    # It takes over an hour and little of the processor, so the rest do not wait.
-    {"recorder": recorder.run},
+    # These take long and little of the processor, so the rest do not wait.
+    {"recorder": recorder.run, "journal": journal.run},
     {"scale": scale.run},
     {"soak": soak.run},
     {"endurance": endurance.run},

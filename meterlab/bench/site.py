@@ -1,9 +1,17 @@
 """A Home Assistant under test, seen from outside its process."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Iterable, Mapping
+from collections.abc import (
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Collection,
+    Iterable,
+    Mapping,
+)
 from contextlib import (
     AbstractAsyncContextManager,
+    AsyncExitStack,
     asynccontextmanager,
     closing,
     suppress,
@@ -13,6 +21,7 @@ from pathlib import Path
 import shutil
 import sqlite3
 from tempfile import TemporaryDirectory
+import time
 from typing import Any
 
 import psutil  # type: ignore[import-untyped]
@@ -34,7 +43,16 @@ def entity_id(line: str, unit: int, key: str, domain: str = "sensor") -> str:
 class Site:
     """One process. Its lines have one-word names, which its meters' names repeat."""
 
-    def __init__(self, hass: Hass, folder: Path, token: str) -> None:
+    def __init__(
+        self,
+        hass: Hass,
+        folder: Path,
+        token: str,
+        start: Callable[[], Awaitable[Hass]],
+    ) -> None:
+        """`start` runs another process in the same folder."""
+        self.began = time.time()
+        self._hass, self._start = hass, start
         self.client = hass.client
         self.entries: list[str] = []
         self.folder = folder
@@ -122,6 +140,18 @@ class Site:
             for one in wanted:
                 await feed.shows(one, lambda state: state not in NO_VALUE)
 
+    async def stop(self) -> None:
+        """Stop the process, so that its files can be changed."""
+        self._hass.process.terminate()
+        await self._hass.process.wait()
+
+    async def start(self, configuration: str = "") -> None:
+        """Start again after `stop`, with more YAML."""
+        with (self.folder / "configuration.yaml").open("a") as file:
+            file.write(configuration)
+        self._hass = await self._start()
+        self._process = psutil.Process(self._hass.process.pid)
+
     async def restart(self, configuration: str = "") -> float:
         """Restart with more YAML, and give the time at which the old one had gone."""
         with (self.folder / "configuration.yaml").open("a") as file:
@@ -157,6 +187,10 @@ class Site:
     async def stalls(self, seconds: float) -> dict[str, float]:
         """Give what the stopwatch sees in this time."""
         return await self._stopwatch("watch", seconds=seconds)
+
+    async def align(self) -> dict[str, float]:
+        """Give the seconds and the CPU in which statistics are held to the journal."""
+        return await self._stopwatch("align")
 
     async def blocks(self) -> float:
         """Have the stopwatch count the blocks of memory that Python has in use."""
@@ -213,7 +247,18 @@ class Site:
 async def new_site(python: str, configuration: str = "") -> AsyncIterator[Site]:
     """Run a new Home Assistant, with its recorder, in a temporary folder."""
     with TemporaryDirectory(prefix="panel-meter-") as folder:
-        async with home_assistant(
-            Path(folder), python=python, configuration=configuration
-        ) as hass:
-            yield Site(hass, Path(folder), await hass.client.stay_logged_in())
+        async with AsyncExitStack() as processes:
+
+            async def start(after: Hass | None = None) -> Hass:
+                return await processes.enter_async_context(
+                    home_assistant(
+                        Path(folder),
+                        python=python,
+                        configuration=configuration,
+                        after=after,
+                    )
+                )
+
+            hass = await start()
+            token = await hass.client.stay_logged_in()
+            yield Site(hass, Path(folder), token, lambda: start(hass))

@@ -7,9 +7,10 @@ stops every thread for a time that grows with all that the process holds.
 import asyncio
 import gc
 import sys
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
+from homeassistant.const import EVENT_RECORDER_5MIN_STATISTICS_GENERATED
 from homeassistant.core import (
     HomeAssistant,
     ServiceCall,
@@ -22,7 +23,7 @@ _BEAT = 0.005
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
-    """Offer the actions `stopwatch.watch` and `stopwatch.count`."""
+    """Offer the actions `watch`, `count` and `align`."""
 
     async def answer(call: ServiceCall) -> ServiceResponse:
         return {**await watch(call.data["seconds"])}
@@ -30,7 +31,15 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     async def count(_: ServiceCall) -> ServiceResponse:
         return {"blocks": sys.getallocatedblocks()}
 
-    for name, action in (("watch", answer), ("count", count)):
+    async def align(_: ServiceCall) -> ServiceResponse:
+        began, cpu = perf_counter(), process_time()
+        hass.bus.async_fire(EVENT_RECORDER_5MIN_STATISTICS_GENERATED)
+        await asyncio.wait(
+            [t for t in asyncio.all_tasks() if t.get_name().endswith(" statistics")]
+        )
+        return {"seconds": perf_counter() - began, "cpu": process_time() - cpu}
+
+    for name, action in (("watch", answer), ("count", count), ("align", align)):
         hass.services.async_register(
             "stopwatch", name, action, supports_response=SupportsResponse.ONLY
         )

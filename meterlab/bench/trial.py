@@ -26,6 +26,8 @@ class Size:
     endurance: float = 2400
     # Seconds in which an hour of five-minute statistics is sure to be compiled.
     recording: float = 3960
+    # Seconds: whole quarter-hours, in which the journal's commits are counted.
+    undisturbed: float = 1800
     # Of each kind.
     soak_lines: int = 6
     soak_meters: int = 4

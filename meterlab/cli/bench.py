@@ -14,6 +14,7 @@ scenarios:
   scan       addresses 1-31 with three meters
   statement  a year's statement for 310 meters
   recorder   an hour with and without spare_recorder, beside the next three
+  journal    its commits in half an hour, and its size for a year, likewise
   scale      310 meters against 31
   soak       100,000 exchanges on bad lines
   endurance  the memory of 310 meters, over 40 minutes

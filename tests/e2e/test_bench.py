@@ -24,6 +24,7 @@ TINY = Size(
     commands=2,
     endurance=3,
     recording=3,
+    undisturbed=1,
     soak_lines=1,
     soak_meters=2,
     soak_exchanges=200,
@@ -42,6 +43,7 @@ BOUNDS = {
     "soak": {"Replies spoiled": 1},
     "endurance": {},
     "recorder": {},
+    "journal": {"A meter's year": 1},
 }
 
 

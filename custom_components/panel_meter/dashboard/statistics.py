@@ -1,5 +1,6 @@
 """Keep the recorder's statistics in line with the journal, each time it compiles."""
 
+import asyncio
 from weakref import WeakSet
 
 from homeassistant.const import EVENT_RECORDER_5MIN_STATISTICS_GENERATED
@@ -23,10 +24,12 @@ from .rows import HOUR
 def async_follow_journal(site: Site) -> None:
     """Align each meter's statistics after every compile, and when its past changes."""
     hass, waiting = site.hass, WeakSet[Totals]()
+    # So that a statement waits for one meter's turn, and not for the whole site's.
+    in_turn = asyncio.Lock()
 
     async def follow(totals: Totals) -> None:
         try:
-            async with site.aligning:
+            async with in_turn, site.aligning:
                 waiting.discard(totals)
                 await _async_align(totals, None)
         except HomeAssistantError as err:

@@ -11,10 +11,10 @@ def mark(
     file: File, name: str, time: int, total: float, quality: Quality, correction: float
 ) -> None:
     """Store the total at a boundary, and the correction of the quarter that it ends."""
-    file.put(name, TOTALS, {time: total})
-    file.put(name, QUALITIES, {time: quality})
+    file.put(name, TOTALS, time, [total])
+    file.put(name, QUALITIES, time, [quality])
     if correction:
-        file.put(name, CORRECTIONS, {time - QUARTER: correction})
+        file.put(name, CORRECTIONS, time - QUARTER, [correction])
 
 
 def merge(file: File, name: str, span: Event) -> None:

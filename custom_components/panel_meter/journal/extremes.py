@@ -69,4 +69,4 @@ def _store(
 ) -> None:
     # A restart leaves a part of the quarter-hour there.
     (old,) = file.read(owner, series, start, 1)
-    file.put(owner, series, {start: value if math.isnan(old) else pick(old, value)})
+    file.put(owner, series, start, [value if math.isnan(old) else pick(old, value)])

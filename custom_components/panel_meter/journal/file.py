@@ -1,7 +1,7 @@
 """The journal's SQLite file. Its methods block, and raise `sqlite3.Error`."""
 
 from array import array
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from decimal import Decimal
@@ -206,16 +206,17 @@ class File:
             figures[slot : slot + _SLOTS] = stored[source : source + _SLOTS]
         return figures[skipped : skipped + count]
 
-    def put(self, owner: str, series: Series, figures: Mapping[int, float]) -> None:
-        """Store figures, by boundary."""
-        base, days = self._base(owner, series), {}
-        for time, figure in figures.items():
-            day, slot = divmod(time // QUARTER, _SLOTS)
-            if day not in days:
-                days[day] = self.read(owner, series, day * DAY, _SLOTS)
-            days[day][slot] = figure
-        for day, data in days.items():
-            self._db.execute("REPLACE INTO days VALUES (?, ?)", (base + day, data))
+    def put(
+        self, owner: str, series: Series, start: int, figures: Sequence[float]
+    ) -> None:
+        """Store figures, from a boundary on."""
+        first, skipped = divmod(start // QUARTER, _SLOTS)
+        slots = range(0, skipped + len(figures), _SLOTS)
+        data = self.read(owner, series, first * DAY, len(slots) * _SLOTS)
+        data[skipped : skipped + len(figures)] = array(series.type, figures)
+        days = (data[slot : slot + _SLOTS] for slot in slots)
+        key = self._base(owner, series) + first
+        self._db.executemany("REPLACE INTO days VALUES (?, ?)", enumerate(days, key))
 
     def change(
         self,

@@ -132,7 +132,6 @@ def _lay(
 ) -> None:
     """Store the boundaries between some points that no poll has measured."""
     boundaries = quarters(points[0][0] - reach, points[-1][0])
-    stored = file.read(name, QUALITIES, boundaries.start, len(boundaries))
     times = [time for time, _ in points]
     close = {t for time in times for t in quarters(time - NEAR, time + NEAR)}
     for (start, opening), (end, closing) in pairwise(points):
@@ -142,12 +141,14 @@ def _lay(
             leap = replace(Event.first(start, opening, 0), end=end, closing=closing)
             leap.id, leap.kind, leap.offset = f"clock {start:.3f}", Kind.LEAP, None
             file.put_event(name, replace(leap, spoils=True, fill=fill, from_log=True))
-    new = [t for t, old in zip(boundaries, stored, strict=True) if old]
-    file.put(name, TOTALS, {time: round(between(points, time), 9) for time in new})
-    estimated = Quality.LOGGED | Quality.ESTIMATED
-    file.put(
-        name, QUALITIES, {t: Quality.LOGGED if t in close else estimated for t in new}
-    )
+    totals = file.read(name, TOTALS, boundaries.start, len(boundaries))
+    qualities = file.read(name, QUALITIES, boundaries.start, len(boundaries))
+    for index, time in enumerate(boundaries):
+        if qualities[index] != Quality.MEASURED:
+            totals[index] = round(between(points, time), 9)
+            qualities[index] = Quality.LOGGED | Quality.ESTIMATED * (time not in close)
+    file.put(name, TOTALS, boundaries.start, totals)
+    file.put(name, QUALITIES, boundaries.start, qualities)
 
 
 def undo(file: File, name: str, fill: int) -> None:

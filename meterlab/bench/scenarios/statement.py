@@ -1,8 +1,10 @@
-"""A statement for a year and 310 meters, while they are polled."""
+"""A statement for a year and 310 billed meters, while they are polled."""
 
 import asyncio
 from contextlib import closing
 from datetime import UTC, datetime
+import json
+import math
 from pathlib import Path
 import sqlite3
 import time
@@ -10,119 +12,176 @@ from typing import Any
 
 from aiohttp import ClientSession
 
+from custom_components.panel_meter.dashboard.align import View
+from custom_components.panel_meter.journal.file import TOTALS
 from meterlab.bench.figures import BenchError, Figure
+from meterlab.bench.history import open_journal, write_history
 from meterlab.bench.line import now
 from meterlab.bench.site import Site
 from meterlab.bench.trial import Trial
+from meterlab.load import Load
 
-_HOUR, _DAY = 3600, 86400
+_PERIOD, _HOUR, _DAY = 300, 3600, 86400
 _YEAR = 365 * _DAY
-_KWH_AN_HOUR = 2.5
-# A day for all totals at a time, so that rows lie in the order of a real database.
-_A_DAY = """
-WITH RECURSIVE hours(start) AS (
-    VALUES (:day) UNION ALL SELECT start + 3600 FROM hours WHERE start < :day + 82800
-)
-INSERT INTO statistics (created_ts, metadata_id, start_ts, state, sum)
-SELECT start, metadata_id, start, (start - :first) / 3600 * :each,
-    (start - :first) / 3600 * :each
-FROM hours CROSS JOIN (SELECT metadata_id FROM statistics WHERE start_ts = :first)
+_LOAD = Load(peak=2000)
+_KEYS = {"energy_import": "imported", "energy_export": "exported"}
+_META = """
+INSERT INTO statistics_meta (statistic_id, source, unit_of_measurement, unit_class,
+    has_sum, mean_type) VALUES (?, 'recorder', 'kWh', 'energy', 1, 0)
+"""
+# Hour by hour, so that rows lie in the order of a real database.
+_ROWS = """
+INSERT INTO {} (created_ts, metadata_id, start_ts, state, sum)
+SELECT end, id, end - :length, base + used, used FROM uses CROSS JOIN totals USING (key)
+WHERE end > :after AND end % :length = 0
 """
 
 
 async def run(trial: Trial) -> list[Figure]:
-    """Give each total a year of hourly statistics, and ask for all of it repeatedly."""
+    """Give each meter a year of quarter-hours and statistics, and ask for all of it."""
     size = trial.size
     site = await trial.site()
-    await site.restart(site.fit_stopwatch())
-    await trial.fill(site, size.lines, size.full)
+    await trial.fill(site, size.lines, size.full, spare_recorder=True)
     totals = [
         entity
         for entity in await site.client.command("config/entity_registry/list")
-        if entity["unique_id"].endswith(("_energy_import", "_energy_export"))
+        if entity["unique_id"].partition("_")[2] in _KEYS
     ]
-    end = int(time.time() // _HOUR - 1) * _HOUR
-    await _record_a_year(site, [total["entity_id"] for total in totals], end - _YEAR)
-    asked = {
-        "device_id": list({total["device_id"] for total in totals}),
-        "start": _text(end - _YEAR),
-        "end": _text(end),
-    }
+    # A total that is at zero begins with its third reading.
+    await asyncio.sleep(2 * size.settle)
+    await site.stop()
+    trial.tell("writing a year")
+    await asyncio.to_thread(_give_a_past, site, totals)
+    await site.start(site.fit_stopwatch())
+    await site.all_read()
     await trial.quiet()
 
+    end = int(time.time() // _HOUR - 1) * _HOUR
+    devices = list({total["device_id"] for total in totals})
+    asked = {"device_id": devices, "start": _text(end - _YEAR), "end": _text(end)}
+    tenth = asked | {"device_id": devices[: math.ceil(len(devices) / 10)]}
+    idle, began = site.cpu, now()
     watch = asyncio.ensure_future(site.stalls(size.window))
-    seconds = []
-    while True:
-        began = now()
-        reply = await site.client.command(
+    await asyncio.sleep(size.window / 6)
+    idle, before = (site.cpu - idle) / (now() - began), site.memory
+    seconds, few, memory = list[float](), list[float](), before
+    while not (seconds and watch.done()):
+        few.append((await _ask(site, tenth))[0])
+        took, highest, response = await _ask(site, asked)
+        seconds.append(took)
+        memory = max(memory, highest)
+    await _check(site, response, len(devices), end)
+    aligned = await site.align()
+    return [
+        Figure(f"A year for {len(devices)} meters", max(seconds), "s", most=10),
+        Figure("Memory that it adds", memory - before, "MB", most=200),
+        Figure("Its time / that of a tenth of them", sum(seconds) / sum(few), most=12),
+        Figure(
+            "Longest callback, less collections",
+            watch.result()["callback"],
+            "ms",
+            most=50,
+        ),
+        Figure("The five-minute pass", aligned["seconds"], "s"),
+        Figure("Its CPU", aligned["cpu"] - idle * aligned["seconds"], "s"),
+    ]
+
+
+async def _ask(site: Site, asked: dict[str, Any]) -> tuple[float, float, Any]:
+    """Give a statement's seconds, the most memory meanwhile, and the statement."""
+    began, memory = now(), site.memory
+    reply = asyncio.ensure_future(
+        site.client.command(
             "call_service",
             domain="panel_meter",
             service="statement",
             service_data=asked,
             return_response=True,
         )
-        seconds.append(now() - began)
-        if watch.done():
-            break
-    await _check(site, reply["response"], size.lines * size.full)
-    stalls = watch.result()
-    return [
-        Figure(
-            f"A year for {size.lines * size.full} meters", max(seconds), "s", most=10
-        ),
-        Figure("Longest callback, less collections", stalls["callback"], "ms", most=50),
-    ]
+    )
+    while not reply.done():
+        await asyncio.wait([reply], timeout=0.05)
+        memory = max(memory, site.memory)
+    return now() - began, memory, reply.result()["response"]
 
 
 def _text(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).isoformat()
 
 
-async def _record_a_year(site: Site, entity_ids: list[str], start: int) -> None:
-    """Import each total's first row, and write the millions of others with SQL."""
-    first = start - _HOUR
-    about = {
-        "mean_type": 0,
-        "has_sum": True,
-        "name": None,
-        "source": "recorder",
-        "unit_class": "energy",
-        "unit_of_measurement": "kWh",
-    }
-    async with site.follow() as feed:
-        for entity_id in entity_ids:
-            await feed.command(
-                "recorder/import_statistics",
-                metadata={**about, "statistic_id": entity_id},
-                stats=[{"start": _text(first), "state": 0, "sum": 0}],
-            )
-    # The recorder imports in order, so once the last is there, all are.
-    while not await site.client.command(
-        "recorder/statistics_during_period",
-        statistic_ids=entity_ids[-1:],
-        start_time=_text(first),
-        end_time=_text(start),
-        period="hour",
-    ):
-        await asyncio.sleep(0.25)
-    await asyncio.to_thread(_insert, site.database, first)
+def _give_a_past(site: Site, totals: list[dict[str, Any]]) -> None:
+    _turn_billing_on(site.folder / ".storage" / "core.config_entries")
+    start = write_history(site.folder, 367, lambda _: _LOAD)
+    bases = []
+    with open_journal(site.folder) as journal:
+        accounts = [
+            k.account for m in journal.meters for k in journal.keepers(m).values()
+        ]
+        # Up to the hour in which the first meter was added.
+        end = int(site.began // _HOUR) * _HOUR
+        for account in accounts:
+            account.revised = end
+        for total in totals:
+            meter, _, key = total["unique_id"].partition("_")
+            keeper = journal.keeper(meter, key)
+            if keeper.account.began is None:
+                continue
+            name = keeper.name
+            (base,) = journal.run(lambda f, n=name: f.read(n, TOTALS, start, 1))  # type: ignore[misc]
+            bases.append((total["entity_id"], key, base))
+            view = View(total["entity_id"], start, end, base, -base)
+            journal.put_note(meter, f"view {key}", view)
+            journal.save(keeper)
+        journal.run(lambda _: None, commit=True)
+    _record(site.database, bases, start, end)
 
 
-def _insert(database: Path, first: int) -> None:
-    with closing(sqlite3.connect(database, timeout=60, autocommit=True)) as connection:
-        connection.execute("PRAGMA cache_size = -500000")
-        for day in range(first + _HOUR, first + _YEAR, _DAY):
-            connection.execute(
-                _A_DAY, {"day": day, "first": first, "each": _KWH_AN_HOUR}
-            )
-            # The recorder must get its turn to write.
-            time.sleep(0.01)
+def _turn_billing_on(path: Path) -> None:
+    stored = json.loads(path.read_text())
+    for entry in stored["data"]["entries"]:
+        for meter in entry["subentries"]:
+            meter["data"]["billing_window"] = "15"
+    path.write_text(json.dumps(stored))
 
 
-async def _check(site: Site, response: dict[str, Any], meters: int) -> None:
-    used = [meter["energy_import"]["used"] for meter in response["meters"]]
-    if used != [_KWH_AN_HOUR * _YEAR / _HOUR] * meters:
-        raise BenchError(f"The statement is wrong: {used[:3]}")
+def _record(
+    database: Path, bases: list[tuple[str, str, float]], start: int, end: int
+) -> None:
+    """Write the millions of rows with SQL, which is quicker than the integration."""
+    times = [*range(start + _HOUR, end, _HOUR), end - _PERIOD, end]
+    uses = [
+        (when, key, getattr(_LOAD.between(start, when), flow) / 1000)
+        for when in times
+        for key, flow in _KEYS.items()
+    ]
+    with closing(sqlite3.connect(database)) as db, db:
+        db.execute("PRAGMA cache_size = -1000000")
+        db.execute("PRAGMA journal_mode = OFF")
+        for table in ("statistics", "statistics_short_term", "statistics_meta"):
+            db.execute(f"DELETE FROM {table}")  # noqa: S608
+        db.execute("CREATE TEMP TABLE uses (end, key, used)")
+        db.execute("CREATE TEMP TABLE totals (id, key, base)")
+        db.executemany("INSERT INTO uses VALUES (?, ?, ?)", uses)
+        for entity_id, key, base in bases:
+            number = db.execute(_META, [entity_id]).lastrowid
+            db.execute("INSERT INTO totals VALUES (?, ?, ?)", (number, key, base))
+        db.execute(_ROWS.format("statistics"), {"length": _HOUR, "after": start})
+        db.execute(
+            _ROWS.format("statistics_short_term"),
+            {"length": _PERIOD, "after": end - 2 * _PERIOD},
+        )
+
+
+async def _check(site: Site, response: dict[str, Any], meters: int, end: int) -> None:
+    true = _LOAD.between(end - _YEAR, end).imported / 1000
+    right = [
+        meter
+        for meter in response["meters"]
+        if abs(meter["energy_import"]["used"] - true) < 0.01
+        and not meter["peak"]["has_gaps"]
+    ]
+    if len(right) != meters:
+        raise BenchError(f"The statement is not of {true} kWh: {response['meters'][0]}")
     async with (
         ClientSession() as session,
         session.get(site.client.url + response["url"]) as reply,
