@@ -63,3 +63,16 @@ async def test_diagnostics_download_after_any_error(hass, hass_client, rig, trou
         # An NSR is told by an address that it refuses.
         assert found["exchanges"]["errors"]["illegal_address"]
         assert found["online"] == (trouble in {"refusal", "garbled"})
+
+
+async def test_so_do_those_of_a_line_that_is_not_running(hass, hass_client, rig):
+    await async_setup_component(hass, "diagnostics", {})
+    meter = await rig.meter(Me96Modbus(Me96()))
+    await hass.config_entries.async_unload(meter.entry.entry_id)
+    for found in (
+        await get_diagnostics_for_config_entry(hass, hass_client, meter.entry),
+        await get_diagnostics_for_device(hass, hass_client, meter.entry, meter.device),
+    ):
+        assert found["line"]["state"] == "not_loaded"
+        assert found["meters"][0]["model"] == "ME96SSHB"
+        assert "127.0.0.1" not in json.dumps(found)

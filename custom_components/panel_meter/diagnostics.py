@@ -3,6 +3,7 @@
 from typing import Any
 
 from homeassistant.components.diagnostics import async_redact_data
+from homeassistant.config_entries import ConfigEntryState
 from homeassistant.const import CONF_DEVICE, CONF_HOST
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.device_registry import AnyDeviceEntry
@@ -19,6 +20,8 @@ async def async_get_config_entry_diagnostics(
     hass: HomeAssistant, entry: LineConfigEntry
 ) -> dict[str, Any]:
     """Describe a line and all its meters."""
+    if entry.state is not ConfigEntryState.LOADED:
+        return _stored(entry)
     meters = entry.runtime_data.meters.values()
     return {
         "line": _line(entry),
@@ -30,8 +33,17 @@ async def async_get_device_diagnostics(
     hass: HomeAssistant, entry: LineConfigEntry, device: AnyDeviceEntry
 ) -> dict[str, Any]:
     """Describe one meter and its line."""
+    if entry.state is not ConfigEntryState.LOADED:
+        return _stored(entry)
     meter = entry.runtime_data.meters[str(device.config_subentry_id)]
     return {"line": _line(entry), "meter": await _async_meter(meter)}
+
+
+def _stored(entry: LineConfigEntry) -> dict[str, Any]:
+    """Describe a line that is not running."""
+    line = {**entry.data, "options": dict(entry.options), "state": entry.state.value}
+    meters = [dict(subentry.data) for subentry in entry.subentries.values()]
+    return async_redact_data({"line": line, "meters": meters}, _PRIVATE)
 
 
 def _line(entry: LineConfigEntry) -> dict[str, Any]:
