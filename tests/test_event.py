@@ -268,6 +268,21 @@ async def test_what_happened_while_home_assistant_was_down_waits_for_its_start(
     ]
 
 
+@pytest.mark.parametrize("model", ["ME96SSR", "ME96SSHB"])
+async def test_without_a_log_what_came_or_went_in_a_restart_is_told(watch, model):
+    sim = Me96(model)
+    sim.log.enabled = False
+    for item in ("frequency_upper", VOLTAGE):
+        sim.raise_alarm(item)
+    await watch.add(sim)
+    await watch.stop()
+    sim.clear_alarm("frequency_upper")
+    sim.raise_alarm("current_upper")
+    await watch.reload_store()
+    await watch.start()
+    assert watch.take() == [(UP, "alarm_current"), (DOWN, "alarm_frequency")]
+
+
 async def test_a_log_that_overflowed_gives_what_it_has(watch):
     await watch.add(Me96())
     for _ in range(60):

@@ -1,9 +1,10 @@
 """An event for each alarm that is raised or cleared."""
 
 import asyncio
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 import time
-from typing import override
+from typing import ClassVar, override
 
 from homeassistant.components.event import EventEntity
 from homeassistant.const import Platform
@@ -17,6 +18,7 @@ from homeassistant.util import dt as dt_util
 from .const import DOMAIN, LOGGER, SLOW_INTERVAL
 from .lines.errors import LineError
 from .lines.scheduling.turns import Priority
+from .meters.driver import MeterError
 from .meters.event_log import EventLog
 from .meters.points import Alarm, Pace
 from .runtime.entities.base import MeterEntity, points_of, unique_id
@@ -51,6 +53,15 @@ def _events(meter: Meter) -> list[AlarmEvent]:
     return [AlarmEvent(meter)] if any(points_of(meter, Alarm)) else []
 
 
+@dataclass(slots=True)
+class Standing:
+    """The alarms that were last told to stand."""
+
+    NOTE: ClassVar[str] = "standing_alarms"
+
+    keys: list[str]
+
+
 class AlarmEvent(MeterEntity, EventEntity):
     """Names each alarm as it comes and goes, whether its own entity is on or not."""
 
@@ -64,6 +75,14 @@ class AlarmEvent(MeterEntity, EventEntity):
         self._costly = [a.key for a in alarms if not a.enabled and _ANY in meter.points]
         self._reading_costly: list[CALLBACK_TYPE] = []
         self._known: dict[str, bool] = {}
+        self._site, self._id = meter.totals.site, meter.subentry.subentry_id
+        self._stored = stored = self._site.journal.note(
+            self._id, Standing.NOTE, Standing
+        )
+        # As before the restart, for the alarms of which nothing has been told since.
+        self._before = {key: key in stored.keys for key in self._keys} if stored else {}
+        # Whether a log may yet tell of those, with their true times.
+        self._awaits_log = False
 
     @override
     async def async_added_to_hass(self) -> None:
@@ -116,8 +135,23 @@ class AlarmEvent(MeterEntity, EventEntity):
             if self.hass.state is CoreState.running:
                 self._known[key] = state
                 self._fire(Change(time.time(), key, state), from_log=False)
+        if self._known and self.hass.state is CoreState.running:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Tell what came or went during a restart, and store what stands."""
+        for key in [] if self._awaits_log else list(self._before):
+            if key in self._known and self._before.pop(key) != self._known[key]:
+                self._fire(Change(time.time(), key, self._known[key]), from_log=False)
+        told = self._known | self._before
+        standing = Standing([key for key in self._keys if told.get(key)])
+        if standing != self._stored:
+            self._stored = standing
+            self._site.journal.put_note(self._id, Standing.NOTE, standing)
+            self._site.async_commit_soon()
 
     def _fire(self, change: Change, *, from_log: bool) -> None:
+        self._before.pop(change.key, None)
         occurred = dt_util.as_local(dt_util.utc_from_timestamp(int(change.time)))
         self._trigger_event(
             RAISED if change.raised else CLEARED,
@@ -146,7 +180,7 @@ class LoggedAlarmEvent(AlarmEvent):
         """Look at the log as soon as the meter answers, and then once a minute."""
         super().__init__(meter)
         self._log = log
-        self._due = True
+        self._due = self._awaits_log = True
         self._looking: asyncio.Task[None] | None = None
 
     @override
@@ -203,9 +237,13 @@ class LoggedAlarmEvent(AlarmEvent):
             missed = await self._log.async_missed(dict(self._known), self._async_live)
         except LineError as err:
             LOGGER.debug("%s: no alarm log: %s", self.coordinator.name, err)
-            return
+            if not isinstance(err, MeterError):
+                return
+            missed = []
         for change in missed:
             self._fire(change, from_log=True)
+        self._awaits_log = False
+        self._catch_up()
 
     async def _async_live(self) -> dict[str, bool]:
         """Read the flags now, and announce what has changed."""

@@ -1,7 +1,6 @@
 """Shed and restore loads. An automation could not remember which ones it has shed."""
 
 import asyncio
-from contextlib import suppress
 
 from homeassistant.components.automation import entities_in_automation
 from homeassistant.const import (
@@ -32,6 +31,7 @@ from homeassistant.helpers.storage import Store
 import probatio
 
 from ...const import DOMAIN, LOGGER
+from ..config.stored import async_load_checked
 
 _CALL = probatio.Schema({probatio.Required(ATTR_ENTITY_ID): cv.entity_id})
 _SHED = _CALL.extend({probatio.Optional("automation"): cv.entity_domain("automation")})
@@ -71,9 +71,7 @@ class _ShedLoads:
         hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, self._async_rename)
 
     async def _async_load(self) -> None:
-        # A file that cannot be read must not keep loads from being shed.
-        with suppress(HomeAssistantError, probatio.Invalid):
-            self._shed = _STORED(await self._store.async_load() or {})
+        self._shed = await async_load_checked(self._store, _STORED) or {}
         self._async_watch()
 
     async def async_shed(self, call: ServiceCall) -> None:
