@@ -7,7 +7,12 @@ rules:
     comment: >-
       The icon ships in the integration's own brand folder, which serves a custom
       integration. Core would want it in the brands repository.
-  common-modules: done
+  common-modules:
+    status: todo
+    comment: >-
+      There is one coordinator and one base entity, but in runtime/meter.py and
+      runtime/entities/base.py, so that packages import one way. Core would want them
+      named coordinator.py and entity.py.
   config-flow: done
   config-flow-test-coverage:
     status: done
@@ -26,7 +31,7 @@ rules:
   docs-removal-instructions: done
   docs-triggers:
     status: exempt
-    comment: The integration has no triggers; alarms are an event entity.
+    comment: The integration has no triggers; alarms are event entities.
   entity-event-setup: done
   entity-unique-id: done
   has-entity-name: done
@@ -44,7 +49,11 @@ rules:
   config-entry-unloading: done
   docs-configuration-parameters: done
   docs-installation-parameters: done
-  entity-unavailable: done
+  entity-unavailable:
+    status: done
+    comment: >-
+      Totals keep their value through an outage, so that a utility meter loses nothing.
+      The connectivity sensor says that the meter does not answer.
   integration-owner:
     status: todo
     comment: No code owner has been named yet.
