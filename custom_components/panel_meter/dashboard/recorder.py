@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _NOTICE = "filling_off"
 _TIMEOUT = 120
+_FOR_EVER = 2.0**40
 # Enough states to look past the `unavailable` and `unknown` of a few restarts.
 _LAST_STATES = 10
 
@@ -117,7 +118,7 @@ def _query(table: Any, which: str) -> Any:
     if which == "last":
         return query.where(start <= given).order_by(start.desc()).limit(1)
     return (
-        query.where(start > given)
+        query.where(start > given, start <= bindparam("until"))
         .order_by(start)
         .limit(1 if which == "first" else None)
     )
@@ -163,11 +164,12 @@ class Tables:
         return found[0], (about["has_sum"] and scale) or 0
 
     def _rows(
-        self, table: Any, number: int, scale: float, which: str, time: float
+        self, table: Any, number: int, scale: float, which: str, *times: float
     ) -> list[Row]:
         length = table.duration.total_seconds()
+        start, until, *_ = (time - length for time in (*times, _FOR_EVER))
         found = self._session.execute(
-            _query(table, which), {"number": number, "start": time - length}
+            _query(table, which), {"number": number, "start": start, "until": until}
         )
         return [
             Row(
@@ -204,6 +206,23 @@ class Tables:
     def last(self, statistic_id: str, unit: str | None, time: float) -> Row | None:
         """Return the last hourly row that has ended by a time."""
         return self._one(statistic_id, unit, "last", time)
+
+    def hours(
+        self, statistic_id: str, unit: str | None, start: float, end: float
+    ) -> list[Row]:
+        """Return the hourly rows that end after one time, up to another."""
+        number, scale = self._find(statistic_id, unit) or (0, 0)
+        table = self._tables[0]
+        return self._rows(table, number, scale, "later", start, end) if scale else []
+
+    def name(self, statistic_id: str) -> str | None:
+        """Return the name of a statistic that is no entity's."""
+        name: str | None = (
+            self._found[statistic_id][1]["name"]
+            if self._find(statistic_id, None)
+            else None
+        )
+        return name
 
     def _one(
         self, statistic_id: str, unit: str | None, which: str, time: float

@@ -12,6 +12,7 @@ from ..lines.errors import LineError
 from ..lines.line import Protocol, Station
 from .points import Point, Value
 from .restart import Restart
+from .transformers import Transformers
 
 # The naive local time that a meter's clock should show now.
 type Clock = Callable[[], datetime]
@@ -126,6 +127,8 @@ class Driver(ABC):
     # By key: the decimals of the measurements whose step follows the meter's ratings.
     # Replaced as a whole when they change.
     decimals: Mapping[str, int] = {}
+    # As of the last `refresh`, if the meter tells them.
+    transformers: Transformers | None = None
     # The alarms and limits that the meter is not set to watch. They read as None,
     # but for an alarm whose bit is set.
     unwatched: frozenset[str] = frozenset()

@@ -15,7 +15,7 @@ from homeassistant.helpers.storage import STORAGE_DIR
 from homeassistant.util.hass_dict import HassKey
 
 from ..const import DOMAIN, LOGGER
-from ..journal.bookkeeper import Bookkeeper
+from ..journal.bookkeeper import Bookkeeper, Change
 from ..journal.entries import QUARTER
 from ..journal.file import File
 from ..journal.journal import Journal, JournalError
@@ -68,11 +68,14 @@ class Site:
             self.journal.reach(keeper)
         return await self._async_run(work, commit=False)
 
-    async def async_commit(self) -> None:
-        """Write all changes to the disk. Raises a translated error."""
+    async def async_commit(self, change: Change = lambda _: None) -> None:
+        """Write all changes to the disk. Raises a translated error.
+
+        The `change` given is made along with them, and is not tried again.
+        """
         self._async_stop_timer()
         # A backup that is under way is followed by a commit.
-        await self._async_run(lambda _: None, commit=not self._backing_up)
+        await self._async_run(change, commit=not self._backing_up)
         async_withdraw_notice(self.hass, DOMAIN, _FULL)
 
     async def async_try_commit(self) -> bool:

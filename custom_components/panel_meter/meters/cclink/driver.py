@@ -114,6 +114,7 @@ class ChannelDriver(Driver):
         if voltage <= 0 or current <= 0:
             raise OtherMeterError
         self.ratings = Ratings(wiring, voltage, current)
+        self.transformers = self.ratings.transformers
         with suppress(IllegalAddressError):
             self.unwatched = unwatched_by(await self.get(items.ALARM_ITEMS), self)
         # One that was named by hand, or only listened to, is known by its code now.

@@ -19,6 +19,7 @@ from ..driver import (
     Question,
 )
 from ..points import Value
+from ..transformers import Transformers
 from . import physics
 from .decode import Ratios, decode, numbers, ratios_in
 from .fitting import (
@@ -107,6 +108,8 @@ class FileDriver(Driver):
         if ratios.keys() != window.ratios.keys() or not _is_alive(shown, signs):
             raise OtherMeterError
         self.ratios = ratios
+        ct, vt = (float(ratios.get(name, 0)) or None for name in ("current", "voltage"))
+        self.transformers = Transformers(ct_ratio=ct, vt_ratio=vt)
 
         keys = [*self._keys, *(key for key in unseen if shown.get(key) is not None)]
         new = profile_of(model, window, words, keys, old.wiring, named=named)

@@ -233,6 +233,7 @@ class Me96Driver(RegisterDriver[Scale]):
             if old and not written:
                 self.restart.begin()
             self.scale = scale
+            self.transformers = scale.ratings.transformers
             self.decimals = decimals_at(self.variant, self._harmonics, scale)
         self._dials = {}
         return self.profile

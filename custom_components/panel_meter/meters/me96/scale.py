@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Self
 
+from ..transformers import Transformers
+
 # α: how the total load follows from the primary ratings, by the wiring's first part.
 _ALPHA = {"1p2w": "1", "1p3w": "2", "3p3w": "1.732", "3p4w": "3"}
 # It measures up to 120% of its current at 135% of its voltage.
@@ -18,6 +20,11 @@ class Ratings:
     wiring: str
     voltage: Decimal
     current: Decimal
+
+    @property
+    def transformers(self) -> Transformers:
+        """The same, as a statement shows them."""
+        return Transformers(float(self.current), float(self.voltage))
 
     @property
     def load(self) -> Decimal:

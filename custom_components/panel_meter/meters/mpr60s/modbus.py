@@ -25,6 +25,7 @@ from ..driver import (
 from ..points import Value
 from ..preset import set_count
 from ..registers import RegisterDriver
+from ..transformers import Transformers
 from . import addresses
 from .files import DATA_FILES, ENERGY_FILE, erase
 from .logs import DataLog, EnergyLog
@@ -200,6 +201,7 @@ class Mpr60sDriver(RegisterDriver[Scale]):
         if (scale := scale_from(words)) is None:
             raise OtherMeterError
         self.scale = scale
+        self.transformers = Transformers(ct_ratio=scale.ct, vt_ratio=float(scale.vt))
 
     async def _read_large_powers(self, keys: frozenset[str]) -> dict[str, Value]:
         """Return from the 16-bit table the powers that the other has no room for."""

@@ -141,6 +141,9 @@ class ScaleTracker:
         self.async_note_cause(None)
         await self._totals.async_loaded()
         if profile == old:
+            if transformers := self._driver.transformers:
+                journal = self._totals.site.journal
+                journal.put_note(owner, transformers.NOTE, transformers)
             self._checked_on = connection
             self._checked_at = asyncio.get_running_loop().time()
             return
