@@ -125,11 +125,18 @@ set_logged_items:
           multiple: true
 statement:
   fields:
-    device_id:
-      required: true
+    device_id: &meters
       selector:
         device:
           integration: panel_meter
+          multiple: true
+    label_id: &tenants
+      selector:
+        label:
+          multiple: true
+    statistic_id:
+      selector:
+        statistic:
           multiple: true
     start:
       selector:
@@ -137,11 +144,60 @@ statement:
     end:
       selector:
         datetime:
-    decimal_comma:
+    bands: &bands
+      selector:
+        entity:
+          multiple: true
+          reorder: true
+          filter:
+            domain: schedule
+    holidays: &holidays
+      selector:
+        entity:
+          filter:
+            domain: calendar
+    title:
+      selector:
+        text:
+    language: &language
+      selector:
+        language:
+          languages: [en, ja, tr]
+    decimal_comma: &ticked
       selector:
         constant:
           value: true
           label: ""
+    issue: *ticked
+issued_statement:
+  fields:
+    number:
+      selector: &number
+        number:
+          min: 1
+          mode: box
+withdraw_statement_link:
+  fields:
+    number:
+      required: true
+      selector: *number
+send_statements:
+  fields:
+    device_id: *meters
+    label_id: *tenants
+    recipients:
+      required: true
+      selector:
+        target:
+          entity:
+            domain: notify
+    bands: *bands
+    holidays: *holidays
+    language: *language
+    decimal_comma: *ticked
+    since:
+      selector:
+        datetime:
 load_profile:
   fields:
     device_id:

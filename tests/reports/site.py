@@ -3,6 +3,8 @@
 import asyncio
 from datetime import UTC, datetime, timedelta
 
+from homeassistant.components.recorder import statistics
+from homeassistant.components.recorder.models import StatisticMeanType
 from homeassistant.util import dt as dt_util
 import pytest
 
@@ -16,7 +18,7 @@ from tests.rig import until
 DEMAND, PEAK = "billing_demand", "billing_demand_peak"
 YEAR, PROJECTED = "billing_demand_peak_12_months", "billing_demand_projected"
 HEADROOM, LAG, LEAD = "billing_headroom", "reactive_ratio_lag", "reactive_ratio_lead"
-MINUTE = timedelta(minutes=1)
+MINUTE, HOUR = timedelta(minutes=1), timedelta(hours=1)
 
 
 def at(hour, minute=0, day=10):
@@ -24,6 +26,37 @@ def at(hour, minute=0, day=10):
 
 
 just_before_eight = pytest.mark.starts_at(at(7, 59))
+
+
+def record(hass, entity_id, start, end, each=2.0, unit="kWh", first=1000, step=1):
+    """Import hourly statistics of a total that rises by `each` from `first`.
+
+    A `step` keeps only one row in so many, which is quicker.
+    """
+    external = ":" in entity_id
+    about = {
+        "mean_type": StatisticMeanType.NONE,
+        "has_sum": True,
+        "name": "Boiler" if external else None,
+        "source": entity_id.partition(":")[0] if external else "recorder",
+        "statistic_id": entity_id,
+        "unit_class": {"kvarh": "reactive_energy", "d": "duration", "lb": "mass"}.get(
+            unit, "energy"
+        ),
+        "unit_of_measurement": unit,
+    }
+    rows = [
+        {
+            "start": start + n * HOUR,
+            "state": first + each * (n + 1),
+            "sum": each * (n + 1),
+        }
+        for n in range(step - 1, (end - start) // HOUR, step)
+    ]
+    if external:
+        statistics.async_add_external_statistics(hass, about, rows)
+    else:
+        statistics.async_import_statistics(hass, about, rows)
 
 
 class Site:

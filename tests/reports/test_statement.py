@@ -8,8 +8,7 @@ from io import StringIO
 import re
 from unittest.mock import patch
 
-from homeassistant.components.recorder import get_instance, statistics
-from homeassistant.components.recorder.models import StatisticMeanType
+from homeassistant.components.recorder import get_instance
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 from homeassistant.helpers import device_registry as dr
 import pytest
@@ -18,35 +17,11 @@ from sqlalchemy.exc import OperationalError
 from custom_components.panel_meter.dashboard.recorder import Tables
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from tests.recording import bars, compile_statistics
-from tests.reports.site import LAG, LEAD, Site, at, just_before_eight
+from tests.reports.site import LAG, LEAD, Site, at, just_before_eight, record
 from tests.rig import me96
 
 pytestmark = just_before_eight
 IMPORT, HOUR = "energy_import", timedelta(hours=1)
-
-
-def record(hass, entity_id, start, end, each=2.0, unit="kWh", first=1000):
-    """Import hourly statistics of a total that rises by `each` from `first`."""
-    about = {
-        "mean_type": StatisticMeanType.NONE,
-        "has_sum": True,
-        "name": None,
-        "source": "recorder",
-        "statistic_id": entity_id,
-        "unit_class": {"kvarh": "reactive_energy", "d": "duration", "lb": "mass"}.get(
-            unit, "energy"
-        ),
-        "unit_of_measurement": unit,
-    }
-    rows = [
-        {
-            "start": start + n * HOUR,
-            "state": first + each * (n + 1),
-            "sum": each * (n + 1),
-        }
-        for n in range((end - start) // HOUR)
-    ]
-    statistics.async_import_statistics(hass, about, rows)
 
 
 async def state(site, start=None, end=None, **data):

@@ -28,6 +28,7 @@ _TABLES = (
     "series (id INTEGER PRIMARY KEY, name TEXT UNIQUE)",
     "days (key INTEGER PRIMARY KEY, data BLOB)",
     "events (account, id, start REAL, end REAL, json TEXT, UNIQUE (account, id))",
+    "statements (number INTEGER PRIMARY KEY, secret TEXT UNIQUE, entry, documents)",
 )
 
 
@@ -249,3 +250,25 @@ class File:
             self._db.execute("INSERT INTO series (name) VALUES (?)", name)
             found = self._db.execute(find, name).fetchone()
         return int(found[0]) * _DAYS
+
+    def statements(self) -> dict[int, str]:
+        """Return the entry of each issued statement, by number."""
+        return dict(self._db.execute("SELECT number, entry FROM statements ORDER BY 1"))
+
+    def documents(self, which: int | str) -> str | None:
+        """Return what was issued under a number, or has a secret."""
+        found = self._db.execute(
+            "SELECT documents FROM statements WHERE number = ? OR secret = ?",
+            (which, None) if isinstance(which, int) else (None, which),
+        ).fetchone()
+        return str(found[0]) if found else None
+
+    def put_statement(
+        self, number: int, secret: str | None, entry: str, documents: str | None = None
+    ) -> None:
+        """Add a statement, or change its secret and entry. Its documents stay."""
+        self._db.execute(
+            "INSERT INTO statements VALUES (?, ?, ?, ?) ON CONFLICT (number) DO UPDATE "
+            "SET secret = excluded.secret, entry = excluded.entry",
+            (number, secret, entry, documents),
+        )

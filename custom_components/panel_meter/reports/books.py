@@ -1,8 +1,10 @@
 """A circuit as the journal has it, whether or not its meter is running."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 from homeassistant.config_entries import ConfigSubentry
 from homeassistant.core import HomeAssistant
@@ -20,7 +22,10 @@ from ..journal.profile import Profile
 from ..runtime.config.terms import Terms
 from ..runtime.site import SITE
 from .calendar import Calendar
-from .demand import Discarded, Peak, Ratios, Span, Windows, earlier_peaks, ratios
+from .demand import Discarded, EarlierPeak, Peak, Ratios, Span, Windows, ratios
+
+# Meters' clocks have two digits for the year.
+_YEARS = range(2000, 2100)
 
 
 def refusal(reason: str, **placeholders: str) -> ServiceValidationError:
@@ -30,6 +35,21 @@ def refusal(reason: str, **placeholders: str) -> ServiceValidationError:
         translation_key=reason,
         translation_placeholders=placeholders,
     )
+
+
+def _seconds(when: datetime) -> float:
+    """Return an action's time. One without a zone is Home Assistant's."""
+    if when.year not in _YEARS:
+        raise refusal(reason="bad_time_range")
+    return dt_util.as_utc(when).timestamp()
+
+
+def times_of(data: Mapping[str, Any]) -> tuple[float | None, float | None]:
+    """Return an action's `start` and `end`, where they are given."""
+    start, end = (_seconds(data[k]) if k in data else None for k in ("start", "end"))
+    if start and end and end <= start:
+        raise refusal(reason="statement_reversed")
+    return start, end
 
 
 @dataclass(frozen=True)
@@ -122,10 +142,20 @@ class Books:
 
     def peak(self, windows: Windows, period: Span) -> Peak:
         """Return the highest window of a period, also from before the journal."""
-        earlier = earlier_peaks(
-            self.earlier, windows.seconds // 60, self.discarded.spans
-        )
-        return windows.peak(*period, () if self.prefix else earlier)
+        return windows.peak(*period, self.earlier_peaks(windows.seconds // 60))
+
+    def earlier_peaks(self, minutes: int) -> list[EarlierPeak]:
+        """Return the peaks from before the journal, less those that were discarded."""
+        return [
+            peak
+            for peak in (
+                [] if self.prefix else self.earlier.peaks.get(str(minutes), [])
+            )
+            if not any(
+                low < peak[3] + 60 * minutes and peak[3] < high
+                for low, high in self.discarded.spans
+            )
+        ]
 
     def ratios(self, profiles: dict[str, Profile], period: Span) -> Ratios:
         """Return the reactive ratios of a period."""

@@ -1,8 +1,9 @@
 """Where windows, days and billing periods begin. Times are seconds since 1970."""
 
 from calendar import monthrange
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 
 # Every time zone is a whole number of these from UTC.
 _QUARTER = 900
@@ -13,7 +14,7 @@ class Calendar:
     """The local clock, and the day of the month on which a billing period begins."""
 
     zone: tzinfo
-    billing_day: int
+    billing_day: int = 1
 
     def window_start(self, time: float, minutes: int) -> int:
         """Return the last window boundary at or before a time."""
@@ -33,6 +34,15 @@ class Calendar:
         """Return the last midnight at or before a time."""
         day = self._local(time)
         return self._midnight(day.year, day.month, day.day)
+
+    def days(self, start: float, end: float) -> Iterator[tuple[date, int, int]]:
+        """Yield each day that overlaps a time, with its two midnights."""
+        day, midnight = self._local(start).date(), self.day_start(start)
+        while midnight < end:
+            after = day + timedelta(days=1)
+            following = self._midnight(after.year, after.month, after.day)
+            yield day, midnight, following
+            day, midnight = after, following
 
     def period_start(self, time: float, later: int = 0) -> int:
         """Return the start of a time's billing period, or of one that many `later`."""

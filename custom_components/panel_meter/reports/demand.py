@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 import math
+from operator import add
 from typing import ClassVar, NamedTuple
 
 from ..journal.earlier import Earlier
@@ -16,11 +17,18 @@ _COUNTS_FOR_A_PEAK = 10
 _COUNTS_FOR_A_RATIO = 20
 
 type Span = tuple[float, float]
+# From before the journal: a span, its highest demand in W, and the time of that.
+type EarlierPeak = tuple[float, float, float, float]
 
 
 def only(*qualities: Quality) -> bytes:
     """Return the table that translates these qualities to 1, and others to 0."""
     return bytes(quality in qualities for quality in range(256))
+
+
+def both(one: bytes | bytearray, other: bytes | bytearray) -> bytearray:
+    """Return a 1 where two masks of the same length each have one."""
+    return bytearray((int.from_bytes(one) & int.from_bytes(other)).to_bytes(len(one)))
 
 
 @dataclass(slots=True)
@@ -95,6 +103,16 @@ class Windows:
         part = self.indexes(start, end)
         self.known[part] = bytes([known]) * len(self.known[part])
 
+    @property
+    def span(self) -> tuple[int, int]:
+        """From the first window's start to the last one's end."""
+        return self.start, self.start + len(self.uses) * self.seconds
+
+    def __add__(self, other: Windows) -> Windows:
+        """Return the windows of two circuits together, which both must know."""
+        uses = list(map(add, self.uses, other.uses, strict=True))
+        return Windows(self.start, self.seconds, uses, both(self.known, other.known))
+
     def watts(self, use: float) -> float:
         """Return the mean power of a window."""
         return round(1000 * use * HOUR / self.seconds, 1)
@@ -103,7 +121,7 @@ class Windows:
         self,
         start: float,
         end: float,
-        earlier: Sequence[tuple[float, float, float, float]] = (),
+        earlier: Sequence[EarlierPeak] = (),
     ) -> Peak:
         """Return the highest window of a time, or of the `earlier` peaks in it."""
         part = self.indexes(start, end)
@@ -130,19 +148,6 @@ class Windows:
             if peaks
             else Peak(None, None, unknown)
         )
-
-
-def earlier_peaks(
-    earlier: Earlier, minutes: int, discarded: Sequence[Span]
-) -> list[tuple[float, float, float, float]]:
-    """Return the peaks from before the journal, less those that were discarded."""
-    return [
-        peak
-        for peak in earlier.peaks.get(str(minutes), ())
-        if not any(
-            low < peak[3] + 60 * minutes and peak[3] < high for low, high in discarded
-        )
-    ]
 
 
 class Ratios(NamedTuple):

@@ -25,6 +25,9 @@ _PERIOD, _HOUR, _DAY = 300, 3600, 86400
 _YEAR = 365 * _DAY
 _LOAD = Load(peak=2000)
 _KEYS = {"energy_import": "imported", "energy_export": "exported"}
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+# By band, its hours on every day.
+_BANDS = {"day": [(6, 17)], "peak": [(17, 22)], "night": [(0, 6), (22, 24)]}
 _META = """
 INSERT INTO statistics_meta (statistic_id, source, unit_of_measurement, unit_class,
     has_sum, mean_type) VALUES (?, 'recorder', 'kWh', 'energy', 1, 0)
@@ -52,7 +55,7 @@ async def run(trial: Trial) -> list[Figure]:
     await site.stop()
     trial.tell("writing a year")
     await asyncio.to_thread(_give_a_past, site, totals)
-    await site.start(site.fit_stopwatch())
+    await site.start(site.fit_stopwatch() + _schedules())
     await site.all_read()
     await trial.quiet()
 
@@ -71,9 +74,14 @@ async def run(trial: Trial) -> list[Figure]:
         seconds.append(took)
         memory = max(memory, highest)
     await _check(site, response, len(devices), end)
+    bands = [f"schedule.{band}" for band in _BANDS]
+    by_band, _, response = await _ask(site, asked | {"bands": bands})
+    await _check(site, response, len(devices), end)
+    _check_bands(response, end)
     aligned = await site.align()
     return [
         Figure(f"A year for {len(devices)} meters", max(seconds), "s", most=10),
+        Figure("The same with three bands", by_band, "s", most=15),
         Figure("Memory that it adds", memory - before, "MB", most=200),
         Figure("Its time / that of a tenth of them", sum(seconds) / sum(few), most=12),
         Figure(
@@ -107,6 +115,18 @@ async def _ask(site: Site, asked: dict[str, Any]) -> tuple[float, float, Any]:
 
 def _text(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).isoformat()
+
+
+def _schedules() -> str:
+    schedules = {
+        band: {"name": band}
+        | {
+            day: [{"from": f"{a}:00", "to": f"{b}:00"} for a, b in hours]
+            for day in _DAYS
+        }
+        for band, hours in _BANDS.items()
+    }
+    return f"\nschedule: {json.dumps(schedules)}\n"
 
 
 def _give_a_past(site: Site, totals: list[dict[str, Any]]) -> None:
@@ -188,3 +208,17 @@ async def _check(site: Site, response: dict[str, Any], meters: int, end: int) ->
     ):
         if (await reply.read()).decode("utf-8-sig") != response["csv"]:
             raise BenchError(f"The link did not give the CSV: {reply.status}")
+
+
+def _check_bands(response: dict[str, Any], end: int) -> None:
+    zone = datetime.fromisoformat(response["end"]).tzinfo
+    for band, hours in _BANDS.items():
+        true = sum(
+            _LOAD.between(start, start + _HOUR).imported / 1000
+            for start in range(end - _YEAR, end, _HOUR)
+            if any(a <= datetime.fromtimestamp(start, zone).hour < b for a, b in hours)
+        )
+        for meter in response["meters"]:
+            stated = meter["energy_import"]["bands"][f"schedule.{band}"]
+            if abs(stated["used"] - true) > 0.01 or stated["peak"]["has_gaps"]:
+                raise BenchError(f"The band {band} is not of {true} kWh: {stated}")

@@ -1,25 +1,69 @@
 blueprint:
   name: Send a statement on each billing day
   description: >-
-    On a meter's billing day, sends what the meters used in the period that has ended,
-    with a link that downloads the statement as CSV. The link works for 24 hours.
+    When a billing period has ended, issues a statement for each tenant, and sends it
+    with links to its page and its CSV file. What fails is tried again each hour.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
   input:
+    tenants:
+      name: Tenants
+      description: Labels. Each gets a statement of the meters that have it.
+      default: []
+      selector:
+        label:
+          multiple: true
     meters:
       name: Meters
-      description: Set their billing day under Reconfigure meter; it is the 1st at first.
+      description: >-
+        Those with the same billing day share a statement. Set it under Reconfigure
+        meter; it is the 1st at first.
+      default: []
       selector:
         device:
           integration: panel_meter
           multiple: true
+    recipients:
+      name: Recipients
+      description: >-
+        They get all of these statements. To send tenants their own, make an automation
+        for each.
+      selector:
+        target:
+          entity:
+            domain: notify
+    bands:
+      name: Tariff bands
+      description: Schedules. Where two overlap, the first one counts.
+      default: []
+      selector:
+        entity:
+          multiple: true
+          reorder: true
+          filter:
+            domain: schedule
+    holidays:
+      name: Holidays
+      description: A calendar whose days count as Sundays in the bands.
+      default: ""
+      selector:
+        entity:
+          filter:
+            domain: calendar
     send_at:
       name: Send at
       description: It is never sent before 01:00, when the period's last hour is on record.
       default: "07:00:00"
       selector:
         time:
+    language:
+      name: Language
+      description: If left empty, Home Assistant's own.
+      default: ""
+      selector:
+        language:
+          languages: [en, ja, tr]
     decimal_comma:
       name: Decimal comma
       description: >-
@@ -28,24 +72,20 @@ blueprint:
       default: false
       selector:
         boolean:
-    recipients:
-      name: Recipients
-      description: Where to send the message.
-      selector:
-        target:
-          entity:
-            domain: notify
 
 max_exceeded: silent
 
 variables:
   send_at: !input send_at
   decimal_comma: !input decimal_comma
-  last_run: "{{ as_timestamp(this.attributes.last_triggered, 0) }}"
+  # For a period that ended while Home Assistant was off.
+  last_run: "{{ this.attributes.last_triggered or now() }}"
 
 triggers:
   - trigger: time
-    at: [!input send_at, "01:00:00"]
+    at: !input send_at
+  - trigger: time_pattern
+    minutes: 0
   # Home Assistant has started, or this automation was saved or turned on.
   - trigger: homeassistant
     event: start
@@ -55,52 +95,19 @@ triggers:
     value_template: "{{ this is mapping and is_state(this.entity_id, 'on') }}"
 
 conditions:
-  - alias: Once a day, from the time chosen
+  - alias: From the time chosen
     condition: template
-    value_template: >-
-      {% set due = [today_at(send_at), today_at('01:00')] | max %}
-      {{ last_run < due.timestamp() <= now().timestamp() }}
+    value_template: "{{ now() >= [today_at(send_at), today_at('01:00')] | max }}"
 
 actions:
-  # The meters know their billing days, and their last whole periods end on them.
-  - action: panel_meter.statement
+  # It knows what has been sent, and mostly does nothing.
+  - action: panel_meter.send_statements
     data:
+      label_id: !input tenants
       device_id: !input meters
-    response_variable: latest
-  - repeat:
-      # Periods that ended today, or on a day when Home Assistant was off.
-      for_each: >-
-        {% set since = [last_run or now().timestamp(), today_at().timestamp()] | min %}
-        {% set ended = namespace(ends=[]) %}
-        {% for end in latest.meters | map(attribute='end') | unique | sort
-           if as_timestamp(end) >= since %}
-          {% set ended.ends = ended.ends + [end] %}
-        {% endfor %}
-        {{ ended.ends }}
-      sequence:
-        - action: panel_meter.statement
-          data:
-            device_id: >-
-              {{ latest.meters | selectattr('end', 'eq', repeat.item)
-                 | map(attribute='device_id') | list }}
-            decimal_comma: "{{ decimal_comma or 'auto' }}"
-          response_variable: statement
-        - action: notify.send_message
-          target: !input recipients
-          data:
-            # Short enough for a chat message.
-            message: |-
-              Statement up to {{ statement.end[:10] }}
-              {% set figures -%}
-              {% for meter in statement.meters[:20] if meter.energy_import is defined -%}
-              {% set used = meter.energy_import.used -%}
-              {{ meter.name }}: {{ 'unknown' if used is none else used | round(2) ~ ' kWh' }}
-              {% for note in meter.notes %}  {{ note }}
-              {% endfor -%}
-              {% endfor -%}
-              {% endset -%}
-              {{ figures | trim | truncate(3500, end='… The file has the rest.') }}
-              {% if statement.meters | count > 20 -%}
-              The file has {{ statement.meters | count - 20 }} more.
-              {% endif -%}
-              {{ statement.full_url }}
+      recipients: !input recipients
+      bands: !input bands
+      holidays: !input holidays
+      language: !input language
+      decimal_comma: "{{ decimal_comma or 'auto' }}"
+      since: "{{ last_run }}"

@@ -8,18 +8,20 @@ from homeassistant.setup import async_setup_component
 from homeassistant.util import dt as dt_util
 import pytest
 
-from custom_components.panel_meter.reports.download import Downloads
+from custom_components.panel_meter.reports.statements.issued import Documents
+from custom_components.panel_meter.reports.statements.links import Links
 
 
 @pytest.fixture
-async def downloads(rig):
+async def offer(rig):
     assert await async_setup_component(rig.hass, "http", {})
-    rig.hass.http.register_view(downloads := Downloads())
-    return downloads
+    rig.hass.http.register_view(links := Links())
+    days = {"start": "2027-02-01", "end": "2027-03-01"}
+    return lambda text: links.async_offer(Documents(days | {"csv": text}, "")) + ".csv"
 
 
 @pytest.fixture
-async def browser(hass, downloads, hass_client_no_auth):
+async def browser(hass, offer, hass_client_no_auth):
     yield await hass_client_no_auth()
     assert not hass.http.app[KEY_FAILED_LOGIN_ATTEMPTS]
 
@@ -28,23 +30,23 @@ async def statuses(browser, *links):
     return [(await browser.get(link)).status for link in links]
 
 
-async def test_a_link_has_nothing_that_markdown_reads(downloads, browser):
-    link = downloads.async_offer("a_b.csv", "kWh")
+async def test_a_link_has_nothing_that_markdown_reads(offer, browser):
+    link = offer("kWh")
     assert re.fullmatch(r"[a-z/-]+[0-9a-f]{64}\.csv", link)
     assert await (await browser.get(link)).read() == b"\xef\xbb\xbfkWh"
 
 
-async def test_a_link_works_for_a_day(downloads, browser, clock):
-    first = downloads.async_offer("a.csv", "a")
+async def test_a_link_works_for_a_day(offer, browser, clock):
+    first = offer("a")
     clock.set_wall(dt_util.utcnow() + timedelta(hours=23))
-    second = downloads.async_offer("b.csv", "b")
+    second = offer("b")
     assert await statuses(browser, first, second) == [200, 200]
     clock.set_wall(dt_util.utcnow() + timedelta(hours=2))
     assert await statuses(browser, first, second) == [410, 200]
 
 
-async def test_newer_files_push_the_oldest_out(downloads, browser):
-    links = [downloads.async_offer("a.csv", "a" * n) for n in (9_000_000, 1, 9_000_000)]
+async def test_newer_files_push_the_oldest_out(offer, browser):
+    links = [offer("a" * n) for n in (9_000_000, 1, 9_000_000)]
     assert await statuses(browser, *links[:2]) == [410, 200]
 
 

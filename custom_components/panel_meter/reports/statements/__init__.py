@@ -1,0 +1,1 @@
+"""Statements: `draft` works one out, and `office` hands it out."""

@@ -1,0 +1,150 @@
+"""Work out each subject's section, and their sum."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+import math
+from typing import Any, NamedTuple, Self
+
+from ...dashboard import recorder
+from ...journal.entries import HOUR
+from ...journal.file import File
+from ...journal.keys import IMPORT
+from ...runtime.site import Site
+from ..bands import Tariff
+from ..books import refusal
+from ..demand import Windows
+from .corrections import History
+from .figures import Rows
+from .issued import Line
+from .notes import notes_on
+from .peaks import Grid, band_peaks, peak_of
+from .section import Day, Section
+from .sources import async_add_hours, read_sources
+from .subjects import Subject
+from .sums import feeders, sum_of
+from .wording import Wording
+
+
+class Worked(NamedTuple):
+    """What is left of a section once its quarter-hours are let go."""
+
+    figures: dict[str, Any]
+    line: Line
+    days: list[Day]
+
+
+def _first_figure(subject: Subject, rows: Mapping[str, Rows]) -> float:
+    """Return from when a subject has figures of imported energy."""
+    times = [math.inf]
+    if row := rows.get(IMPORT, Rows()).first:
+        times.append(row.end - HOUR)
+    if subject.books and (keeper := subject.books.keepers.get(IMPORT)):
+        times.append(keeper.account.began or math.inf)
+    return min(times)
+
+
+@dataclass
+class Adder:
+    """Takes the subjects in turn, and adds up the demand of those that count."""
+
+    site: Site
+    tariff: Tariff
+    say: Wording
+    # By key: the name of the subject that includes it, or None if one may.
+    included: dict[str, str | None]
+    counted: list[Subject]
+    grid: Grid
+    windows: Windows | None = None
+
+    @classmethod
+    async def async_for(
+        cls,
+        site: Site,
+        subjects: Sequence[Subject],
+        rows: Sequence[Mapping[str, Rows]],
+        tariff: Tariff,
+        say: Wording,
+    ) -> Self:
+        """Find the sub-meters. Raises a translated error if none has figures."""
+        firsts = {
+            s.key: _first_figure(s, own) for s, own in zip(subjects, rows, strict=True)
+        }
+        if not (known := [s for s in subjects if firsts[s.key] < s.period.end]):
+            if math.isinf(first := min(firsts.values())):
+                raise refusal(reason="statement_no_statistics")
+            text = subjects[0].calendar.text
+            raise refusal(reason="statement_too_early", first=text(int(first)))
+        by_id = {s.statistic_ids[IMPORT]: s for s in known if IMPORT in s.statistic_ids}
+        preferences, _ = await recorder.async_energy_costs(site.hass)
+        included = {
+            by_id[own].key: feeder and by_id[feeder].name
+            for own, feeder in feeders(preferences, list(by_id)).items()
+        }
+        counted = [s for s in known if included.get(s.key) is None]
+        return cls(site, tariff, say, included, counted, Grid.of(counted))
+
+    async def async_add(
+        self, subject: Subject, history: History, rows: Mapping[str, Rows]
+    ) -> Worked:
+        """Read a subject, and work its section out."""
+        site, books = self.site, subject.books
+        section, shared = await site.async_read(
+            partial(self._read, subject=subject, history=history, rows=rows),
+            books.keepers.values() if books else (),
+        )
+        keys = section.all_sources if self.tariff.schedules else [IMPORT]
+        curves = [*((key, subject.period) for key in keys), *history.curves()]
+        await async_add_hours(site.hass, subject, section.all_sources, curves)
+        return await site.hass.async_add_executor_job(self._work, section, shared)
+
+    def _counts(self, subject: Subject) -> bool:
+        return any(subject is other for other in self.counted)
+
+    def _read(
+        self, file: File, subject: Subject, history: History, rows: Mapping[str, Rows]
+    ) -> tuple[Section, Windows | None]:
+        grid, own, shared = Grid.of([subject]), None, None
+        if subject.books and (subject.books.terms.minutes or self.tariff.schedules):
+            own = grid.read(file, subject)
+        if self._counts(subject):
+            shared = own if own and grid == self.grid else self.grid.read(file, subject)
+        sources = read_sources(file, subject, history.periods, rows)
+        return Section(subject, sources, self.tariff, history, own), shared
+
+    def _work(self, section: Section, shared: Windows | None) -> Worked:
+        subject, say = section.subject, self.say
+        if self._counts(subject):
+            shared = shared or section.hours(self.grid)
+            self.windows = self.windows + shared if self.windows else shared
+        feeder, notes = self.included.get(subject.key), notes_on(section, say)
+        if subject.key in self.included:
+            notes.append(
+                say("included", feeder=feeder) if feeder else say("may_be_included")
+            )
+        figures = section.as_dict() | {"included_in": feeder, "notes": notes}
+        return Worked(figures, section.line, section.days())
+
+    def sum(self, meters: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        """Return the sum of all that were added, with their coincident peaks."""
+        assert self.windows
+        first, grid = self.counted[0], self.grid
+        # One meter alone also has its peaks from before the journal.
+        alone = first.books if len(self.counted) == 1 else None
+        earlier = alone.earlier_peaks(grid.minutes) if alone else []
+        summed = sum_of(meters)
+        if self.tariff.schedules:
+            bands = self.tariff.bands(grid.start, grid.end)
+            peaks = band_peaks(self.windows, first.calendar, bands, earlier)
+            for band, peak in peaks.items():
+                summed[IMPORT]["bands"][band]["peak"] = peak
+        counted = (meter for meter in meters if meter["included_in"] is None)
+        return {
+            **summed,
+            "peak": peak_of(self.windows, first.calendar, earlier),
+            "corrections": [
+                {"name": meter["name"], **correction}
+                for meter in counted
+                for correction in meter["corrections"]
+            ],
+        }
