@@ -31,6 +31,8 @@ ask for it under **Reconfigure meter**.
 - On a KW2M, keys of other circuits and units start with `ch2_`, `unit1_ch1_`,
   `unit1_` and so on.
 - Each meter with alarms also has the [event](../guide/automations.md) `alarm_event`.
+- Each meter has the event **`supply`**, and each circuit with a breaker rating the
+  sensor **`breaker_load`**; see the [guide](../guide/switchboard.md).
 - A meter with a demand window also has the [billing sensors](billing.md).
 - Each meter has the binary sensor **`connected`**, which is off while it does not
   answer. Its totals then keep their values, and all else is unavailable.

@@ -71,6 +71,8 @@ def test_every_entity_of_every_model_has_a_name_of_its_own(language):
 def test_no_name_or_icon_is_left_over():
     used = {
         ("event", "alarm_event"),
+        ("event", "supply"),
+        ("sensor", "breaker_load"),
         ("button", "add_entities"),
         ("binary_sensor", "connected"),
     }

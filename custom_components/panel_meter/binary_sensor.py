@@ -1,7 +1,7 @@
 """Whether a meter answers, its alarms and inputs, and the outputs that it drives."""
 
 from collections.abc import Iterator
-from typing import cast, override
+from typing import Any, cast, override
 
 from homeassistant.components.binary_sensor import (  # type: ignore[attr-defined]
     BinarySensorDeviceClass,
@@ -10,6 +10,7 @@ from homeassistant.components.binary_sensor import (  # type: ignore[attr-define
 from homeassistant.const import EntityCategory
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.util import dt as dt_util
 
 from .lines.scheduling.schedule import Liveness
 from .meters.points import Alarm, Flag
@@ -51,6 +52,15 @@ class ConnectedSensor(MeterEntity, BinarySensorEntity):
         """Unknown until the first poll has ended, one way or the other."""
         meter = self.coordinator
         return None if meter.liveness is Liveness.UNKNOWN else meter.online
+
+    @property
+    @override
+    def extra_state_attributes(self) -> dict[str, Any] | None:
+        """Since when it is off, which the state's own time forgets at a restart."""
+        if self.is_on is not False:
+            return None
+        seen = self.coordinator.last_seen
+        return {"last_seen": seen and dt_util.utc_from_timestamp(seen).isoformat()}
 
 
 class FlagSensor(PointEntity[Flag], BinarySensorEntity):

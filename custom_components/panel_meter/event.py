@@ -1,4 +1,4 @@
-"""An event for each alarm that is raised or cleared."""
+"""Events: each alarm that is raised or cleared, and each fault of the supply."""
 
 import asyncio
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ from .lines.scheduling.turns import Priority
 from .meters.driver import MeterError
 from .meters.event_log import EventLog
 from .meters.points import Alarm, Pace
+from .meters.supply import RESTORED, Fault, News
 from .runtime.entities.base import MeterEntity, points_of, unique_id
 from .runtime.line import LineConfigEntry
 from .runtime.logs.alarm_log import AlarmLog
@@ -40,11 +41,19 @@ async def async_setup_entry(
     entry: LineConfigEntry,
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
-    """Set up the event of each meter that has alarms."""
+    """Set up the events of each meter."""
     entry.runtime_data.async_add_platform(async_add_entities, _events)
 
 
-def _events(meter: Meter) -> list[AlarmEvent]:
+def _events(meter: Meter) -> list[MeterEntity]:
+    return [*_alarm_events(meter), *([SupplyEvent(meter)] if meter.supply.keys else ())]
+
+
+def _local(time: float) -> str:
+    return dt_util.as_local(dt_util.utc_from_timestamp(int(time))).isoformat()
+
+
+def _alarm_events(meter: Meter) -> list[AlarmEvent]:
     if isinstance(log := meter.driver.logs.get(ALARM), EventLog):
         alarms = AlarmLog(
             meter.totals.site, meter.subentry.subentry_id, meter.logs, log
@@ -60,6 +69,41 @@ class Standing:
     NOTE: ClassVar[str] = "standing_alarms"
 
     keys: list[str]
+
+
+class SupplyEvent(MeterEntity, EventEntity):
+    """Tells of a lost phase, an undervoltage or an overvoltage, and of its end."""
+
+    def __init__(self, meter: Meter) -> None:
+        """List the types."""
+        super().__init__(meter, "supply")
+        self._attr_event_types = [*map(str, Fault), RESTORED]
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        """Follow the supply, and have the meter's stored extremes read."""
+        await super().async_added_to_hass()
+        meter, supply = self.coordinator, self.coordinator.supply
+        for key in supply.stored_keys:
+            self.async_on_remove(meter.async_add_listener(lambda: None, key))
+        supply.listeners.append(self._fire)
+        self.async_on_remove(lambda: supply.listeners.remove(self._fire))
+
+    def _fire(self, news: News) -> None:
+        episode = news.episode
+        about = {
+            "fault": str(news.type),
+            "phases": news.phases,
+            "extreme": news.extreme,
+            "nominal": episode.nominal,
+            "occurred_at": _local(news.time),
+            "between_polls": episode.between_polls,
+        }
+        if news.type == RESTORED:
+            about["fault"] = str(episode.worst.fault)
+            about |= {"seconds": episode.seconds, "estimated": episode.estimated}
+        self._trigger_event(str(news.type), about)
+        self.async_write_ha_state()
 
 
 class AlarmEvent(MeterEntity, EventEntity):
@@ -152,13 +196,12 @@ class AlarmEvent(MeterEntity, EventEntity):
 
     def _fire(self, change: Change, *, from_log: bool) -> None:
         self._before.pop(change.key, None)
-        occurred = dt_util.as_local(dt_util.utc_from_timestamp(int(change.time)))
         self._trigger_event(
             RAISED if change.raised else CLEARED,
             {
                 "alarm": change.key,
                 "alarm_name": self._name_of(change.key),
-                "occurred_at": occurred.isoformat(),
+                "occurred_at": _local(change.time),
                 "from_log": from_log,
             },
         )

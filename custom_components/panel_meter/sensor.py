@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 from typing import cast, override
 
 from homeassistant.components.sensor import (
@@ -19,6 +20,7 @@ from homeassistant.util import dt as dt_util
 from .meters.points import Counter, Label, Measurement, Moment, Reading
 from .reports.billing_sensors import billing_sensors
 from .runtime.entities.base import MeterEntity, PointEntity, points_of
+from .runtime.entities.breaker_load import async_follow_ratings, breaker_sensors
 from .runtime.entities.decimals import DecimalsSensor
 from .runtime.entities.device_classes import DEVICE_CLASSES
 from .runtime.line import LineConfigEntry
@@ -33,7 +35,9 @@ async def async_setup_entry(
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Set up the sensors of each meter."""
-    entry.runtime_data.async_add_platform(async_add_entities, _sensors)
+    line = entry.runtime_data
+    line.async_add_platform(async_add_entities, _sensors)
+    line.async_for_each_meter(partial(async_follow_ratings, async_add_entities))
 
 
 def _sensors(meter: Meter) -> Iterator[MeterEntity]:
@@ -47,6 +51,7 @@ def _sensors(meter: Meter) -> Iterator[MeterEntity]:
     yield from (MomentSensor(meter, p) for p in points_of(meter, Moment))
     yield from (LabelSensor(meter, p) for p in points_of(meter, Label))
     yield from billing_sensors(meter)
+    yield from breaker_sensors(meter)
 
 
 def _trimmed(value: Decimal) -> Decimal:

@@ -142,7 +142,7 @@ async def test_a_user_goes_from_the_scan_to_a_filled_dashboard(real, tmp_path):
 
         blueprints = await client.command("blueprint/list", domain="automation")
         ours = {k: v for k, v in blueprints.items() if k.startswith("panel_meter/")}
-        assert len(ours) == 5
+        assert len(ours) == 6
         for path, blueprint in ours.items():
             await page.goto(f"{client.url}/config/blueprint/dashboard")
             await page.get_by_text(blueprint["metadata"]["name"]).click()

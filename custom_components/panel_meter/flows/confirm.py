@@ -28,6 +28,7 @@ from .meter_form import (
     unused_name,
 )
 from .parsing import InputError
+from .ratings import rating_fields, ratings_typed
 from .remarks import no_energy_field, remark_fields, remark_placeholders
 from .running import running
 from .scan import ScanSteps
@@ -50,6 +51,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
     _answers: Mapping[str, Any]
     _chosen: dict[int, Profile]
     _names: dict[int, str]
+    _ratings: dict[int, dict[str, float | None]]
     _undecided: list[int]
     _unnamed: list[int]
     _unreviewed: list[int]
@@ -97,7 +99,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
             if not (self._chosen or self._unnamed):
                 error = InputError("base", "nothing_chosen")
             if not error:
-                self._names, self._answers = {}, user_input
+                self._names, self._ratings, self._answers = {}, {}, user_input
                 self._undecided = sorted(self.scanner.rivals.keys() & self._chosen)
                 self._unreviewed = list(self._chosen) if user_input[CONF_REVIEW] else []
                 if user_input.get(CONF_EXCLUSIVE):
@@ -167,7 +169,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
             self._names[address] = self._proposed_name(address)
         return await self._async_add(
             [
-                new_meter(at, profile, self._names[at])
+                new_meter(at, profile, self._names[at], self._ratings.get(at))
                 for at, profile in sorted(self._chosen.items())
             ]
         )
@@ -238,6 +240,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
             error = InputError(unknown, "no_wiring")
         elif user_input is not None:
             try:
+                self._ratings[address] = ratings_typed(user_input)
                 self._names[address] = parse_name(user_input, name, self._taken_names())
             except InputError as err:
                 error = err
@@ -245,7 +248,7 @@ class ConfirmSteps[R: FlowResult[Any, Any]](ScanSteps[R], ABC):
                 self._unreviewed.pop(0)
                 self._chosen[address] = answered(family, profile, user_input)
                 return await self._async_next()
-        fields = meter_fields(family, profile, name, unknown)
+        fields = meter_fields(family, profile, name, unknown) | rating_fields()
         if not self.scanner.tells_energy(address, profile):
             fields |= no_energy_field(address)
         shown = {"address": str(address), "model": profile.model}

@@ -20,6 +20,7 @@ from ..meters.driver import Family
 from ..meters.families import family_of
 from ..meters.overheard.driver import scale_questions
 from ..runtime.config.meter_files import async_meter_files
+from ..runtime.config.ratings import with_ratings
 from ..runtime.config.subentry import meter_data, profile_in
 from ..runtime.entities.names import async_rename_device, meter_name, meter_names
 from ..runtime.kinds import KINDS
@@ -29,6 +30,7 @@ from .confirm import CONF_ANYWAY, ConfirmSteps
 from .kinds import scanner_for
 from .meter_form import answered, meter_fields, parse_name, scale_fields, scale_typed
 from .parsing import InputError, parse_addresses
+from .ratings import rating_fields, rating_values, ratings_typed
 from .roll_call import async_roll_call
 from .scanner import Scanner, addresses_in
 from .selectors import number_box
@@ -168,8 +170,8 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
         if not scanner_for(entry.data).writes:
             address = probatio.Required(CONF_ADDRESS, default=stored[CONF_ADDRESS])
             fields[address] = number_box(1, kind.highest)
-        fields |= self._anyway_field(error) | billing_fields(stored)
-        values = self.typed or billing_values(stored)
+        fields |= self._anyway_field(error) | rating_fields() | billing_fields(stored)
+        values = self.typed or rating_values(stored) | billing_values(stored)
         return self._form("reconfigure", fields, values, error)
 
     def _settings(self) -> tuple[str, dict[str, Any]]:
@@ -183,7 +185,8 @@ class MeterFlow(ConfirmSteps[SubentryFlowResult], ConfigSubentryFlow):
             raise InputError(CONF_ADDRESS, "already_configured")
         profile = answered(self._family, profile_in(stored), typed)
         profile = profile.answered(scale_typed(scale_questions(profile), typed))
-        return name, meter_data(with_billing(stored, typed), address, profile)
+        data = with_ratings(with_billing(stored, typed), ratings_typed(typed))
+        return name, meter_data(data, address, profile)
 
     def _save(self, name: str, data: dict[str, Any]) -> SubentryFlowResult:
         entry, subentry = self._get_entry(), self._get_reconfigure_subentry()

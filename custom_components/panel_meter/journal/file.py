@@ -1,7 +1,7 @@
 """The journal's SQLite file. Its methods block, and raise `sqlite3.Error`."""
 
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from decimal import Decimal
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import probatio
 
+from ..meters.supply import Episode
 from .entries import DAY, QUARTER, Event, Quality
 
 _LOGGER = logging.getLogger(__name__)
@@ -26,6 +27,7 @@ _DAYS = 2**20
 _TABLES = (
     "notes (meter TEXT, name TEXT, json TEXT, PRIMARY KEY (meter, name))",
     "series (id INTEGER PRIMARY KEY, name TEXT UNIQUE)",
+    "supply (meter TEXT, start REAL, json TEXT, PRIMARY KEY (start, meter))",
     "days (key INTEGER PRIMARY KEY, data BLOB)",
     "events (account, id, start REAL, end REAL, json TEXT, UNIQUE (account, id))",
     "statements (number INTEGER PRIMARY KEY, secret TEXT UNIQUE, entry, documents)",
@@ -185,6 +187,29 @@ class File:
         self._db.execute(
             "DELETE FROM events WHERE account = ? AND id = ?", (account, event.id)
         )
+
+    def episodes(self, meters: Iterable[str], most: int) -> list[tuple[str, Episode]]:
+        """Return the latest faults of some meters' supply, each with its meter."""
+        (lines,) = self._db.execute(
+            "SELECT group_concat(meter || ' ' || json, char(10)) FROM (SELECT * "
+            "FROM supply WHERE meter IN (SELECT value FROM json_each(?)) "
+            "ORDER BY start DESC LIMIT ?)",
+            (json.dumps(list(meters)), most),
+        ).fetchone()
+        episodes = []
+        for meter, _, text in (
+            own.partition(" ") for own in (lines or "").splitlines()
+        ):
+            try:
+                episodes.append((meter, decode(Episode, text)))
+            except ValueError as err:
+                _LOGGER.debug("A supply event of %s is damaged: %s", meter, err)
+        return episodes
+
+    def put_episode(self, meter: str, episode: Episode) -> None:
+        """Add or change a fault of a meter's supply."""
+        row = meter, episode.start, encode(episode)
+        self._db.execute("REPLACE INTO supply VALUES (?, ?, ?)", row)
 
     def read(self, owner: str, series: Series, start: int, count: int) -> array[Any]:
         """Return so many figures, from a boundary on."""

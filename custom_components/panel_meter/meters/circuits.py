@@ -38,6 +38,30 @@ def circuits_of(points: Mapping[str, Point]) -> list[Part | None]:
     ]
 
 
+def current_keys(driver: Driver, part: Part | None) -> list[str]:
+    """Return the keys of a circuit's phase currents."""
+    prefix = prefix_of(part)
+    keys = [f"{prefix}current_{phase}" for phase in PHASES]
+    # With several phases, the key without one is a sum or a mean.
+    single = part or driver.profile.wiring == "1p2w"
+    return _offered(driver, keys) or _offered(
+        driver, [f"{prefix}current"] * bool(single)
+    )
+
+
+def voltage_keys(driver: Driver) -> list[str]:
+    """Return the keys of a meter's voltages: to neutral, or else between lines."""
+    return (
+        _offered(driver, [f"voltage_{phase}_n" for phase in PHASES])
+        or _offered(driver, [f"voltage_{pair}" for pair in LINE_PAIRS])
+        or _offered(driver, ["voltage"] * (driver.profile.wiring == "1p2w"))
+    )
+
+
+def _offered(driver: Driver, keys: list[str]) -> list[str]:
+    return [key for key in keys if key in driver.points]
+
+
 @dataclass(frozen=True, slots=True)
 class Phase:
     """One phase, in V to neutral, A and W + j var. Import and lag are positive."""

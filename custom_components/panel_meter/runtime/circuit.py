@@ -16,6 +16,7 @@ from ..lines.scheduling.turns import Priority
 from ..meters.circuits import circuits_of, prefix_of
 from ..meters.driver import MeterError
 from ..meters.points import Part
+from .config.ratings import CONF_BREAKER_RATING
 from .entities.base import device_identifier, unique_id
 from .meter import Meter
 
@@ -41,6 +42,11 @@ class Circuit:
         """What the user calls it."""
         device = self.device
         return device.name_by_user or device.name or self.meter.name
+
+    @property
+    def breaker_rating(self) -> float | None:
+        """The amperes of its breaker, if the owner has given them."""
+        return self.meter.subentry.data.get(self.key(CONF_BREAKER_RATING))
 
     def key(self, name: str) -> str:
         """Return the key of one of its points or entities."""

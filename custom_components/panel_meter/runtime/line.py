@@ -21,6 +21,7 @@ from ..meters.families import family_of
 from ..meters.files.folder import SHIPPED
 from ..meters.files.model import FAMILY as FILES
 from .config.meter_files import async_meter_files
+from .config.ratings import without_ratings
 from .config.subentry import profile_in
 from .entities.base import MeterEntity
 from .entities.large_site import (
@@ -173,7 +174,11 @@ class RunningLine:
                 return
             for subentry_id, subentry in list(entry.subentries.items()):
                 meter = self.meters.get(subentry_id)
-                if meter and self._built_from[subentry_id] == subentry.data:
+                old, new = self._built_from.get(subentry_id, {}), subentry.data
+                if meter and without_ratings(old) == without_ratings(new):
+                    self._built_from[subentry_id] = new
+                    for follow in meter.on_rated if old != new else ():
+                        follow()
                     if meter.name != subentry.title:
                         async_rename_in_notices(
                             hass, subentry_id, meter.name, subentry.title

@@ -41,6 +41,7 @@ from .polling.holds import Holds
 from .polling.scale import ScaleTracker
 from .polling.sparing import Sparing
 from .site import SITE
+from .supply import Supply
 from .text.errors import translated
 from .totals import Totals
 
@@ -111,6 +112,14 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
             self.totals,
             partial(self.async_poll_soon, Pace.SLOW),
         )
+        self.supply = Supply(
+            hass.data[SITE],
+            subentry,
+            self.driver,
+            partial(self.async_poll_soon, Pace.SLOW),
+        )
+        # Called when the owner changes a rating, for which the meter runs on.
+        self.on_rated: list[Callable[[], None]] = []
         self.logs = LogReader(self.driver, line, self.scale.async_ensure)
         billed = Terms.of(subentry.data).minutes is not None
         self.fills = Fills(self.totals, self.logs, peaks=billed) if has_log else None
@@ -148,6 +157,12 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
     def online(self) -> bool:
         """Whether its values stand."""
         return self.liveness in (Liveness.ALIVE, Liveness.DOUBTED)
+
+    @property
+    def last_seen(self) -> int | None:
+        """When one of its counters was last read, also before a restart."""
+        times = (keeper.account.time for keeper in self.totals.keepers.values())
+        return int(max(times, default=0)) or None
 
     @callback
     def async_start(self) -> None:
@@ -269,6 +284,7 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
         if anew:
             self._async_show_waiting()
             self.async_update_listeners()
+        self.supply.take(values)
 
     @callback
     def _async_show(self, keys: Collection[str]) -> None:
@@ -337,6 +353,7 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
         self._async_show_waiting()
         self.data.clear()
         self.scale.forget()
+        self.supply.forget()
 
     @override
     async def _async_update_data(self) -> dict[str, Value]:

@@ -121,7 +121,7 @@ async def test_what_starts_enabled(rig, wiring, own):
     meter = await rig.meter(Mpr60sModbus(Mpr60s("MPR60S-40", wiring)))
     assert {key for key, entry in meter.entries.items() if not entry.disabled} == {
         *own.split(),
-        "connected",
+        *("connected", "supply"),
         *("current_l1", "current_l2", "current_l3", "frequency", "power_factor"),
         *("active_power", "reactive_power", "apparent_power"),
         *("energy_import", "energy_export"),

@@ -9,6 +9,7 @@ from homeassistant.const import CONF_ADDRESS
 
 from ...const import SUBENTRY_METER
 from ...meters.driver import Profile
+from .ratings import with_ratings
 
 
 def meter_data(
@@ -21,10 +22,15 @@ def meter_data(
     return data
 
 
-def new_meter(address: int, profile: Profile, name: str) -> ConfigSubentryData:
+def new_meter(
+    address: int,
+    profile: Profile,
+    name: str,
+    ratings: Mapping[str, float | None] | None = None,
+) -> ConfigSubentryData:
     """Return a whole subentry."""
     return ConfigSubentryData(
-        data=meter_data({}, address, profile),
+        data=meter_data(with_ratings({}, ratings or {}), address, profile),
         subentry_type=SUBENTRY_METER,
         title=name,
         unique_id=str(address),
