@@ -179,6 +179,14 @@ async def test_a_new_billing_day_goes_on_from_the_last_statement(
     assert len(sent) == 2
 
 
+async def test_one_issued_by_hand_is_sent_unless_it_has_others_meters(line, hass, sent):
+    tenants = [label(hass, "Bakery", line.ids[0]), label(hass, "Cafe", line.ids[2])]
+    await act(hass, "statement", label_id=tenants[0], issue=True)
+    await act(hass, "statement", label_id=tenants[1], device_id=line.ids[0], issue=True)
+    await act(hass, "send_statements", False, label_id=tenants, recipients=PHONE)
+    assert [bool(each["sent_to"]) for each in await issued(hass)] == [True, False, True]
+
+
 async def test_one_tenants_mistake_keeps_no_other_waiting(line, hass, sent):
     meters = ["gone", line.ids[0]]
     with pytest.raises(HomeAssistantError, match=r"gone is not the id.*No label"):

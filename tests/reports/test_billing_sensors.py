@@ -9,6 +9,7 @@ from homeassistant.helpers import issue_registry as ir
 from homeassistant.setup import async_setup_component
 import pytest
 
+from custom_components.panel_meter.reports.billing import OpenWindow
 from meterlab.cclink import Me110Station
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.load import Load
@@ -348,3 +349,8 @@ async def test_a_meter_that_was_swapped_in_makes_no_peak(site):
             await site.run_until(start + timedelta(minutes=minute))
         assert (site.meter[PEAK] == "unavailable") == (faces[1] is other)
     assert site.kw(PEAK) == about(20)
+
+
+def test_without_the_power_there_is_no_forecast():
+    window = OpenWindow(0, 900, rest=300, used=2, measured=True, power=None)
+    assert (window.projected(), window.headroom(50_000)) == (None, None)

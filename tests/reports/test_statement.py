@@ -15,8 +15,11 @@ import pytest
 from sqlalchemy.exc import OperationalError
 
 from custom_components.panel_meter.dashboard.recorder import Tables
+from custom_components.panel_meter.journal.earlier import Earlier
+from custom_components.panel_meter.runtime.site import SITE
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from tests.recording import bars, compile_statistics
+from tests.reports.month import schedules
 from tests.reports.site import LAG, LEAD, Site, at, just_before_eight, record
 from tests.rig import me96
 
@@ -395,3 +398,37 @@ async def test_a_mistake_in_a_call_is_named(rig, action, data, reason):
     with pytest.raises(ServiceValidationError) as raised:
         await meter.act(action, response=True, **data)
     assert raised.value.translation_key == reason
+
+
+async def test_a_meter_is_stated_from_its_log_before_any_statistics_have_it(rig, clock):
+    site = Site(rig, clock)
+    await rig.hass.config.async_set_time_zone("UTC")
+    await site.add(site.me96(log=15, hours=6))
+    statement = await one(site, at(4), at(6))
+    assert statement[IMPORT]["used"] == pytest.approx(40, abs=0.1)
+    assert statement["peak"]["demand"] == pytest.approx(20_000, abs=400)
+
+
+async def test_what_an_earlier_release_knew_counts_before_the_journal(site):
+    record(site.hass, "sensor.me96sshb_1_energy_import", at(0), at(7))
+    await site.add()
+    await site.run_until(at(8, 16))
+    t = [at(hour).timestamp() for hour in range(8)]
+    earlier = Earlier(
+        peaks={"15": [(t[0], t[3], 70_000, t[2]), (t[3], t[7], 30_000, t[5])]},
+        energies=[(t[0], t[7], 14, 7, 0)],
+        watched={IMPORT: t[1]},
+        filled={IMPORT: [(t[2], t[4])]},
+        unknown={IMPORT: [(t[7], t[7] + 3600)]},
+    )
+    site.hass.data[SITE].journal.put_note(site.meter.subentry_id, Earlier.NOTE, earlier)
+    bands = await schedules(site.hass, dawn={"wed": ["04:00-06:00"]})
+    (meter,) = (await state(site, at(0), at(8, 15), bands=bands))["meters"]
+    assert meter["hours"] == {"watched": 4, "filled": 2, "unknown": 3}
+    assert (meter["peak"]["demand"], meter["peak"]["unknown_hours"]) == (70_000, 1)
+    peaks = [band["peak"] for band in meter[IMPORT]["bands"].values()]
+    assert [(p["demand"], p["has_gaps"]) for p in peaks] == [(30e3, True), (70e3, True)]
+    # In 16 minutes at 20 kW, the meter has added 5.33 kWh and a quarter as many kvarh.
+    assert meter[LAG] == pytest.approx(100 * (7 + 1.33) / (14 + 5.33), abs=0.2)
+    await site.meter.act("discard_demand", start=at(2), end=at(2, 15))
+    assert (await one(site, at(0), at(8)))["peak"]["demand"] == 30_000

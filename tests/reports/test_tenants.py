@@ -129,6 +129,7 @@ async def test_any_energy_statistic_is_added_by_the_hour(month):
     record(hass, "sensor.late", local(DAY[1]), local("2027-03-03"))
     both = await month.statement(*DAY, statistic_id=["gas:boiler", "sensor.late"])
     assert [meter[IMPORT]["used"] for meter in both["meters"]] == [72, None]
+    assert "The sum lacks sensor.late" in both["sum"]["notes"][0]
 
 
 async def test_a_mistake_in_whom_to_state_is_named(month):

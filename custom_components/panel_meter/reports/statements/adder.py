@@ -7,7 +7,6 @@ import math
 from typing import Any, NamedTuple, Self
 
 from ...dashboard import recorder
-from ...journal.entries import HOUR
 from ...journal.file import File
 from ...journal.keys import IMPORT
 from ...runtime.site import Site
@@ -17,10 +16,10 @@ from ..demand import Windows
 from .corrections import History
 from .figures import Rows
 from .issued import Line
-from .notes import notes_on
+from .notes import notes_on, peak_notes
 from .peaks import Grid, band_peaks, peak_of
 from .section import Day, Section
-from .sources import async_add_hours, read_sources
+from .sources import async_add_hours, read_source, read_sources
 from .subjects import Subject
 from .sums import feeders, sum_of
 from .wording import Wording
@@ -34,14 +33,20 @@ class Worked(NamedTuple):
     days: list[Day]
 
 
-def _first_figure(subject: Subject, rows: Mapping[str, Rows]) -> float:
-    """Return from when a subject has figures of imported energy."""
-    times = [math.inf]
-    if row := rows.get(IMPORT, Rows()).first:
-        times.append(row.end - HOUR)
-    if subject.books and (keeper := subject.books.keepers.get(IMPORT)):
-        times.append(keeper.account.began or math.inf)
-    return min(times)
+def _with_figures(
+    file: File, subjects: Sequence[Subject], rows: Sequence[Mapping[str, Rows]]
+) -> list[Subject]:
+    """Return those that have imported energy to state. Raises a translated error."""
+    sources = [
+        (subject, read_source(file, subject, IMPORT, (0, 0), own))
+        for subject, own in zip(subjects, rows, strict=True)
+    ]
+    if known := [s for s, source in sources if source.is_known_by(s.period.end)]:
+        return known
+    if math.isinf(first := min(source.first_known for _, source in sources)):
+        raise refusal(reason="statement_no_statistics")
+    text = subjects[0].calendar.text
+    raise refusal(reason="statement_too_early", first=text(int(first)))
 
 
 @dataclass
@@ -67,14 +72,10 @@ class Adder:
         say: Wording,
     ) -> Self:
         """Find the sub-meters. Raises a translated error if none has figures."""
-        firsts = {
-            s.key: _first_figure(s, own) for s, own in zip(subjects, rows, strict=True)
-        }
-        if not (known := [s for s in subjects if firsts[s.key] < s.period.end]):
-            if math.isinf(first := min(firsts.values())):
-                raise refusal(reason="statement_no_statistics")
-            text = subjects[0].calendar.text
-            raise refusal(reason="statement_too_early", first=text(int(first)))
+        known = await site.async_read(
+            partial(_with_figures, subjects=subjects, rows=rows),
+            (own for s in subjects if s.books for own in s.books.keepers.values()),
+        )
         by_id = {s.statistic_ids[IMPORT]: s for s in known if IMPORT in s.statistic_ids}
         preferences, _ = await recorder.async_energy_costs(site.hass)
         included = {
@@ -139,9 +140,14 @@ class Adder:
             for band, peak in peaks.items():
                 summed[IMPORT]["bands"][band]["peak"] = peak
         counted = (meter for meter in meters if meter["included_in"] is None)
+        peak = peak_of(self.windows, first.calendar, earlier)
+        notes = list(peak_notes(peak, self.say))
+        if lacking := [own["name"] for own in meters if own[IMPORT]["used"] is None]:
+            notes.append(self.say("sum_lacks", meters=", ".join(lacking)))
         return {
             **summed,
-            "peak": peak_of(self.windows, first.calendar, earlier),
+            "peak": peak,
+            "notes": notes,
             "corrections": [
                 {"name": meter["name"], **correction}
                 for meter in counted

@@ -12,7 +12,7 @@ from ..bands import Tariff, async_tariff
 from .adder import Adder
 from .corrections import History
 from .issued import Entry
-from .notes import band_names, peak_notes
+from .notes import band_names
 from .section import Day
 from .sources import async_rows
 from .subjects import Subject, async_subjects, label_name
@@ -61,7 +61,6 @@ async def async_draft(
         data.get("title") or ", ".join(label_name(hass, own) for own in labels) or None
     )
     text = subjects[0].calendar.text
-    summed = await hass.async_add_executor_job(adder.sum, meters)
     response = {
         "title": title,
         "start": text(start),
@@ -71,8 +70,8 @@ async def async_draft(
         },
         "holidays": tariff.holidays,
         "meters": meters,
-        "sum": summed,
-        "notes": list(_notes(subjects, tariff, summed, say)),
+        "sum": await hass.async_add_executor_job(adder.sum, meters),
+        "notes": list(_notes(subjects, tariff, say)),
     }
     lines = {s.key: each.line for s, each in zip(subjects, worked, strict=True)}
     return Draft(
@@ -84,13 +83,9 @@ async def async_draft(
     )
 
 
-def _notes(
-    subjects: Sequence[Subject], tariff: Tariff, summed: Mapping[str, Any], say: Wording
-) -> Iterator[str]:
+def _notes(subjects: Sequence[Subject], tariff: Tariff, say: Wording) -> Iterator[str]:
     for schedule in tariff.schedules.values():
         if schedule.off_the_quarter:
             yield say("off_the_quarter", band=schedule.name)
     if len({(subject.period.start, subject.period.end) for subject in subjects}) > 1:
         yield say("periods_differ")
-    if len(subjects) > 1:
-        yield from peak_notes(summed["peak"], say)

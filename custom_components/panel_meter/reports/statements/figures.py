@@ -6,6 +6,7 @@ time before the journal began.
 
 from array import array
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 import math
 from typing import Any, NamedTuple
@@ -44,7 +45,7 @@ class _End(NamedTuple):
     time: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Source:
     """All that is known of one total. Its profile holds every period asked about."""
 
@@ -107,14 +108,25 @@ class Source:
         reading = None if math.isnan(row.state - offset) else row.state - offset
         return _End(row.sum, _known(row.lead - self._first_lead), reading, row.end)
 
+    def is_known_by(self, end: int) -> bool:
+        """Tell whether it has any figures up to the end of a period."""
+        profile = self.in_journal(end)
+        return bool(self.rows.last_by.get(end) or (profile and profile.first[0] < end))
+
+    @property
+    def first_known(self) -> float:
+        """From when it has figures."""
+        row, profile = self.rows.first, self.profile
+        return min(
+            row.end - HOUR if row else math.inf,
+            profile.first[0] if profile else math.inf,
+        )
+
     def span(self, period: Period) -> tuple[float, float] | None:
         """Return the times of the two totals that are stated, if there are any."""
-        profile = self.in_journal(period.end)
-        if self.rows.last_by.get(period.end) or (
-            profile and profile.first[0] < period.end
-        ):
-            return self._end(period.start).time, self._end(period.end).time
-        return None
+        if not self.is_known_by(period.end):
+            return None
+        return self._end(period.start).time, self._end(period.end).time
 
     def used(self, period: Period) -> float:
         """Return by how much it rose."""
@@ -201,6 +213,12 @@ class Source:
     def _estimated_mask(self, start: int, end: int) -> bytearray:
         if (profile := self.profile) is None or start == end:
             return bytearray()
+        return self._whole_mask[profile.index(start) : profile.index(end)]
+
+    @cached_property
+    def _whole_mask(self) -> bytearray:
+        profile = self.profile
+        assert profile
         mask = profile.qualities().translate(_ESTIMATED)
         # The first and last quarter-hours are only partial, unless an event reaches in.
         for time in (profile.first[0], profile.latest[0]):
@@ -211,7 +229,7 @@ class Source:
             )
             if 0 <= index < len(mask) and not any(events):
                 mask[index] = False
-        return mask[profile.index(start) : profile.index(end)]
+        return mask
 
     def _estimated(self, period: Period) -> float:
         """Return the energy whose quarter-hour the journal does not know."""

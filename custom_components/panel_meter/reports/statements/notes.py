@@ -37,7 +37,7 @@ def notes_on(section: Section, say: Wording) -> list[str]:
         plain.append("split_hours")
     return [
         *map(say, plain),
-        *peak_notes(section.peak, say),
+        *peak_notes(section.peak if section.curve else None, say),
         *_totals(section, say),
         *_issued(section, say),
     ]

@@ -161,12 +161,14 @@ def _is_of(
     entry: Entry, tenant: Mapping[str, Any], subjects: Sequence[Subject]
 ) -> bool:
     """Tell whether a statement is a tenant's, who may have gained meters since."""
-    if entry.labels or ATTR_LABEL_ID in tenant:
-        return entry.labels == tenant.get(ATTR_LABEL_ID)
     keys = {subject.key for subject in subjects}
-    return entry.lines.keys() == keys or bool(
-        entry.sent_to and entry.lines.keys() <= keys
-    )
+    # One that the owner has issued with other meters too is not for the tenant's eyes.
+    within = entry.lines.keys() <= keys
+    if entry.labels != tenant.get(ATTR_LABEL_ID, []):
+        return False
+    if entry.labels:
+        return within or bool(entry.sent_to)
+    return within and (entry.lines.keys() == keys or bool(entry.sent_to))
 
 
 async def _async_caught_up(

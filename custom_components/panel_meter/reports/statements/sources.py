@@ -12,6 +12,8 @@ from ...dashboard.one_pass import view_of
 from ...journal.entries import DAY
 from ...journal.file import File
 from ...journal.keys import IMPORT
+from ...journal.profile import Profile
+from ..demand import Span
 from .figures import Rows, Source
 from .period import Period
 from .subjects import KWH, Subject
@@ -57,23 +59,32 @@ def read_sources(
     file: File, subject: Subject, periods: Sequence[Period], rows: Mapping[str, Rows]
 ) -> dict[str, Source]:
     """Return a subject's totals, by their keys without a prefix."""
-    if (books := subject.books) is None:
-        return {IMPORT: Source(KWH, rows[IMPORT])}
     # A blank boundary is estimated from its neighbours, which may lie outside.
     span = min(p.start for p in periods) - DAY, max(p.end for p in periods) + DAY
-    profiles = books.profiles(file, span)
-    return {
-        key: Source(
-            keeper.account.unit,
-            rows.get(key, Rows()),
-            profile := profiles.get(key),
-            profile.events if profile else file.events(keeper.name),
-            view_of(books.journal, books.meter, books.prefix + key),
-            keeper.account.began or math.inf,
-            books.earlier.offsets.get(books.prefix + key, []),
-        )
-        for key, keeper in books.keepers.items()
-    }
+    keys = subject.books.keepers if subject.books else [IMPORT]
+    return {key: read_source(file, subject, key, span, rows) for key in keys}
+
+
+def read_source(
+    file: File, subject: Subject, key: str, span: Span, rows: Mapping[str, Rows]
+) -> Source:
+    """Return one total, with the quarter-hours of a span."""
+    books = subject.books
+    if books is None or key not in books.keepers:
+        return Source(KWH, rows.get(key, Rows()))
+    keeper = books.keepers[key]
+    profile = (
+        Profile.read(file, keeper.name, *span) if keeper.account.intervals else None
+    )
+    return Source(
+        keeper.account.unit,
+        rows.get(key, Rows()),
+        profile,
+        profile.events if profile else file.events(keeper.name),
+        view_of(books.journal, books.meter, books.prefix + key),
+        keeper.account.began or math.inf,
+        books.earlier.offsets.get(books.prefix + key, []),
+    )
 
 
 async def async_add_hours(

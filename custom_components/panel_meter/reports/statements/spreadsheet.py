@@ -42,7 +42,7 @@ def as_csv(
     rows = [row for meter in statement["meters"] for row in _rows(meter, statement)]
     if sum_name:
         about = {key: statement[key] for key in ("start", "end")}
-        summed = statement["sum"] | about | {"name": sum_name, "notes": []}
+        summed = statement["sum"] | about | {"name": sum_name}
         # Under keys of their own, so that a formula over one total counts none twice.
         rows += [
             row | {"total": f"sum_{row['total']}"} for row in _rows(summed, statement)
