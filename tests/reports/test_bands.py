@@ -7,6 +7,7 @@ from homeassistant.components.recorder import get_instance
 from homeassistant.exceptions import ServiceValidationError
 import pytest
 
+from tests.journal_file import start_with
 from tests.recording import compile_statistics
 from tests.reports.month import (
     EVERY_DAY,
@@ -168,3 +169,16 @@ async def test_hours_before_the_journal_and_adjustments_are_in_their_bands(site)
     assert used(meter) == pytest.approx([1 + 52, 2 + 120, 1 + 2 + 6 + 20.33], abs=0.1)
     assert used(meter, "estimated") == [1, 2, 1 + 6]
     assert "known only by the hour" in meter["notes"][0]
+
+
+@just_before_eight
+async def test_without_its_journal_a_meter_has_bands_from_its_statistics(site):
+    await site.add()
+    record(site.hass, site.meter.entity_id(IMPORT), at(0), at(7))
+    await site.stop()
+    await start_with(site.hass, None)
+    bands = await schedules(site.hass, early={"wed": ["00:00-02:00"]})
+    asked = {"start": at(0), "end": at(7), "bands": bands}
+    (meter,) = (await site.meter.act("statement", response=True, **asked))["meters"]
+    assert used(meter) == [4, 10]
+    assert meter["peak"]["demand"] is None

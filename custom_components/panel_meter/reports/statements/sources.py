@@ -40,7 +40,7 @@ def _rows(
 ) -> Rows:
     statistic_id, after = subject.statistic_ids[key], time.time()
     unit: str | None = KWH
-    if books := subject.books:
+    if (books := subject.books) and key in books.keepers:
         account = books.keepers[key].account
         view = view_of(books.journal, books.meter, books.prefix + key)
         unit, after = account.unit, view.after if view else account.began or after
@@ -61,7 +61,7 @@ def read_sources(
     """Return a subject's totals, by their keys without a prefix."""
     # A blank boundary is estimated from its neighbours, which may lie outside.
     span = min(p.start for p in periods) - DAY, max(p.end for p in periods) + DAY
-    keys = subject.books.keepers if subject.books else [IMPORT]
+    keys = dict.fromkeys([IMPORT, *(subject.books.keepers if subject.books else ())])
     return {key: read_source(file, subject, key, span, rows) for key in keys}
 
 

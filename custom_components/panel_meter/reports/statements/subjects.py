@@ -123,7 +123,7 @@ def _circuit(
         period = replace(period, notes=(*period.notes, "tenants_day"))
     ids = {
         key: entity_id
-        for key in books.keepers
+        for key in (IMPORT, *books.keepers)
         if (
             entity_id := registry.async_get_entity_id(
                 Platform.SENSOR, DOMAIN, f"{books.meter}_{books.prefix}{key}"
