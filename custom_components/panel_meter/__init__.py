@@ -20,6 +20,7 @@ from .runtime.link.quirks import async_load_quirks, async_remove_quirks
 from .runtime.old_stores import async_carry_over
 from .runtime.site import SITE, Site
 from .services import async_setup_services
+from .switchboard.sidebar import async_register_page
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 
@@ -36,13 +37,14 @@ PLATFORMS = [
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
-    """Open the journal, and register the actions."""
+    """Open the journal, and register the actions and the page."""
     site = hass.data[SITE] = Site(hass, partial(async_last_shown, hass))
     await site.async_open()
     await async_carry_over(site)
     async_follow_journal(site)
     async_setup_services(hass)
     async_follow_sensors(hass)
+    async_register_page(hass)
     return True
 
 

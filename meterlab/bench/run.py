@@ -17,6 +17,7 @@ from .scenarios import (
     journal,
     listening,
     makers,
+    page,
     recorder,
     response,
     scale,
@@ -43,6 +44,7 @@ STAGES: tuple[dict[str, Scenario], ...] = (
     {"cclink": cclink.run},
     {"listening": listening.run},
     {"statement": statement.run},
+    {"page": page.run},
     # These take long and little of the processor, so the rest do not wait.
     {"recorder": recorder.run, "journal": journal.run},
     {"scale": scale.run},

@@ -53,7 +53,7 @@ class Site:
         """`start` runs another process in the same folder."""
         self.began = time.time()
         self._hass, self._start = hass, start
-        self.client = hass.client
+        self.client, self.password = hass.client, hass.password
         self.entries: list[str] = []
         self.folder = folder
         self._token = token

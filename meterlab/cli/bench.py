@@ -13,6 +13,7 @@ scenarios:
   listening  a full 115200 baud line that is only listened to, and its soak
   scan       addresses 1-31 with three meters
   statement  a year's statement for 310 meters
+  page       the switchboard page with 310 meters; needs Playwright and Chromium
   recorder   an hour with and without spare_recorder, beside the next three
   journal    its commits in half an hour, and its size for a year, likewise
   scale      310 meters against 31

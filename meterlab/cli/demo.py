@@ -19,7 +19,16 @@ from meterlab.hass.process import USERNAME, end_of, free_port, home_assistant
 
 from .command import CommandError, port_error, progress, within
 from .dashboard import PATH, add_dashboard
-from .factory import DEMAND_LIMIT, INCOMER, LOGGING, MISWIRED, Factory, Line
+from .factory import (
+    BREAKERS,
+    DEMAND_LIMIT,
+    FED_BY,
+    INCOMER,
+    LOGGING,
+    MISWIRED,
+    Factory,
+    Line,
+)
 
 USUAL_PORT = 8123
 _DEVICES = "config/device_registry/list"
@@ -54,10 +63,11 @@ async def run(args: Namespace) -> None:
             stack.callback(asyncio.create_task(factory.misbehave()).cancel)
             spare = factory.spare
             print(
-                f"\nOpen {hass.client.url}/energy/electricity\n"
+                f"\nOpen {hass.client.url}/switchboard\n"
                 f"  Username: {USERNAME}\n"
                 f"  Password: {hass.password}\n\n"
-                "Choose Last 7 days in the calendar there to see the week.\n"
+                f"{hass.client.url}/energy/electricity has a week of energy: "
+                "choose Last 7 days in its calendar.\n"
                 f"{hass.client.url}/{PATH} has pictures, and a miswired meter.\n"
                 "The meters are under Settings > Devices & services > Panel Meter.\n"
                 "To add a line yourself, choose Modbus TCP with "
@@ -127,20 +137,36 @@ async def _furnish(client: Client, factory: Factory) -> None:
     progress("Waiting for the first readings")
     totals, powers = await once_read("energy_import"), await once_read("active_power")
 
+    async def read_now() -> None:
+        await client.command(
+            "call_service",
+            domain="homeassistant",
+            service="update_entity",
+            target={"entity_id": [powers[name] for name in LOGGING]},
+        )
+
+    # The first completes what is learned of the supply.
+    await read_now()
+    factory.dip()
+    await read_now()
+
     for device_id, name in devices.items():
         if name in LOGGING:
-            progress(f"Filling in a week from the log of {name}")
+            # The incomer's are enough for the whole heat map.
+            days = 28 if name == INCOMER else 8
+            progress(f"Filling in {days} days from the log of {name}")
             await client.command(
                 "call_service",
                 domain="panel_meter",
                 service="backfill",
-                service_data={"device_id": device_id, "days": 8},
+                service_data={"device_id": device_id, "days": days},
             )
 
     progress("Setting up the energy dashboard")
     await client.show_energy(
         [
             {"name": name, "stat_consumption": total, "stat_rate": powers[name]}
+            | ({"included_in_stat": totals[FED_BY[name]]} if name in FED_BY else {})
             for name, total in totals.items()
             if name not in {INCOMER, MISWIRED}
         ],
@@ -152,6 +178,28 @@ async def _furnish(client: Client, factory: Factory) -> None:
     # That reloaded a line, whose meters are unavailable until they are read again.
     await once_read("energy_import")
     await once_read("active_power")
+    await _furnish_page(client, {name: own for own, name in devices.items()})
+
+
+async def _furnish_page(client: Client, devices: dict[str, str]) -> None:
+    progress("Rating the breakers, and checking the wiring")
+    for name, amperes in BREAKERS.items():
+        await client.command(
+            "panel_meter/switchboard/rate",
+            device_id=devices[name],
+            rating="breaker_rating",
+            text=str(amperes),
+        )
+    days = "monday", "tuesday", "wednesday", "thursday", "friday"
+    hours = {day: [{"from": "07:00:00", "to": "19:00:00"}] for day in days}
+    await client.command("schedule/create", name="Working hours", **hours)
+    await client.command(
+        "call_service",
+        domain="panel_meter",
+        service="check_installation",
+        service_data={"device_id": devices[MISWIRED]},
+        return_response=True,
+    )
 
 
 async def _turn_billing_on(client: Client, entry: str) -> None:

@@ -30,6 +30,21 @@ ALARM_EVERY = 90
 ALARM_LASTS = 20
 # The incomer's, in kW over half an hour.
 DEMAND_LIMIT = 120
+# In A. The warehouse's is left for the user to type in.
+BREAKERS = {
+    INCOMER: 250,
+    MISWIRED: 125,
+    "Chiller": 80,
+    "Workshop": 50,
+    "Press": 32,
+    "Offices": 25,
+    "Oven": 25,
+    "Canteen": 20,
+    "Conveyor": 16,
+    "Tenant": 16,
+}
+# Those that the incomer does not feed directly.
+FED_BY = {"Conveyor": "Press"}
 
 
 class Line(NamedTuple):
@@ -57,7 +72,10 @@ class Factory:
         incomer.log.period = 30
         self._workshop = Me96("ME96SSRB", load=load(2, 25), ahead=ahead)
         self._workshop.set_alarm(1, "current_upper", 100)
+        # As if that was long ago: history stops at a change of settings.
+        self._workshop.log.events.popleft()
         chiller = Mpr60s(load=load(3, 45), ahead=ahead, ct_ratio=20)
+        self._with_extremes: list[Me96 | Mpr60s] = [incomer, self._workshop, chiller]
         swapped = MiswiredLoad(
             7, 60_000, utc_offset=ahead, terminals=Terminals((0, 2, 1))
         )
@@ -126,6 +144,13 @@ class Factory:
         for port in (self.spare, *(line.port for line in self.lines)):
             await stack.enter_async_context(port)
         await stack.enter_async_context(self._inverter)
+
+    def dip(self) -> None:
+        """Have a dip so short that only the meters' stored extremes see it."""
+        for meter, volts in zip(self._with_extremes, (187, 184, 181), strict=True):
+            meter.pin(voltage_l2_n=volts)
+            meter.value("frequency")  # It measures only when it is asked.
+            meter.unpin("voltage_l2_n")
 
     async def misbehave(self) -> None:
         """Raise and clear an alarm now and then, for ever."""

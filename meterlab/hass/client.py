@@ -133,6 +133,9 @@ class Client:
                 form["model"] = model
             elif names and step["step_id"] == "meter":
                 form["name"] = names[int(step["description_placeholders"]["address"])]
+                # That of a meter which was named by hand is not filled in.
+                if any(field["name"] == "wiring" for field in step["data_schema"]):
+                    form.setdefault("wiring", "3p4w")
             step = await self.rest("POST", flow, json=form)
         if step["type"] != "create_entry":
             why = step.get("errors") or step.get("reason")

@@ -41,6 +41,7 @@ BOUNDS = {
     "listening": {"Soak: replies that counted": 30},
     "scale": {"From a restart to values from 3": 0.1},
     "soak": {"Replies spoiled": 1},
+    "page": {"From the sidebar to 3 rows": 0.001},
     "endurance": {},
     "recorder": {},
     "journal": {"A meter's year": 1},

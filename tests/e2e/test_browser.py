@@ -6,12 +6,12 @@ from playwright.async_api import expect
 import pytest
 
 from meterlab.bus import Bus
+from meterlab.hass.browser import CHROMIUM, logged_in
 from meterlab.hass.client import HassError
 from meterlab.hass.process import USERNAME
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.ports import TcpPort
 from meterlab.strangers import FloatMeter
-from tests.e2e.browser import CHROMIUM, logged_in
 from tests.e2e.watch import complaints, eventually
 from tests.miswired import wire
 from tests.rig import until

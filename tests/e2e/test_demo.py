@@ -5,14 +5,17 @@ import os
 from pathlib import Path
 import re
 import signal
+import sys
 
 from aiohttp import ClientSession, TCPConnector, ThreadedResolver
 import psutil
 import pytest
 
+from meterlab.hass.browser import CHROMIUM
 from meterlab.hass.client import Client, HassError
 from meterlab.hass.process import home_assistant
 from tests.addresses import kept_port
+from tests.e2e.switchboard import use_the_page
 from tests.e2e.watch import complaints, eventually
 
 pytestmark = [pytest.mark.e2e, pytest.mark.timeout(500)]
@@ -35,7 +38,9 @@ async def demo(python, tmp_path):
         await process.communicate()
 
 
-async def test_the_demo_shows_every_family_with_a_week_of_energy(demo, tmp_path):
+async def test_the_demo_shows_every_family_with_a_week_of_energy(
+    demo, python, tmp_path, tmp_path_factory
+):
     try:
         told = (await demo.stdout.readuntil(b"Ctrl-C")).decode()
     except asyncio.IncompleteReadError:
@@ -44,7 +49,8 @@ async def test_the_demo_shows_every_family_with_a_week_of_energy(demo, tmp_path)
     connector = TCPConnector(resolver=ThreadedResolver())
     async with ClientSession(connector=connector) as session:
         client = Client(session, url)
-        await client.log_in(*re.findall(r"(?:Username|Password): (\S+)", told))
+        login = re.findall(r"(?:Username|Password): (\S+)", told)
+        await client.log_in(*login)
         devices = await client.command("config/device_registry/list")
         assert {device["name"] for device in devices} >= METERS
 
@@ -110,6 +116,9 @@ async def test_the_demo_shows_every_family_with_a_week_of_energy(demo, tmp_path)
             lambda: client.state("binary_sensor.workshop_alarm"), "on", 120
         )
         assert await client.command("repairs/list_issues") == {"issues": []}
+        # Here, since a demo of its own would take as long again.
+        if CHROMIUM and python != sys.executable:
+            await use_the_page(client, login, tmp_path_factory.mktemp("page"))
 
     assert complaints(next(tmp_path.glob("*/console.log"))) == []
     (hass,) = psutil.Process(demo.pid).children()

@@ -21,6 +21,7 @@ from ..config.stored import OPTION_MISWIRING_NOTICED, entity_options
 from ..meter import Meter
 from ..text.markdown import as_text
 from ..text.strings import async_common_strings
+from .miswired import async_note_wiring, notice_id
 
 # The action, and its button's key. The button's registry entry holds that the notice
 # was raised, so that this outlasts a restart and goes with the meter.
@@ -40,18 +41,8 @@ def async_watch_first_day(meter: Meter) -> None:
             meter.async_on_stop(FirstDay(circuit).async_stop)
 
 
-@callback
-def async_withdraw_miswired(circuit: Circuit) -> None:
-    """Withdraw a circuit's notice, if it stands."""
-    ir.async_delete_issue(circuit.meter.hass, DOMAIN, _issue_id(circuit))
-
-
 def _is_new(circuit: Circuit) -> bool:
     return dt_util.utcnow() < circuit.device.created_at + _FIRST_DAY
-
-
-def _issue_id(circuit: Circuit) -> str:
-    return f"miswired_{circuit.key(circuit.meter.subentry.subentry_id)}"
 
 
 class FirstDay:
@@ -98,7 +89,7 @@ class FirstDay:
         if fault := lasting_fault(snapshots):
             await self._async_raise(fault)
         elif all(check([each], None).verdict is Verdict.SOUND for each in snapshots):
-            async_withdraw_miswired(circuit)
+            async_note_wiring(circuit, miswired=False)
 
     async def _async_raise(self, fault: Result) -> None:
         circuit, hass = self._circuit, self._circuit.meter.hass
@@ -112,7 +103,7 @@ class FirstDay:
         ir.async_create_issue(
             hass,
             DOMAIN,
-            _issue_id(circuit),
+            notice_id(circuit),
             is_fixable=True,
             is_persistent=True,
             severity=ir.IssueSeverity.WARNING,

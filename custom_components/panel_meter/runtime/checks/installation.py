@@ -31,7 +31,8 @@ from ..circuit import Circuit, async_get_circuit
 from ..text.errors import translating
 from ..text.markdown import as_text
 from ..text.strings import async_common_strings
-from .first_day import CHECK_INSTALLATION, async_withdraw_miswired
+from .first_day import CHECK_INSTALLATION
+from .miswired import async_note_wiring
 
 _SCHEMA = probatio.Schema(
     {
@@ -100,8 +101,8 @@ async def _async_check(
             if err.reason != "read_timeout" or not snapshots:
                 raise
     result = check(snapshots, generation)
-    if result.verdict is Verdict.SOUND:
-        async_withdraw_miswired(circuit)
+    if result.verdict is not Verdict.CANNOT_TELL:
+        async_note_wiring(circuit, miswired=result.verdict is Verdict.FAULT)
     return result, snapshots[-1]
 
 

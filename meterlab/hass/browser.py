@@ -1,10 +1,12 @@
 """Chromium on Home Assistant's real front end, kept off the network."""
 
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 import os
 import shutil
+from typing import Any
 
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import Page, async_playwright, expect
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 CHROMIUM = os.environ.get("PANEL_METER_BROWSER") or next(
@@ -28,7 +30,9 @@ document.adoptedStyleSheets = [sheet];"""
 
 
 @asynccontextmanager
-async def logged_in(url, username, password, **context):
+async def logged_in(
+    url: str, username: str, password: str, **context: Any
+) -> AsyncIterator[Page]:
     """Yield a page at `url`, after going through the login form."""
     expect.set_options(timeout=PATIENCE)
     async with async_playwright() as playwright:
