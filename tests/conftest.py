@@ -1,11 +1,7 @@
 import asyncio
-from contextlib import ExitStack
 import inspect
 import logging
-import re
 
-from homeassistant.helpers import entity_registry as er
-from homeassistant.helpers.entity_platform import EntityPlatform
 import pytest
 import time_machine
 
@@ -16,8 +12,7 @@ pytest.register_assert_rewrite("tests.rig", "tests.recorded_site")
 
 from tests.addresses import kept_addresses  # noqa: E402, F401
 from tests.clock import START, skipping  # noqa: E402
-from tests.e2e.forking import fork_servers  # noqa: E402
-from tests.rig import LEFT_OUT, Rig, StandIn  # noqa: E402
+from tests.rig import Rig  # noqa: E402
 
 # The test plugin logs every SQL statement, event, frame and saved file, which is slow,
 # and to a handler of its own, which prints what comes between two tests.
@@ -26,13 +21,6 @@ logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
 logging.getLogger("homeassistant").setLevel(logging.WARNING)
 logging.getLogger("pytest_homeassistant_custom_component").setLevel(logging.WARNING)
 logging.getLogger("tmodbus").setLevel(logging.INFO)
-
-
-def pytest_configure(config):
-    if not hasattr(config, "workerinput"):
-        servers = ExitStack()
-        servers.enter_context(fork_servers())
-        config.add_cleanup(servers.close)
 
 
 def pytest_collection_modifyitems(items):
@@ -74,34 +62,16 @@ def hass_config_dir(tmp_path):
     return str(tmp_path)
 
 
+@pytest.fixture
+def recorder_config():
+    """Record no event for each of a meter's hundreds of registry entries."""
+    return {"exclude": {"event_types": ["entity_registry_updated"]}}
+
+
 @pytest.fixture(params=[False, True], ids=["shared", "exclusive"])
 def exclusive(request):
     """Run a test on both Modbus providers."""
     return request.param
-
-
-@pytest.fixture
-def few_entities(request, monkeypatch):
-    """Leave out the disabled entities that are not about energy: an ME96 has 200."""
-    add = EntityPlatform.async_add_entities
-
-    async def add_few(platform, entities, *args, **kwargs):
-        registered = er.async_get(platform.hass).async_get_entity_id
-        few = []
-        for entity in entities:
-            if (
-                entity.entity_registry_enabled_default
-                or re.search("energy|billing|reactive_ratio", entity.unique_id)
-                or registered(platform.domain, platform.platform_name, entity.unique_id)
-            ):
-                few.append(entity)
-            else:
-                left_out = platform.hass.data.setdefault(LEFT_OUT, {})
-                left_out[entity.unique_id] = StandIn(platform.domain)
-        await add(platform, few, *args, **kwargs)
-
-    if not request.node.get_closest_marker("all_entities"):
-        monkeypatch.setattr(EntityPlatform, "async_add_entities", add_few)
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
-from typing import NamedTuple
 from unittest.mock import patch
 
 from homeassistant.config_entries import ConfigEntryDisabler, ConfigEntryState
@@ -27,14 +26,6 @@ from meterlab.ports import SerialPort, TcpPort, UdpPort
 
 DOMAIN = "panel_meter"
 ALL = object()
-LEFT_OUT = "entities_left_out"
-
-
-class StandIn(NamedTuple):
-    """For an entry that `few_entities` left out, so that none passes for absent."""
-
-    domain: str
-    disabled: bool = True
 
 
 async def until(condition, seconds=30):
@@ -254,10 +245,6 @@ class MeterView:
         """Its registry entries by key, disabled ones too."""
         prefix = f"{self.subentry_id}_"
         return {
-            unique_id.removeprefix(prefix): stand_in
-            for unique_id, stand_in in self.hass.data.get(LEFT_OUT, {}).items()
-            if unique_id.startswith(prefix)
-        } | {
             entry.unique_id.removeprefix(prefix): entry
             for entry in er.async_entries_for_config_entry(
                 er.async_get(self.hass), self.entry.entry_id

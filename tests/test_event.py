@@ -16,10 +16,7 @@ from meterlab.me96.alarms import ITEMS
 from tests.journal_file import on_disk, start_with
 from tests.rig import until
 
-pytestmark = [
-    pytest.mark.starts_at("2027-03-01 12:00:00"),
-    pytest.mark.usefixtures("few_entities"),
-]
+pytestmark = pytest.mark.starts_at("2027-03-01 12:00:00")
 
 VOLTAGE = "voltage_ln_upper"
 UP, DOWN = "alarm_raised", "alarm_cleared"

@@ -7,8 +7,6 @@ from meterlab.me96 import Me96, Me96Modbus
 from meterlab.strangers import all_zeros
 from tests.rig import DOMAIN, me96, until
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 
 async def fix(hass):
     """Open the only notice and submit it; return its form and the outcome."""
@@ -32,7 +30,6 @@ async def replaced(hass, rig, device, title="ME96SSHB 1"):
     return meter
 
 
-@pytest.mark.all_entities
 async def test_another_model_at_the_address_can_be_adopted(hass, rig):
     other = Me96("ME96SSE")
     other.pin(energy_import=5000, frequency=50)

@@ -12,10 +12,7 @@ from meterlab.me96 import Me96, Me96Modbus, ethernet_port
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 from tests.rig import DOMAIN
 
-pytestmark = [
-    pytest.mark.starts_at("2027-03-01 12:20:00"),
-    pytest.mark.usefixtures("few_entities"),
-]
+pytestmark = pytest.mark.starts_at("2027-03-01 12:20:00")
 
 NOON = datetime(2027, 3, 1, 12, tzinfo=UTC)
 TOKYO = 9 * 3600

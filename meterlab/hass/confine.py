@@ -6,8 +6,6 @@ Runs under the interpreter of that Home Assistant, as a script.
 """
 
 import errno
-import gc
-from importlib import import_module
 from ipaddress import ip_address
 import os
 import signal
@@ -45,53 +43,27 @@ def _stop_with_parent() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
-def _load_quickly() -> None:  # pragma: no cover - runs under another interpreter
-    """Import Home Assistant's own code quickly, and leave the collector as usual."""
-    gc.disable()
-    # Imported at every start, used only by voice assistants, and hard to install.
-    sys.modules.update(pymicro_vad=Mock(), pyspeex_noise=Mock())
-    import bcrypt
-    from mashumaro.config import BaseConfig
-
-    # Or the Supervisor's client compiles a parser for each of its messages.
-    BaseConfig.lazy_compilation = True
-    # The password is a throwaway.
-    salt = bcrypt.gensalt
-    vars(bcrypt)["gensalt"] = lambda rounds: salt(4)
-
-    from homeassistant.bootstrap import DEFAULT_INTEGRATIONS
-
-    # Its catalogue is out of reach, and it would say so on every page.
-    DEFAULT_INTEGRATIONS.discard("marketplace")
-    DEFAULT_INTEGRATIONS.difference_update(os.getenv("METERLAB_WITHOUT", "").split())
-    for domain in sorted(DEFAULT_INTEGRATIONS | {"energy", "history", "logbook"}):
-        import_module(f"homeassistant.components.{domain}")
-    # This pair moves everything to the oldest generation, where it would end up.
-    gc.freeze()
-    gc.unfreeze()
-    gc.enable()
-
-
 def main() -> int:  # pragma: no cover - runs under another interpreter
     """Confine this process, and hand it to Home Assistant."""
     sys.addaudithook(keep_to_loopback)
     threading.Thread(target=_stop_with_parent, daemon=True).start()
-    _load_quickly()
+    # Imported at every start, used only by voice assistants, and hard to install.
+    sys.modules.update(pymicro_vad=Mock(), pyspeex_noise=Mock())
 
     from aiohttp import ThreadedResolver
-    from homeassistant import __main__
+    from homeassistant import __main__, bootstrap
     from homeassistant.const import RESTART_EXIT_CODE
     from homeassistant.helpers import aiohttp_client
 
     class Resolver(ThreadedResolver):
         real_close = ThreadedResolver.close
 
+    # Its catalogue is out of reach, and it would say so on every page.
+    bootstrap.DEFAULT_INTEGRATIONS.discard("marketplace")
     # The usual resolver is written in C, where the hook cannot see it.
     vars(aiohttp_client)["_async_make_resolver"] = lambda _: Resolver()
     if (code := __main__.main()) == RESTART_EXIT_CODE:
         os.execv(sys.executable, sys.orig_argv)
-    # Python would spend a second on collecting what is about to go anyway.
-    gc.freeze()
     return code
 
 

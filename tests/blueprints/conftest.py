@@ -10,7 +10,7 @@ from tests.rig import DOMAIN
 
 
 @pytest.fixture
-def install(hass, rig, few_entities, tmp_path):
+def install(hass, rig, tmp_path):
     async def install():
         hass.config.config_dir = str(tmp_path)
         await async_setup_component(hass, DOMAIN, {})

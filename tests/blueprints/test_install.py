@@ -52,7 +52,7 @@ async def test_an_update_replaces_only_copies_that_were_not_edited(
 
 
 async def test_the_options_install_them_too_and_store_nothing_of_it(
-    hass, rig, few_entities, tmp_path
+    hass, rig, tmp_path
 ):
     entry, flows = (await rig.meter(me96())).entry, hass.config_entries.options
     hass.config.config_dir = str(tmp_path)

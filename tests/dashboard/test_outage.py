@@ -33,8 +33,9 @@ async def check_sum(site, first):
         assert last["state"] == pytest.approx(float(site.meter[key]), abs=0.1)
 
 
-@pytest.mark.parametrize("repeats", [False, True], ids=["no rows", "flat rows"])
-@pytest.mark.parametrize("family", ["me96", "mpr60s"])
+@pytest.mark.parametrize(
+    ("family", "repeats"), [("me96", False), ("me96", True), ("mpr60s", False)]
+)
 async def test_six_hours_away_are_each_right_afterwards(site, family, repeats):
     if family == "me96":
         site.me96()

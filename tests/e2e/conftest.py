@@ -1,11 +1,12 @@
+from pathlib import Path
 import sys
 
 import pytest
-from pytest_socket import socket_allow_hosts
 
-from meterlab.hass.process import _COMPLETE, _CONFIGURATION, home_assistant
+from meterlab.hass.process import _COMPLETE, home_assistant
 from tests.addresses import kept_port
-from tests.e2e.forking import NEWEST, spawn_or_fork
+
+NEWEST = Path(__file__).parents[2] / ".venv-newest" / "bin" / "python"
 
 # The pin files hold all that both need. The demo's test still runs the check.
 _COMPLETE.update({sys.executable, str(NEWEST)})
@@ -13,25 +14,7 @@ _COMPLETE.update({sys.executable, str(NEWEST)})
 
 @pytest.fixture(autouse=True)
 def _real_processes(socket_enabled, monkeypatch):
-    # The fork servers listen in a private folder, where no other user can call them.
-    socket_allow_hosts(["127.0.0.1"], allow_unix_socket=True)
-    monkeypatch.setattr("asyncio.create_subprocess_exec", spawn_or_fork)
     monkeypatch.setattr("meterlab.hass.process.free_port", kept_port)
-
-
-@pytest.fixture
-def lean(monkeypatch):
-    """Start without voice, cameras and analytics, and record no new entity's event."""
-    unwanted = "event_types: entity_registry_updated"
-    monkeypatch.setattr(
-        "meterlab.hass.process._CONFIGURATION",
-        _CONFIGURATION.replace("recorder:", f"recorder:\n  exclude:\n    {unwanted}"),
-    )
-    monkeypatch.setenv(
-        "METERLAB_WITHOUT",
-        "ai_task analytics assist_satellite backup camera conversation "
-        "image_processing media_player stt tts wake_word",
-    )
 
 
 @pytest.fixture(params=["oldest", "newest"])

@@ -10,8 +10,8 @@ from meterlab.bench.trial import Size
 
 pytestmark = [
     pytest.mark.e2e,
+    pytest.mark.bench,
     pytest.mark.timeout(600),
-    pytest.mark.usefixtures("lean"),
 ]
 
 TINY = Size(

@@ -86,7 +86,6 @@ async def test_a_line_is_changed_in_every_way_without_a_warning(real):
     assert [line for line in complaints(real.log) if "is unavailable" not in line] == []
 
 
-@pytest.mark.usefixtures("lean")
 async def test_a_total_outlives_a_restart_and_a_kill(python, tmp_path):
     face = me96(energy_import=870.1)
     async with TcpPort(Bus({1: face})) as port:

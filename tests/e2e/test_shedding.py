@@ -9,7 +9,6 @@ from tests.rig import me96, until
 pytestmark = [
     pytest.mark.e2e,
     pytest.mark.timeout(400),
-    pytest.mark.usefixtures("lean"),
 ]
 
 

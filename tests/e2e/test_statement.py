@@ -7,6 +7,7 @@ from meterlab.bench.trial import Size
 
 
 @pytest.mark.e2e
+@pytest.mark.bench
 @pytest.mark.timeout(400)
 @pytest.mark.parametrize("python", ["newest"], indirect=True)
 async def test_a_real_home_assistant_states_a_year_and_serves_its_file(python):

@@ -19,7 +19,6 @@ from meterlab.master import HABITS, Ask, Master
 from meterlab.ports import SerialPort, TcpPort
 from tests.rig import DOMAIN, LineView, defaults, filled_in, form_for, me96, until
 
-pytestmark = pytest.mark.usefixtures("few_entities")
 LISTEN = {"listen_only": True}
 
 
@@ -200,7 +199,7 @@ async def test_a_ratio_on_the_wire_is_followed(rig):
         assert float(meter["current_l1"]) == pytest.approx(amperes, rel=0.3)
 
 
-@pytest.mark.parametrize("kind", [SerialPort, TcpPort])
+@pytest.mark.parametrize(("exclusive", "kind"), [(False, TcpPort), (True, SerialPort)])
 async def test_a_later_master_raises_the_notice_whose_fix_ends_all_sending(
     recorder_mock, hass, rig, exclusive, kind
 ):
@@ -237,7 +236,8 @@ async def test_a_later_master_raises_the_notice_whose_fix_ends_all_sending(
     await meter.shows("current_l1", "82.2")
     assert (meter.entity_id("current_l1"), notices(hass)) == (before, [])
     others = [e for e in er.async_get(hass).entities.values() if e.domain != "sensor"]
-    assert [entry.entity_id for entry in others] == [meter.entity_id("connected")]
+    read_only = {meter.entity_id(key) for key in ("connected", "phasors", "supply")}
+    assert {entry.entity_id for entry in others} == read_only
 
     for action, data in {
         "read_log": {},

@@ -1,15 +1,12 @@
 """A line or a meter is moved only after the form has shown what answers there."""
 
 from homeassistant.config_entries import ConfigEntryDisabler, ConfigEntryState
-import pytest
 
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.strangers import all_zeros
 from tests.flows.test_meter import reconfigure
 from tests.rig import DOMAIN, form_for, me96, until
-
-pytestmark = pytest.mark.usefixtures("few_entities")
 
 
 def rows(form):

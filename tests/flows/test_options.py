@@ -8,8 +8,6 @@ from meterlab.mewtocol import Mewtocol
 from meterlab.ports import TcpPort
 from tests.rig import me96
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 
 async def set_options(hass, entry, options):
     flows = hass.config_entries.options

@@ -17,8 +17,6 @@ from meterlab.strangers import all_zeros
 from tests.neighbour import add_neighbour
 from tests.rig import DOMAIN, LineView, defaults, filled_in, form_for, me96
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 
 async def scan(rig, port, addresses="1", kind=None, **changes):
     own, fields = form_for(port)
@@ -196,7 +194,6 @@ async def test_add_meter_holds_no_unit_that_it_only_scanned(hass, rig):
     assert info.units == {line.entry.entry_id: [1, 3]}
 
 
-@pytest.mark.all_entities
 async def test_an_adapter_that_is_replaced_by_a_gateway_keeps_every_entity(hass, rig):
     meters = bus()
     adapter = await rig.serve(SerialPort(meters))

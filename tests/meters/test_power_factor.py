@@ -10,8 +10,6 @@ from meterlab.load import Load
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.mpr60s import Mpr60s, Mpr60sModbus
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 EXTREMES = [f"power_factor_{end}" for end in ("max", "min", "max_time", "min_time")]
 
 

@@ -299,7 +299,6 @@ async def test_the_link_downloads_without_a_login(recorded, hass_client_no_auth)
     assert reply.content_disposition.filename == "statement_2027-03-10_2027-03-10.csv"
 
 
-@pytest.mark.all_entities
 async def test_a_total_is_stated_in_its_own_unit_whatever_its_statistics_have(site):
     site.meter = await site.rig.meter(me96(), enable=["operating_time_1", "co2"])
     record(site.hass, site.meter.entity_id(IMPORT), at(0, day=5), at(7))

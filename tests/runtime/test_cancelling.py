@@ -18,8 +18,6 @@ from tests.cancelling import cancelled_at
 from tests.neighbour import add_neighbour
 from tests.rig import filled_in
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 
 @pytest.fixture
 async def port(rig):

@@ -23,8 +23,6 @@ from meterlab.ports import TcpPort
 from tests.neighbour import add_neighbour
 from tests.rig import DOMAIN, LineView, form_for, me96, until
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 
 def notices(hass):
     return [issue.translation_key for issue in ir.async_get(hass).issues.values()]

@@ -13,8 +13,6 @@ from meterlab.framing import ModbusRtu
 from meterlab.me96 import Me96, Me96Modbus
 from meterlab.ports import TcpPort
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 UNITS = range(1, 32)
 
 

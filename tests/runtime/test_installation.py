@@ -18,8 +18,6 @@ from tests.lines.cclink.bench import add as add_plc
 from tests.miswired import wire
 from tests.rig import DOMAIN
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 FAMILIES = {
     "ME96SSHB": lambda: Me96Modbus(Me96()),
     "ME96SSE, which gives no var": lambda: Me96Modbus(Me96("ME96SSE")),

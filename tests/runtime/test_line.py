@@ -10,8 +10,6 @@ import pytest
 from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import me96, until
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 
 async def test_a_meter_that_is_off_at_start_up_hides_no_neighbour_and_returns(
     rig, exclusive
@@ -46,7 +44,6 @@ async def test_a_ratio_changed_at_the_panel_changes_the_scale(rig):
     assert meter["current_l1"] == "30.12"
 
 
-@pytest.mark.all_entities
 async def test_entities_follow_a_wiring_changed_at_the_panel(hass, rig):
     face = Me96Modbus(Me96("ME96SSHB", "3P4W"))
     meter = await rig.meter(face)

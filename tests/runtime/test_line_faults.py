@@ -30,9 +30,7 @@ from meterlab.mewtocol import Mewtocol
 from meterlab.modbus import Registers
 from meterlab.ports import SerialPort, TcpPort
 from tests.lines.locks import Locks
-from tests.rig import DOMAIN, StandIn, form_for, until
-
-pytestmark = pytest.mark.usefixtures("few_entities")
+from tests.rig import DOMAIN, form_for, until
 
 TIMEOUT = 0.2
 LATE_BY = 0.35
@@ -149,7 +147,7 @@ class Site:
 
     def stayed(self, address):
         entries = self.line[address].entries.values()
-        own = {entry.entity_id for entry in entries if not isinstance(entry, StandIn)}
+        own = {entry.entity_id for entry in entries}
         return not own & {entity_id for entity_id, _ in self.shown}
 
 
@@ -332,7 +330,6 @@ async def test_meter_that_is_off_at_the_start_has_its_entities(site):
     await site.is_back(1)
 
 
-@pytest.mark.all_entities
 async def test_gateway_that_moves_keeps_every_entity(site):
     await site.start()
 

@@ -17,8 +17,6 @@ from meterlab.ports import TcpPort
 from meterlab.strangers import FloatMeter, all_zeros, one_word
 from tests.runtime.test_writes import states_of
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 
 @pytest.mark.parametrize(
     ("before", "after", "key"),

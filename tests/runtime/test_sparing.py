@@ -15,10 +15,7 @@ from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import defaults, form_for, me96
 
 # A Monday, on which the load climbs from the night's to the morning's.
-pytestmark = [
-    pytest.mark.starts_at("2027-03-01 06:59:00"),
-    pytest.mark.usefixtures("few_entities"),
-]
+pytestmark = pytest.mark.starts_at("2027-03-01 06:59:00")
 
 
 def states_of(hass):

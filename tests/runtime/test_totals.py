@@ -456,7 +456,6 @@ async def test_a_new_jump_shows_though_the_last_notice_was_ignored(circuit, hass
     assert len(notice.translation_placeholders["counters"].splitlines()) == 2
 
 
-@pytest.mark.all_entities
 async def test_a_change_of_wiring_books_no_jump(circuit):
     await circuit.start(870.1)
     circuit.counter.meter.change(wiring="3P3W_3CT")

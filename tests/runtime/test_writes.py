@@ -11,8 +11,6 @@ from pytest_homeassistant_custom_component.common import async_capture_events
 from meterlab.faults import Fault
 from tests.rig import ALL, me96
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 
 def states_of(events, entity_id):
     return [

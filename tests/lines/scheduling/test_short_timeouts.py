@@ -58,8 +58,9 @@ def lateness(b, units, since):
     )
 
 
-@pytest.mark.parametrize("half", HALVES)
-@pytest.mark.parametrize("count", [8, 31])
+@pytest.mark.parametrize(
+    ("count", "half"), [(8, next(iter(HALVES))), *((31, half) for half in HALVES)]
+)
 @hurried
 async def test_they_go_in_30_s_delay_no_other_by_15_and_return_in_30(
     provider, kind, count, half

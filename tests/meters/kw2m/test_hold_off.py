@@ -14,8 +14,6 @@ from meterlab.ports import SerialPort, TcpPort
 from tests.neighbour import add_neighbour
 from tests.rig import DOMAIN, LineView, defaults, form_for, me96
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 
 def lost(bus):
     return [e for e in bus.log if e.unit in bus.devices and not e.reply]

@@ -13,8 +13,6 @@ from pytest_homeassistant_custom_component.common import async_capture_events
 from meterlab.clock import ManualClock
 from meterlab.kw2m import Kw2m
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 CIRCUITS = ("", "ch2_", "unit1_ch1_", "unit1_ch2_")
 RELAYS = ("relay_1", "relay_2", *(f"unit3_relay_{n}" for n in (1, 2, 3, 4)))
 
@@ -47,7 +45,6 @@ async def test_every_switch(add, simulated, protocol):
             assert len(simulated.written) == writes + 1
 
 
-@pytest.mark.all_entities
 async def test_every_reset(add, simulated, protocol):
     resets = {
         "reset_pulse_count_1": "pulse_count_1",

@@ -12,8 +12,6 @@ from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import me96
 from tests.runtime.kinds.test_cclink import add
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 LIMITS = ["current_upper_limit", "frequency_lower_limit"]
 
 

@@ -11,8 +11,6 @@ import pytest
 from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import ALL, me96
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 # By our key: the simulator's name for the item, and a limit.
 LIMITS = {
     "current_upper": ("current_upper", 82.25),
@@ -58,7 +56,6 @@ async def test_switches(rig, exclusive):
             assert meter[key] == action.removeprefix("turn_")
 
 
-@pytest.mark.all_entities
 async def test_buttons(rig, exclusive):
     face = me96()
     meter = await rig.meter(face, enable=ALL, exclusive=exclusive)

@@ -8,8 +8,6 @@ import pytest
 from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import until
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 KEY = "energy_import_reading"
 
 
@@ -46,7 +44,6 @@ async def test_a_ratio_changed_between_slow_polls_gives_no_wrong_reading(rig):
     assert meter[KEY] == "52012.345"
 
 
-@pytest.mark.all_entities
 async def test_a_wiring_changed_between_slow_polls_is_noticed_by_the_jump(rig):
     face, meter = await running(rig, "ME96SSHB", "52012.3456", primary_current=30)
     face.meter.change(wiring="1P2W")

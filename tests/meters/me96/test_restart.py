@@ -11,8 +11,6 @@ from pytest_homeassistant_custom_component.common import async_capture_events
 from tests.rig import me96
 from tests.runtime.test_writes import states_of
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 SLOW_METERS = {
     "late": {"write_delay": 4},
     "late_then_restart": {"write_delay": 2, "restart_time": 4},

@@ -16,8 +16,6 @@ from meterlab.mpr60s.channels import COUNTERS, EXTREMES, ROWS
 from tests.meterlab.master import read
 from tests.rig import ALL, until
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 # By key: what is written, and the register and word that must come of it (3.12 on).
 # A limit is in steps of its item's 16-bit register, here at CT 20 and VT 1.
 COMMON = {
@@ -97,7 +95,6 @@ async def failure(action):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.all_entities
 async def test_every_setting_reaches_its_own_register(rig, exclusive, model):
     face = Mpr60sModbus(Mpr60s(model))
     every = COMMON | OWN[model] | LAST
@@ -159,7 +156,6 @@ async def test_a_value_that_the_meter_refuses_fails_the_action(rig, exclusive):
     assert meter["demand_interval"] == "15"
 
 
-@pytest.mark.all_entities
 async def test_choosing_a_wiring_changes_the_entities(rig, exclusive):
     sim = Mpr60s()
     sim.pin(voltage_l1_l2=400)
@@ -171,7 +167,6 @@ async def test_choosing_a_wiring_changes_the_entities(rig, exclusive):
 
 
 @pytest.mark.parametrize("delay", [0, 1])
-@pytest.mark.all_entities
 async def test_both_relays_at_the_same_moment(rig, exclusive, delay):
     sim = Mpr60s("MPR60S-10", **OUTPUTS)
     sim.write_delay, sim.inputs = delay, {1, 2}
@@ -227,7 +222,6 @@ async def becomes(meter, key, domain):
 
 
 @pytest.mark.parametrize("number", [1, 2])
-@pytest.mark.all_entities
 async def test_a_relay_follows_its_function(rig, exclusive, number):
     sim = Mpr60s()
     relay, function = f"relay_{number}", f"relay_{number}_function"

@@ -12,8 +12,6 @@ from meterlab.me96 import Me96Modbus
 from tests.lines.cclink.bench import add, me96, written
 from tests.rig import DOMAIN, LineView, filled_in, until
 
-pytestmark = pytest.mark.usefixtures("few_entities")
-
 
 @pytest.fixture(autouse=True)
 async def quick_loop(rig):
@@ -220,7 +218,6 @@ async def test_reconfiguring_shows_every_meter_s_new_devices_first(rig):
     assert {str(key): key.description["suggested_value"] for key in fields} == advanced
 
 
-@pytest.mark.all_entities
 async def test_the_model_can_be_corrected(rig):
     line = await add(rig, me96("ME96SSHB"))
     form = await line.entry.start_subentry_reconfigure_flow(
@@ -233,7 +230,6 @@ async def test_the_model_can_be_corrected(rig):
     assert "co2" not in line[1].entries
 
 
-@pytest.mark.all_entities
 async def test_one_me96_shows_the_same_states_on_both_protocols(rig):
     station = me96(clock=lambda: 1_780_315_200.0, counters={"energy_import": 52000.4})
     on_cclink = (await add(rig, station))[1]
