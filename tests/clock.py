@@ -6,7 +6,7 @@ usual. Another process cannot be seen at work, so a test that has one is `real_t
 """
 
 import asyncio
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 import queue
 import select
@@ -30,8 +30,16 @@ class _RecorderQueue(queue.Queue):
 
     waiting = False
 
+    def __init__(self, loop):
+        super().__init__()
+        self._loop = loop
+
     def get(self, block=True, timeout=None):
         self.waiting = block
+        if not self.busy:
+            # Or the loop would notice only after its ten real milliseconds.
+            with suppress(RuntimeError):
+                self._loop.call_soon_threadsafe(int)
         return super().get(block, timeout)
 
     def _get(self):
@@ -67,6 +75,10 @@ class Clock:
         """Set the host's date and time, which timers take no notice of."""
         self._wall.move_to(when.timestamp())
 
+    def reboot(self):
+        """Begin the monotonic clock anew. No timer may be pending."""
+        self._now = 30.0
+
     async def jobs_done(self):
         """Wait for the executor, whose threads are interrupted once a test is over."""
         await asyncio.sleep(0)
@@ -79,7 +91,7 @@ class Clock:
 
     def _wait(self, timeout=None):
         self._pass(_TURN)
-        busy = self._jobs or any(queue.busy for queue in self._queues)
+        busy = self._jobs or any(queue.busy for queue in self._queues[-1:])
         if (events := self._select(0)) or timeout == 0:
             return events
         if busy or timeout is None:
@@ -102,7 +114,7 @@ class Clock:
         return future
 
     def _recorder_queue(self):
-        self._queues.append(_RecorderQueue())
+        self._queues.append(_RecorderQueue(self._loop))
         return self._queues[-1]
 
 

@@ -138,13 +138,13 @@ async def test_history_gets_its_cost_once_there_is_a_price_and_loses_it_on_undo(
     await put_in_dashboard(site, number_energy_price=0.3)
     await site.run_until(at(10))
     used, paid = await site.bars(), await costs(site)
-    wanted = {hour: 0.3 * kwh for hour, kwh in used.items() if hour < at(8)}
-    assert len(wanted) == 24
+    wanted = {hour: 0.3 * kwh for hour, kwh in used.items() if hour < at(9)}
+    assert len(wanted) == 25
     assert {hour: paid[hour] for hour in wanted} == pytest.approx(wanted)
-    live = paid[at(9)]
-    assert live == pytest.approx(0.3 * 31 * 55 / 60, abs=0.05)
+    assert paid[at(9)] == pytest.approx(0.3 * 31 * 55 / 60, abs=0.05)
 
     await site.meter.act("undo_backfill")
+    live = 0.3 * (await site.bars())[at(8)] + paid[at(9)]
     assert sum((await costs(site)).values()) == pytest.approx(live, abs=0.001)
 
 

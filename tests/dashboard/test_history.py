@@ -104,7 +104,8 @@ async def test_records_from_before_a_change_of_ratio_are_not_used(site):
     meter.change(primary_current=1000)
     site.clock.move_to(at(18, 10))
     await site.add()
-    await site.backfill(days=20)
+    response = await site.meter.act("backfill", response=True, days=20)
+    assert response["setting_changed"] == at(12, 30).isoformat()
     await site.check(at(13), at(18), within=1.01, keys=[IMPORT])
 
 

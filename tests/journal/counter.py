@@ -15,6 +15,7 @@ HOUR = 3600
 DAY = 24 * HOUR
 # A whole hour.
 START = 1_800_000_000
+ROUTINE = ("start", "absence", "leap")
 
 
 class Counter:
@@ -54,7 +55,7 @@ class Counter:
                 Sample(self.now, self.tick, reading, self.power), Evidence()
             )
             news, self.keeper.news = self.keeper.news, []
-            self.kinds += [e.kind for e in news if e.kind not in ("absence", "leap")]
+            self.kinds += [e.kind for e in news if e.kind not in ROUTINE]
             if (total := self.keeper.value) is not None:
                 assert not self.shown or total >= self.shown[-1]
                 self.shown.append(total)

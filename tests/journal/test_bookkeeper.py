@@ -167,3 +167,78 @@ def test_every_window_of_a_coarse_counter_is_within_one_count(seed):
     assert max(errors) <= 1
     # The measured power does better than the counter alone could.
     assert math.fsum(errors) / len(errors) < 0.2
+
+
+def test_a_clock_that_was_set_right_after_hours_spoils_all_since_it_went_wrong():
+    circuit = Circuit()
+    circuit.run(2 * QUARTER + 100)
+    circuit.reboot(3 * HOUR, 3 * HOUR + 1800)
+    circuit.run(5 * HOUR, 60)
+    circuit.now -= 1800
+    circuit.run(HOUR, 60)
+    labels = [label for label, _ in circuit.quarters(QUARTER, 9 * HOUR + QUARTER)]
+    assert labels == ["measured", *["estimated"] * 33, "measured", "measured"]
+
+
+def test_a_host_that_slept_through_another_load_keeps_what_it_measured_before():
+    circuit = Circuit()
+    circuit.run(100)
+    circuit.reboot(100, 100)
+    circuit.run(3 * QUARTER)
+    circuit.now += HOUR
+    circuit.kwh += 20
+    circuit.run(100)
+    assert circuit.quarters(QUARTER, 3 * QUARTER) == [MEASURED] * 2
+
+
+def test_a_count_that_keeps_leaping_is_one_event():
+    circuit = Circuit()
+    circuit.run(100)
+    circuit.power = 0.5
+    for _ in range(200):
+        circuit.kwh += 0.6
+        circuit.run(10)
+    *_, leap = events = circuit.profile(0, HOUR).events
+    assert len(events) < 5
+    assert leap.closing == pytest.approx(circuit.kwh, abs=0.002)
+
+
+def doubted():
+    circuit = Circuit()
+    circuit.run(100)
+    circuit.away(HOUR)
+    circuit.kwh += 5000
+    circuit.run(100)
+    return circuit
+
+
+def test_an_answer_that_was_shown_but_not_stored_is_not_asked_for_again():
+    circuit = doubted()
+    stored = circuit.stored()
+    circuit.keeper.answer(*circuit.doubts, used=True)
+    shown = circuit.total.value
+    circuit.keeper.changes.clear()
+    circuit.restart(stored=stored)
+    circuit.keeper.resume(shown, circuit.now + 1)
+    circuit.run(100)
+    assert circuit.doubts == []
+    assert float(circuit.total.value) == pytest.approx(circuit.kwh, abs=0.002)
+
+
+def test_what_a_stand_in_counted_stays_once_the_owner_has_named_it():
+    circuit = doubted()
+    circuit.keeper.answer(*circuit.doubts, used=False)
+    circuit.run(2 * HOUR, 60)
+    before = circuit.total.value
+    # The first meter had counted on for a while, before it was taken out.
+    circuit.wait(600)
+    circuit.kwh = 52004
+    circuit.run(HOUR, 60)
+    assert float(circuit.total.value - before) == pytest.approx(12, abs=0.3)
+
+
+def test_a_rollover_of_the_display_in_an_absence_is_use_in_a_wider_register():
+    counter = Counter(wrap=10**9, power=14)
+    counter.read(999_984.9)
+    counter.wait(2 * HOUR)
+    assert counter.read(13.2, 13.24, 13.28) == 1_000_013.28

@@ -17,6 +17,7 @@ from homeassistant.setup import async_setup_component
 import pytest
 
 from meterlab.cli.dump import Replay, load
+from tests.journal_file import path_of
 from tests.release.offers import offers
 from tests.release.site import FIRST, LAST, OPENED_AT, Site
 from tests.rig import DOMAIN, MeterView
@@ -52,8 +53,11 @@ def lines_of(path):
 
 @pytest.mark.starts_at(OPENED_AT)
 @pytest.mark.parametrize("load_registries", [False])
-async def test_a_stored_site_opens_whole(rig, hass_storage, stored, caplog):
+async def test_a_stored_site_opens_whole(rig, hass_storage, release, stored, caplog):
     hass, site = rig.hass, Site(LAST + 1)
+    for journal in release.glob("journal.db.gz"):
+        path_of(hass).parent.mkdir(exist_ok=True)
+        path_of(hass).write_bytes(gzip.decompress(journal.read_bytes()))
     await site.serve(rig)
     entries = stored["core.config_entries"]["data"]["entries"]
     for entry in entries:

@@ -360,7 +360,8 @@ async def test_the_journal_is_written_each_quarter_hour_and_after_a_decision(
     circuit, hass
 ):
     await circuit.start(870.1)
-    await asyncio.sleep(900)
+    circuit.counter.hold(870.15)
+    await asyncio.sleep(1800)
     # SQLite counts a file's commits in the four bytes from 24 on.
     commits = lambda: int.from_bytes(on_disk(hass)[24:28])  # noqa: E731
     before = commits()

@@ -7,6 +7,7 @@ state. So the owner's adjustments stay, and a second pass changes nothing.
 from collections.abc import Callable
 from dataclasses import dataclass
 import math
+from typing import NamedTuple
 
 from ..journal.entries import QUARTER, Kind
 from ..journal.profile import Profile
@@ -31,6 +32,8 @@ class View:
     # The dashboard's cost sensor, and its price at the last pass.
     cost_id: str | None = None
     price: float | None = None
+    # The account's `lost_until` when the rows up to then were given up.
+    lost: float = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,19 +52,41 @@ class Bounds:
     possible: Callable[[float, float], bool]
 
 
-def claim(old: Statistic, view: View, bounds: Bounds, lowest: float) -> None:
+class _Lead(NamedTuple):
+    """By how much the sum of a row leads its state, and by how much it should."""
+
+    end: float
+    found: float
+    right: float
+
+
+def claim(old: Statistic, view: View, bounds: Bounds, first: float) -> None:
     """Give up the rows up to the last that our sensor cannot have shown."""
+    lowest = first if view.base is None else min(view.base, first)
     for row in (*old.hours, *old.periods):
         high = row.end <= bounds.now and not at_most(row.state, bounds.total)
         if row.end > view.after and (high or not at_most(lowest, row.state)):
             view.after, view.base, view.lead = row.end, None, None
 
 
+def joins(old: Statistic, view: View, profile: Profile, *, whole: bool) -> bool:
+    """Tell if a pass can go on from the row where its profile begins.
+
+    If that is lacking or wrong, as in a restored database, so may all before it be.
+    """
+    prior = latest(old.hours, profile.start)
+    if view.lead is None or prior is None or prior.end < profile.start:
+        return False
+    return not whole or same(prior.state, max(profile.totals[0], view.base or 0))
+
+
 def make_room(old: Statistic, view: View, bounds: Bounds) -> None:
     """Let our rows begin with the history, as far back as there are no others."""
     if bounds.since <= bounds.origin < view.after:
         earlier = latest(old.timeline(), view.after)
-        view.after = max(bounds.origin, earlier.end if earlier else 0)
+        # Where the journal was lost, the rows know more than it does.
+        if not (earlier and view.lost):
+            view.after = max(bounds.origin, earlier.end if earlier else 0)
 
 
 def caught_up(old: Statistic, profile: Profile) -> bool:
@@ -73,9 +98,7 @@ def caught_up(old: Statistic, profile: Profile) -> bool:
         return True
     newest = old.periods[-1]
     began = (newest.end - PERIOD) // QUARTER * QUARTER
-    return began < profile.start or at_most(
-        profile.at(min(began, profile.end)), newest.state
-    )
+    return began < profile.start or at_most(profile.nearest(began), newest.state)
 
 
 def align(
@@ -92,61 +115,79 @@ def align(
     )
     if profile:
         curve = _Curve(profile, max(bounds.since, view.after), bounds, base)
-        periods |= curve.periods(periods, old.periods[-1] if old.periods else None)
-        hours |= curve.hours(periods, old.periods[-1] if old.periods else None)
+        newest = old.periods[-1] if old.periods else None
+        periods |= curve.periods(periods, newest)
+        hours |= curve.hours(periods, newest)
 
     def rows(table: list[Row], states: dict[float, float]) -> list[Row]:
         known = {row.end: row for row in table}
         new = [row for row in table if row.end <= view.after]
         for end, state in sorted(states.items()):
             near = latest(leads, end) or leads[0]
-            lead = near.sum + (known[end].lead - near.state if end in known else 0)
+            lead = near.right + (known[end].lead - near.found if end in known else 0)
             # The rows of a history that was undone go, unless they hold an adjustment.
-            if not (profile and end <= bounds.origin and same(lead, leads[0].sum)):
+            if not (profile and end <= bounds.origin and same(lead, leads[0].right)):
                 new.append(Row(end, state, state + lead))
         return new
 
     return Statistic(rows(old.hours, hours), rows(old.periods, periods))
 
 
-def _leads(old: Statistic, view: View, bounds: Bounds, base: float) -> list[Row]:
-    """Return each row's lead: in `state` the one it has, in `sum` the right one.
+def _leads(old: Statistic, view: View, bounds: Bounds, base: float) -> list[_Lead]:
+    """Return the leads of our rows, and note the first in the view.
 
-    They differ where the recorder began its sum anew, or booked a false step.
+    They are right as they are, but for a step of the recorder's that was no use.
     """
     timeline = old.timeline()
     ours = [row for row in timeline if row.end > view.after]
-    foreign = latest(timeline, view.after)
-    leads: list[Row] = []
+    foreign = None
     if bounds.since > view.after:
-        before, shift = ours[0], 0.0
+        leads = [_Lead(ours[0].end, ours[0].lead, ours[0].lead)]
     else:
-        lead = -base
-        if foreign:
-            step, seconds = base - foreign.state, view.after - foreign.end + HOUR
-            used = at_most(0, step) and bounds.possible(max(step, 0), seconds)
-            lead = foreign.lead if used else foreign.sum - base
-        had = lead if view.lead is None else view.lead
+        foreign = latest(timeline, view.after)
+        right = _first_lead(foreign, view.after, bounds, base)
         # A kill may have come between the recorder's commit and the journal's.
-        had = lead if ours and same(ours[0].lead, lead) else had
-        before, shift = Row(view.after, base, base + had), lead - had
-        leads.append(Row(-math.inf, lead, lead))
-        view.base, view.lead = base, lead
-    last = foreign if leads and foreign else before
+        written = ours and same(ours[0].lead, right)
+        found = right if view.lead is None or written else view.lead
+        leads = [_Lead(-math.inf, found, right)]
+        view.base, view.lead = base, right
+    # The row that the recorder went on from.
+    last = foreign
     for row in ours:
-        if row.end > view.checked and row.end > bounds.since:
-            step = row.lead - last.lead
-            # With no five-minute row to go on from, the recorder begins at zero.
-            restarted = [row] == old.periods[:1] and at_most(0, row.sum)
-            if (
-                (restarted and at_most(row.sum, row.state - base))
-                or (row.state < _RESET * last.state and at_most(last.state, step))
-                or (last is foreign and same(step, 0))
-            ):
-                shift += before.lead - row.lead
-        leads.append(Row(row.end, row.lead, row.lead + shift))
-        before = last = row
+        before = leads[-1]
+        false = row.end > max(view.checked, bounds.since) and (
+            _began_at_zero(row, old, base) or _took_a_step(last, row, last is foreign)
+        )
+        adjusted = 0 if false else row.lead - before.found
+        leads.append(_Lead(row.end, row.lead, before.right + adjusted))
+        last = row
     return leads
+
+
+def _first_lead(
+    foreign: Row | None, after: float, bounds: Bounds, base: float
+) -> float:
+    """Go on from another's last row. The step from there counts if it may be use."""
+    if foreign is None:
+        return -base
+    step, seconds = base - foreign.state, after - foreign.end + HOUR
+    used = at_most(0, step) and bounds.possible(max(step, 0), seconds)
+    return foreign.lead if used else foreign.sum - base
+
+
+def _began_at_zero(row: Row, old: Statistic, base: float) -> bool:
+    """Tell if the recorder had no five-minute row to go on from."""
+    first = [row] == old.periods[:1]
+    return first and at_most(0, row.sum) and at_most(row.sum, row.state - base)
+
+
+def _took_a_step(last: Row | None, row: Row, foreign: bool) -> bool:
+    """Tell if the recorder booked a fall as a new cycle, or the step to our rows."""
+    if last is None:
+        return False
+    step = row.lead - last.lead
+    new_cycle = row.state < _RESET * last.state and at_most(last.state, step)
+    return new_cycle or (foreign and same(step, 0))
 
 
 @dataclass(frozen=True, slots=True)
@@ -159,7 +200,7 @@ class _Curve:
     base: float
 
     def at(self, time: float) -> float:
-        return max(self.profile.at(min(time, self.profile.end)), self.base)
+        return max(self.profile.nearest(time), self.base)
 
     def periods(
         self, old: dict[float, float], newest: Row | None
@@ -168,7 +209,7 @@ class _Curve:
         if newest is None or newest.end not in old:
             return {}
         until = min(self.profile.latest[0], newest.end - 1)
-        wanted = {end for end in old if self.start < end <= until}
+        wanted = {end for end in old if self.start < end < newest.end}
         wanted.update(ends(max(self.start, self.bounds.kept_from), until, PERIOD))
         disturbed = {
             time // QUARTER
@@ -188,7 +229,7 @@ class _Curve:
             began = end // QUARTER * QUARTER
             low, high = self.at(began), self.at(began + QUARTER)
             state, closing = old.get(end, math.nan), old.get(began + QUARTER, high)
-            if not (
+            if end <= until and not (
                 end != began
                 and end // QUARTER not in disturbed
                 and at_most(low, state)

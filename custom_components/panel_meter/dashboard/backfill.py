@@ -47,13 +47,13 @@ async def async_backfill(
     response: dict[str, Any] = {"hours": _hours(outcomes)}
     if unpriced := {key: len(o.unpriced) for key, o in outcomes.items() if o.unpriced}:
         response["hours_without_price"] = unpriced
+    if stopped_at := meter.fills.stopped_at:
+        response["setting_changed"] = _text(stopped_at)
     if preview:
         response["changes"] = {
             name: [
                 {
-                    "start": dt_util.as_local(
-                        dt_util.utc_from_timestamp(start)
-                    ).isoformat(),
+                    "start": _text(start),
                     "before": round(before, 6),
                     "after": round(after, 6),
                 }
@@ -71,6 +71,10 @@ async def async_undo_backfill(meter: Meter) -> dict[str, Any]:
     if meter.fills and await meter.fills.async_undo():
         return {"hours": _hours(await _async_outcomes(meter.totals))}
     return {"hours": await _async_undo_earlier(meter.totals)}
+
+
+def _text(seconds: float) -> str:
+    return dt_util.as_local(dt_util.utc_from_timestamp(seconds)).isoformat()
 
 
 async def _async_outcomes(

@@ -52,10 +52,8 @@ class Repricing:
         stranded = 0.0
         for end in times:
             start, gain = gains[-1].end, 0.0
-            was, now = (
-                _state(rows, end, base) - _state(rows, start, base)
-                for rows, base in ((old, self.old_base), (new, self.new_base))
-            )
+            was = self._rise(old, self.old_base, start, end)
+            now = self._rise(new, self.new_base, start, end)
             charged, unpaid = (
                 _sum(paid, end) - _sum(paid, start),
                 _hour(end) not in hours_paid,
@@ -63,7 +61,7 @@ class Repricing:
             history = self.after < end <= self.began
             if history and end not in kept:
                 gain = -charged
-            elif not same(was, now) or (history and unpaid) or end in restarts:
+            elif not same(was, now) or (unpaid and end > self.after) or end in restarts:
                 length = HOUR if end - start >= HOUR else PERIOD
                 if (each := price(end - length, end)) is None:
                     stranded += 0 if history else now - was
@@ -95,6 +93,17 @@ class Repricing:
             rows(cost.periods, self.new.periods, self.old.periods),
         )
 
+    def _rise(self, rows: list[Row], base: float, start: float, end: float) -> float:
+        """Return the energy of a time. The step from another's rows to ours is none."""
+        if end <= self.after:
+            before, last = latest(rows, start), latest(rows, end)
+            return last.state - before.state if before and last else 0
+        low, high = (
+            row.state if (row := latest(rows, time)) and row.end > self.after else base
+            for time in (start, end)
+        )
+        return high - low
+
     def _unbroken(self, cost: Statistic) -> Statistic:
         """Carry the sum on where the recorder had no five-minute row to go on from."""
         first = cost.periods[0]
@@ -122,7 +131,3 @@ def _hour(end: float) -> float:
 
 def _sum(rows: list[Row], time: float) -> float:
     return row.sum if (row := latest(rows, time)) else 0
-
-
-def _state(rows: list[Row], time: float, base: float) -> float:
-    return row.state if (row := latest(rows, time)) else base

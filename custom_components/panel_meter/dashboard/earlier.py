@@ -1,15 +1,21 @@
 """The two changes to rows from before the journal. The owner asks for both."""
 
 from ..journal.earlier import Edit
-from ..journal.entries import Event
+from ..journal.entries import Event, Kind
+from ..journal.profile import Profile
 from .rows import HOUR, PERIOD, Row, Statistic, at_most, ends, latest, same
 
 
-def book(old: Statistic, used: Event, after: float, base: float) -> Statistic:
-    """Put what an earlier release had in doubt into its hours, if it is not there yet.
+def book_all(old: Statistic, profile: Profile, after: float, base: float) -> Statistic:
+    """Put in what was confirmed of the time before our rows, which begin at `base`."""
+    for event in profile.events:
+        if event.kind is Kind.CONFIRMED and profile.start <= event.start < after:
+            old = _book(old, event, after, base)
+    return old
 
-    `base` is the total at `after`, where those rows end.
-    """
+
+def _book(old: Statistic, used: Event, after: float, base: float) -> Statistic:
+    """Put what an earlier release had in doubt into its hours, if it is not there."""
     timeline = old.timeline()
     last = latest(timeline, after)
     if not last or not at_most(used.amount, base - last.state):

@@ -7,7 +7,7 @@ import time
 from typing import NamedTuple
 
 from ..journal.bookkeeper import Change
-from ..journal.entries import QUARTER, Kind
+from ..journal.entries import QUARTER
 from ..journal.file import File
 from ..journal.journal import Journal
 from ..journal.judge import UNRATED, is_use
@@ -15,10 +15,10 @@ from ..journal.log import NEAR
 from ..journal.profile import Profile
 from ..runtime.totals import Totals
 from . import earlier, recorder
-from .align import Bounds, View, align, caught_up, claim, make_room
+from .align import Bounds, View, align, caught_up, claim, joins, make_room
 from .cost import Price, Repricing
 from .prices import Tariff
-from .rows import HOUR, PERIOD, Statistic, bars, latest, same
+from .rows import HOUR, PERIOD, Statistic, bars, same
 
 # By an hour's start: its bar before and after.
 type Bars = dict[float, tuple[float, float]]
@@ -81,8 +81,9 @@ class Pass:
         )
         self._waits = totals.filling.locked() and not trial
         view = view_of(totals.site.journal, totals.subentry.subentry_id, key)
-        if view is None or view.after < account.lost_until:
-            view = View(entity_id, max(began, account.lost_until))
+        if view is None or view.lost != account.lost_until:
+            lost = account.lost_until
+            view = View(entity_id, max(began, lost), lost=lost)
         self._renamed, view.entity_id = view.entity_id != entity_id, entity_id
         self._view = view
 
@@ -93,18 +94,16 @@ class Pass:
             return Outcome()
         since = min(revised, view.checked - 2 * QUARTER)
         priced_anew = view.cost_id != (self._tariff and self._tariff.cost_id)
-        if self._renamed:
-            revised = 0
         if self._trial or self._renamed or priced_anew:
             since = 0
         keeper.account.revised, outcome = math.inf, Outcome(wider=since)
         try:
             while outcome.wider is not None:
-                self._view = replace(view)
-                outcome = await self._async_try(outcome.wider)
+                self._view, since = replace(view), outcome.wider
+                outcome = await self._async_try(since)
         finally:
             if self._trial or not outcome.complete:
-                keeper.revise(revised)
+                keeper.revise(revised if self._trial else since)
         if not self._trial:
             keeper.account.rewound &= not self._account.rewound
             meter = self._totals.subentry.subentry_id
@@ -163,59 +162,52 @@ class Pass:
         if (stored := tables.read(view.entity_id, account.unit, bounds.since)) is None:
             return Outcome()
         old = self._present(stored)
-        if any(row.end > self._now + PERIOD for row in old.timeline()[-1:]):
-            return Outcome()
+        if old.periods and old.periods[-1].end > self._now + PERIOD:
+            return Outcome()  # the clock is behind the recorder
         view.checked = min(view.checked, self._now)
-        lowest = (
-            profile.first[1] if view.base is None else min(view.base, profile.first[1])
-        )
-        claim(old, view, bounds, lowest)
-        prior = latest(old.hours, bounds.since)
-        if bounds.since > view.after and (view.lead is None or not prior):
-            return Outcome(wider=0)
-        if prior and view.after < bounds.since > prior.end:
-            return Outcome(wider=prior.end)
-
+        claim(old, view, bounds, profile.first[1])
+        # Otherwise the states stay for now, and only the sums are mended.
         whole = account.intervals and not self._waits and caught_up(old, profile)
-        new, old_base = old, view.base
+        if bounds.since > view.after and not joins(old, view, profile, whole=whole):
+            return Outcome(wider=0)
+
+        old_base = view.base
         if whole:
             make_room(old, view, bounds)
-        if (
-            bounds.since <= view.after
-            and account.intervals
-            and (whole or old_base is None)
-        ):
-            base = profile.at(min(max(view.after, bounds.origin), profile.end))
-        else:
-            base = profile.first[1] if old_base is None else old_base
-        for event in profile.events if whole else ():
-            if (
-                event.kind is Kind.CONFIRMED
-                and bounds.since <= event.start < view.after
-            ):
-                new = earlier.book(new, event, view.after, base)
+        base = self._base(profile, bounds, whole=whole)
+        new = earlier.book_all(old, profile, view.after, base) if whole else old
         new = align(new, view, bounds, profile if whole else None, base)
-        outcome = Outcome(changed_bars(old, new))
+        outcome, cost_id = Outcome(changed_bars(old, new)), None
         if not self._trial:
             tables.write(view.entity_id, account.unit, stored, new)
-
-        cost_id = None
         if self._tariff and price:
-            was = profile.at(min(max(self._began, profile.start), profile.end))
-            change = Repricing(
-                *(old, new, was if old_base is None else old_base, base),
-                *(bounds.since, view.checked, view.after, self._began),
-            )
-            paid = tables.read(self._tariff.cost_id, None, bounds.since) or Statistic()
-            cost = change.follow(self._present(paid), price)
-            outcome.cost_bars, outcome.unpriced = (
-                changed_bars(paid, cost),
-                change.unpriced,
-            )
-            cost_id = self._tariff.cost_id if cost.periods else None
-            if not self._trial:
-                tables.write(self._tariff.cost_id, None, paid, cost)
+            if old_base is None:
+                old_base = profile.nearest(self._began)
+            times = bounds.since, view.checked, view.after, self._began
+            change = Repricing(old, new, old_base, base, *times)
+            cost_id = self._charge(tables, change, price, outcome)
         if old.periods and (whole or not account.intervals):
             view.checked, view.cost_id = old.periods[-1].end, cost_id
             outcome.complete = True
         return outcome
+
+    def _base(self, profile: Profile, bounds: Bounds, *, whole: bool) -> float:
+        """Return the total where our rows begin."""
+        view = self._view
+        in_sight = self._account.intervals and bounds.since <= view.after
+        if in_sight and (whole or view.base is None):
+            return profile.nearest(max(view.after, bounds.origin))
+        return profile.first[1] if view.base is None else view.base
+
+    def _charge(
+        self, tables: recorder.Tables, change: Repricing, price: Price, outcome: Outcome
+    ) -> str | None:
+        """Have the cost follow a change. Return its id, once the recorder has it."""
+        assert self._tariff
+        cost_id = self._tariff.cost_id
+        paid = tables.read(cost_id, None, change.since) or Statistic()
+        cost = change.follow(self._present(paid), price)
+        outcome.cost_bars, outcome.unpriced = changed_bars(paid, cost), change.unpriced
+        if not self._trial:
+            tables.write(cost_id, None, paid, cost)
+        return cost_id if cost.periods else None

@@ -36,7 +36,7 @@ class Statistic:
         return sorted({row.end: row for row in (*self.hours, *self.periods)}.values())
 
 
-def latest(rows: list[Row], time: float) -> Row | None:
+def latest[T](rows: list[T], time: float) -> T | None:
     """Return the last row that has ended by a time."""
     index = bisect_right(rows, time, key=attrgetter("end"))
     return rows[index - 1] if index else None

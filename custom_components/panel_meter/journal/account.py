@@ -3,29 +3,10 @@
 from dataclasses import dataclass, field
 import math
 
-from .entries import DAY, Event
+from .entries import Event
 from .refined import Refined
+from .timing import Suspicion
 from .total import Total
-
-
-@dataclass(slots=True)
-class Suspicion:
-    """A span in which the host's clock may have gone wrong."""
-
-    span: Event
-    # Until when a step of the clock is taken for its correction.
-    until: float
-    # Whether the clock is behind the journal, which then waits for it.
-    behind: bool = False
-
-    def explains(self, latest: float, now: float) -> bool:
-        """Tell whether a clock that is set back had run ahead in this span."""
-        back, length = latest - now, self.span.end - self.span.start
-        if self.behind or now <= self.span.start or back > length:
-            return False
-        return latest <= self.until or (
-            back > length / 2 and latest - self.span.end <= max(length, DAY)
-        )
 
 
 @dataclass(slots=True)

@@ -6,20 +6,17 @@ from decimal import Decimal
 from typing import Any
 
 from . import changes
-from .account import Account, Suspicion
+from .account import Account
 from .entries import CLOSE, DAY, HOUR, QUARTER, SNAP, Event, Kind, Quality, quarters
 from .file import File
-from .judge import LAG, is_use, small
+from .judge import is_use, small
+from .timing import STRAY, Suspicion, Timing
 from .total import Evidence, Sample, Step
 
 type Change = Callable[[File], None]
 
 # Seconds without a reading that make an absence, if they hide a quarter-hour's end.
 ABSENCE = 600
-# Seconds by which the wall clock may stray from the monotonic one between readings.
-_STRAY = 15
-# A count that gains this many times the power around it has leapt.
-_SURGE = 3
 # Without power to refine it, a counter coarser than this is only estimated.
 _COARSE = 0.1
 # A journal that is this far behind what was shown has missed a commit.
@@ -40,6 +37,8 @@ class Bookkeeper:
         # The events that have yet to be told.
         self.news: list[Event] = []
         self._restarted = True
+        # The latest event, while the next poll may prolong it.
+        self._leap: Event | None = None
         # A total that was shown, and when, for an account that has lost its own.
         self._shown: tuple[Decimal, float] | None = None
 
@@ -90,28 +89,43 @@ class Bookkeeper:
         account, total = self.account, self.account.total
         if total.count is None:
             self._shown, account.lost_until = (shown, time), time
-        elif self.is_behind(shown) or time > total.count.last.time:
-            shown = shown if self.is_behind(shown) else total.value
-            old, unsure = total.count.last, total.unsure
-            seconds = max(time - old.time, 1)
-            like = replace(old.reading, value=shown - total.count.offset)
-            guess = Sample(old.time + seconds, old.tick + seconds, like, old.power)
-            step = Step(old, guess, None, shown - total.value)
-            if account.began is None:
-                total.book(step, in_doubt=bool(account.doubts))
-            else:
-                self._book(step)
-            total.unsure = unsure
-            if seconds > _STALE:
-                total.unsure, account.lost_until = unsure or Kind.RECOVERED, time
+            return
+        old, unsure = total.count.last, total.unsure
+        if not self.is_behind(shown) and time <= old.time:
+            return
+        seconds = max(time - old.time, 1)
+        later = replace(old, time=old.time + seconds, tick=old.tick + seconds)
+        # An answer that was shown, but not stored, must not be given twice.
+        for doubt in list(account.doubts):
+            rise = float(shown - total.value)
+            if 0 < doubt.amount <= rise + 1e-6 and not total.supports(rise, old, later):
+                self.answer(doubt, used=True)
+        shown = shown if self.is_behind(shown) else total.value
+        like = replace(old.reading, value=shown - total.count.offset)
+        step = Step(old, replace(later, reading=like), None, shown - total.value)
+        if account.began is None:
+            total.book(step, in_doubt=bool(account.doubts))
+        else:
+            self._book(step)
+        total.unsure = unsure
+        if seconds > _STALE:
+            total.unsure, account.lost_until = unsure or Kind.RECOVERED, time
 
     def answer(self, doubt: Event, *, used: bool) -> None:
         """Settle a doubt."""
         account, amount = self.account, Decimal(str(doubt.amount))
         account.doubts.remove(doubt)
+        self._leap = None
         self.later(changes.answer, replace(doubt), used=used)
         self.revise(doubt.start)
         if not used:
+            # That meter has gone, and what its successor counts is to stay.
+            total = account.total
+            total.former = [
+                count
+                for count in total.former
+                if doubt.swapped or float(count.last.value) != doubt.before
+            ]
             return
         account.total.add(amount, doubt.end - doubt.start)
         suspected = [account.suspicion.span] if account.suspicion else []
@@ -142,7 +156,8 @@ class Bookkeeper:
             opening = float(total.value)
         if account.began is None:
             account.began = account.time = old.time
-            self.later(File.put_event, Event.first(old.time, opening, float(old.value)))
+            self.news.append(first := Event.first(old.time, opening, float(old.value)))
+            self.later(File.put_event, first)
         if step.kind is Kind.START:
             return
         span = Event(
@@ -163,55 +178,51 @@ class Bookkeeper:
 
     def _enter(self, step: Step, span: Event, owed: float) -> None:
         """Enter a span, as far as the clock and the power bear it out."""
-        account, old, new = self.account, step.before, step.after
-        suspicion, by_power = account.suspicion, _by_power(step)
+        account, new, suspicion = self.account, step.after, self.account.suspicion
+        timing = Timing.of(step, span.closing - span.opening, restarted=self._restarted)
         counted = step.kind in (None, Kind.ROLLOVER, Kind.LEAP)
-        seconds, booked = new.time - old.time, span.closing - span.opening
-        strayed = abs(seconds - (new.tick - old.tick)) > _STRAY + abs(seconds) / 1000
-        # After a suspend or a reboot, only the counter can bear the wall clock out.
-        stepped = strayed and not (
-            by_power is not None
-            and abs(booked - by_power) <= by_power / 4 + float(new.reading.resolution)
-        )
-        leapt = self._has_leapt(step, booked + span.amount)
         # While a counter that was set is watched, the power stands in for it.
-        told = counted or (by_power is not None and seconds <= CLOSE)
-        span.spoils = stepped or leapt or not told or step.kind is Kind.DOUBT
-        span.spoils |= owed > small(new.reading)
-
-        waiting = suspicion is not None and suspicion.behind
-        behind = new.time < account.time - (0 if waiting else _STRAY)
-        if behind and not (suspicion and suspicion.explains(account.time, new.time)):
-            self._wait_for_clock(step, span)
-        elif suspicion and (
-            behind
-            or waiting
-            or (stepped and not self._restarted and old.time <= suspicion.until)
-        ):
+        watched = timing.by_power is not None and new.time - step.before.time <= CLOSE
+        span.spoils = (
+            timing.stepped
+            or timing.leapt
+            or not (counted or watched)
+            or step.kind is Kind.DOUBT
+            or owed > small(new.reading)
+        )
+        if suspicion and self._corrects(suspicion, step, timing):
             self._correct_clock(step, span, suspicion)
+        elif new.time < account.time - STRAY or (suspicion and suspicion.behind):
+            self._wait_for_clock(step, span)
         elif step.left and span.offset == float(step.left.offset):
+            # Whatever was read since that count was left is void.
             span.start = min(step.left.last.time, span.start)
             span.opening = min(float(step.left.total), span.opening)
             span.before = float(step.left.last.value)
             self._merge(span)
         else:
-            if strayed or (leapt and self._restarted):
+            if timing.stray or (timing.leapt and self._restarted):
                 # Time servers answer within minutes; a count that leapt is proof.
-                until = span.end + (DAY if leapt else HOUR)
-                account.suspicion = Suspicion(replace(span), until)
-            self._go_on(step, span, by_power, counted and not owed)
+                self._suspect(span, DAY if timing.leapt else HOUR)
+            self._go_on(step, span, timing.by_power, counted and not owed)
         if step.left:
             self._withdraw(step.left.last.time)
 
-    def _has_leapt(self, step: Step, booked: float) -> bool:
-        old, new = step.before, step.after
-        seconds = new.time - old.time
-        if old.power is None or new.power is None:
-            return step.kind is Kind.LEAP
-        most = _SURGE * max(old.power, new.power) * (seconds + LAG) / HOUR
-        if self._restarted:
-            return booked > most + 2 * float(new.reading.resolution)
-        return seconds <= CLOSE and booked > most + small(new.reading)
+    def _corrects(self, suspicion: Suspicion, step: Step, timing: Timing) -> bool:
+        """Tell whether a suspected clock is now put right, or has caught up."""
+        latest, gained = self.account.time, step.after.time - self.account.time
+        if suspicion.behind:
+            return gained >= 0
+        if gained < -STRAY:
+            return suspicion.is_corrected(latest, gained)
+        return timing.was_set and suspicion.is_corrected(latest, timing.stray)
+
+    def _suspect(self, span: Event, seconds: float) -> None:
+        """Suspect the clock since a span, or since an earlier one that still stands."""
+        old, new = self.account.suspicion, Suspicion(replace(span), span.end + seconds)
+        if old and span.start <= old.until:
+            new = Suspicion(changes.joined(old.span, span), max(old.until, new.until))
+        self.account.suspicion = new
 
     def _go_on(
         self, step: Step, span: Event, by_power: float | None, counted: bool
@@ -283,7 +294,7 @@ class Bookkeeper:
                 self.answer(doubt, used=True)
 
     def _merge(self, span: Event) -> None:
-        account, span.spoils = self.account, True
+        account, span.spoils, self._leap = self.account, True, None
         self.later(changes.merge, replace(span))
         self.news.append(span)
         self.revise(span.start)
@@ -306,23 +317,19 @@ class Bookkeeper:
         account = self.account
         if span.kind is Kind.ABSENCE and span.spoils:
             span.kind = Kind.LEAP
-        self.later(File.put_event, replace(span))
-        self.news.append(span)
         self.revise(span.start)
+        if span.kind is Kind.LEAP and self._leap and self._leap.end == span.start:
+            span = changes.joined(self._leap, span)
+        else:
+            self.news.append(span)
+        self._leap = span if span.kind is Kind.LEAP and span.spoils else None
+        self.later(File.put_event, replace(span))
         if span.kind is Kind.DOUBT:
             account.doubts.append(span)
         elif span.kind is Kind.PRESET:
             account.jumps.append(span)
         if account.refined and span.spoils:
             account.refined.spoiled = span.end
-
-
-def _by_power(step: Step) -> float | None:
-    """Return the energy that the power at two readings tells for the time between."""
-    old, new = step.before, step.after
-    if old.power is None or new.power is None or new.time < old.time:
-        return None
-    return (old.power + new.power) / 2 * (new.time - old.time) / HOUR
 
 
 def _edge(sample: Sample, seconds: float, most: float, otherwise: float) -> float:

@@ -28,6 +28,12 @@ def merge(file: File, name: str, span: Event) -> None:
     file.put_event(name, span)
 
 
+def joined(first: Event, last: Event) -> Event:
+    """Return one event from the start of one to the end of another."""
+    timed = replace(first, end=last.end, closing=last.closing)
+    return replace(timed, after=last.after, offset=last.offset)
+
+
 def within(event: Event, span: Event) -> Event:
     """Return an event as having happened at some time in a span."""
     timed = replace(event, start=span.start, end=span.end, fill=0)
@@ -38,7 +44,12 @@ def answer(file: File, name: str, doubt: Event, *, used: bool) -> None:
     """Settle a doubt. What was used raises every total after it."""
     amount = doubt.amount if used else 0
     file.change(name, TOTALS, (doubt.end, math.inf), lambda total: total + amount)
+    if used:
+        # What the log has placed in that time is placed anew.
+        file.erase(name, doubt.start + SNAP, doubt.end)
     for event in file.events(name, doubt.end):
+        if used and event.fill and event.start < doubt.end:
+            event.fill = None
         if event.id == doubt.id:
             event.kind = Kind.CONFIRMED if used else Kind.REPLACED
         event.opening += amount if event.start >= doubt.end else 0

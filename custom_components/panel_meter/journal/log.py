@@ -82,7 +82,7 @@ def bears_out(records: Records, doubt: Event) -> bool:
     )
 
 
-def place(file: File, name: str, id_: str, records: Records, fill: int) -> None:
+def place(file: File, name: str, records: Records, fill: int, id_: str) -> None:
     """Move the energy of an absence into the quarter-hours that the log tells."""
     for event in [event for event in file.events(name) if event.id == id_]:
         logged: list[Point] = []

@@ -80,15 +80,14 @@ class Profile:
         """Share each rise out over the boundaries that it hides."""
         totals, ends = self.totals, self.ends
         for low, high in [run.span() for run in _BLANKS.finditer(ends)]:
-            known = [i for i in (low - 1, high) if 0 <= i < len(ends)]
-            points = sorted(
-                [*self._points, *((self.time(i), totals[i]) for i in known)]
-            )
+            least = totals[low - 1] if low else -math.inf
+            most = totals[high] if high < len(totals) else math.inf
             # Whole years may lie before the first reading.
             begin = min(max(self.index(self.first[0]), low), high)
             totals[low:begin] = array("d", [self.first[1]]) * (begin - low)
             for index in range(begin, high):
-                totals[index] = between(points, self.time(index))
+                share = between(self._points, self.time(index))
+                totals[index] = min(max(share, least), most)
             ends[low:high] = bytes([Quality.ESTIMATED]) * (high - low)
         for time in quarters(self.latest[0], self.latest[0] + SNAP):
             if self.start <= time <= self.end:
@@ -119,6 +118,10 @@ class Profile:
         )
         ends = (low, self.totals[index]), (low + QUARTER, self.totals[index + 1])
         return between([ends[0], *points[inner], ends[1]], time)
+
+    def nearest(self, time: float) -> float:
+        """Return the total at a time, or at the period's nearer end."""
+        return self.at(min(max(time, self.start), self.end))
 
     def reading(self, time: float) -> float | None:
         """Return what the meter itself showed at a boundary, if that is known."""

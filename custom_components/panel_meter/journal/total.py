@@ -198,37 +198,43 @@ class Total:
 
     def _at_once(self, count: Count, new: Sample, *, wary: bool) -> Step | None:
         """Return the step to a reading that needs no second one."""
-        old, steps = count.last, []
-        step, step_size = self.follow(new), 2 * new.reading.resolution
-        fall = old.value - new.value
+        old = count.last
+        fall, digits = old.value - new.value, 2 * new.reading.resolution
+        wavers = 0 < fall <= max(digits, self.last_gain) and fall < new.value
+        if wavers and not self._rescaled(old, new):
+            # It is the last digit, or the last reading was high.
+            return Step(old, new, None, count.total - fall - self.value)
+        steps = self._counted_on(new, wary=wary), self._commanded(old, new)
+        least = min(filter(None, steps), key=lambda step: step.gain, default=None)
+        return least or self._return(old, new)
+
+    def _counted_on(self, new: Sample, *, wary: bool) -> Step | None:
+        """Return the step to a reading that plainly continues the count."""
+        step = self.follow(new)
+        old, rise = step.before, new.value - step.before.value
         if self._rescaled(old, new):
             # A new factor multiplies the count; use adds only a little to it.
-            fits = self.unsure is not Kind.REPLACED
-            fits &= 0 <= -fall <= old.value / 10 + step_size
-        elif 0 < fall <= max(step_size, self.last_gain) and fall < new.value:
-            # The last digit wavers, or the last reading was high.
-            return Step(old, new, None, count.total - fall - self.value)
+            little = old.value / 10 + 2 * new.reading.resolution
+            fits = self.unsure is not Kind.REPLACED and 0 <= rise <= little
         else:
             # A zero is what a glitch looks like, so it is never a rollover yet.
-            fits = fall <= 0 or bool(step.kind and new.value)
+            fits = rise >= 0 or bool(step.kind and new.value)
         # After an odd reading only a small rise is sure; in a rollover, a slight one.
         if step.gain > small(new.reading):
             fits &= not (wary or (step.kind and step.gain > self._slight(old, new)))
-        if fits and self.supports(max(step.gain, _ZERO), old, new):
-            steps.append(step)
+        return step if fits and self.supports(max(step.gain, _ZERO), old, new) else None
+
+    def _commanded(self, old: Sample, new: Sample) -> Step | None:
+        """Return the step to a reading that follows from what we set the counter to."""
         # The meter may have dropped digits of a preset that it cannot hold.
+        took = self.awaited and new.value > self.expected - new.reading.resolution
         rise = max(new.value - self.expected, _ZERO)
-        if (
-            self.awaited
-            and new.value > self.expected - new.reading.resolution
-            and self.supports(rise, old, new)
-        ):
-            steps.append(Step(old, new, Kind.COMMANDED, rise))
-        return min(steps, key=lambda step: step.gain, default=None) or self._return(
-            old, new
-        )
+        if took and self.supports(rise, old, new):
+            return Step(old, new, Kind.COMMANDED, rise)
+        return None
 
     def _return(self, old: Sample, new: Sample) -> Step | None:
+        """Return the step to a reading that continues a count that was left."""
         for left in reversed(self.former):
             rise = new.value - left.last.value
             if self._rescaled(left.last, new) or not self.supports(
@@ -319,4 +325,4 @@ def _rise(old: Sample, new: Sample) -> Decimal:
         return rise + wrap
     # A register may have more digits than the counter behind it.
     nines = Decimal(10 ** max(old.value.adjusted() + 1, 4))
-    return rise + nines if nines - old.value <= 2 else rise
+    return rise + nines if nines - old.value <= nines / 1000 else rise

@@ -100,7 +100,10 @@ class Totals:
         # Now, while a new meter has no entities: what its ids held is not its own.
         shown = {key: own for key in points if (own := self._counter_entity(key))}
         self._loading = entry.async_create_background_task(
-            site.hass, self._async_load(shown), f"{subentry.title} totals"
+            site.hass,
+            self._async_load(shown),
+            f"{subentry.title} totals",
+            eager_start=False,
         )
 
     @property
@@ -170,6 +173,10 @@ class Totals:
         self.site.running.discard(self._id)
         for keeper in self.keepers.values():
             self.site.journal.save(keeper)
+        self.store_extremes()
+
+    def store_extremes(self) -> None:
+        """Store those of the quarter-hour in progress."""
         for extremes in self._extremes:
             self.site.journal.later(*extremes.finish())
 

@@ -61,6 +61,7 @@ class FillNote:
 
 # A counter's key, a time from which its entries change, and the change.
 type _Entry = tuple[str, float, Callable[[File, str], None]]
+type _Store = Callable[[list[_Entry]], None]
 
 
 def _may_pass(err: Exception) -> bool:
@@ -85,6 +86,8 @@ class Fills:
         self._unconfirmed: set[str] = set()
         # When the log is next looked at, on the loop's clock.
         self._due = 0.0
+        # The changed setting at which history last had to stop, if any.
+        self.stopped_at: float | None = None
         totals.listeners.append(self._async_wake)
 
     @callback
@@ -260,21 +263,23 @@ class Fills:
         events = await self._totals.site.async_read(
             lambda file: [(k, e) for k in names for e in file.events(names[k], since)]
         )
+        # Of those that were merged into one span, the last is the whole.
+        spans = {(event.start, key): event for key, event in events}
         return [
             (key, event)
-            for key, event in sorted(events, key=lambda pair: pair[1].start)
+            for (_, key), event in sorted(spans.items())
             if event.kind in _FILLED
             and (event.fill is None or (fill.since and not event.fill))
             and event.end - event.start >= ABSENCE
             and event.closing > event.opening
         ]
 
-    async def _async_read(
-        self, fill: Fill, store: Callable[[list[_Entry]], None]
-    ) -> None:
-        absences, keepers = await self._async_absences(fill), self._totals.keepers
+    async def _async_read(self, fill: Fill, store: _Store) -> None:
+        """Read the log for each absence, and for the history if that is wanted."""
+        absences = await self._async_absences(fill)
         while absences:
             start, end = absences[0][1].start, absences[0][1].end
+            # The counters' absences begin and end a little apart.
             group = [pair for pair in absences if pair[1].start < end]
             del absences[: len(group)]
             end = max(event.end for _, event in group)
@@ -283,24 +288,20 @@ class Fills:
             fill.useful |= bool(page.values)
             store(
                 [
-                    (
-                        key,
-                        event.start,
-                        partial(log.place, id_=event.id, records=records, fill=fill.id),
-                    )
+                    self._entry(key, event.start, page, log.place, fill.id, event.id)
                     for key, event in group
-                    for records in [self._records(page, key)]
                 ]
             )
         if fill.since:
             await self._async_read_history(fill, store)
-            first, account = await self._async_first(), keepers[IMPORT].account
+            first, account = (
+                await self._async_first(),
+                self._totals.keepers[IMPORT].account,
+            )
             shown = fill.history_from.get(IMPORT) or account.began or 0
             fill.useful |= first is not None and max(first, fill.since) < shown
 
-    async def _async_read_history(
-        self, fill: Fill, store: Callable[[list[_Entry]], None]
-    ) -> None:
+    async def _async_read_history(self, fill: Fill, store: _Store) -> None:
         """Read back from the first entry, a day at a time."""
         if fill.since is None or (first := await self._async_first()) is None:
             return
@@ -313,26 +314,21 @@ class Fills:
                 show(first - end)
                 page = await energy_log.async_read(end - DAY, min(end, time.time()))
                 end, empty = end - DAY, 0 if page.values else empty + 1
-                store(
-                    [
-                        (
-                            key,
-                            end,
-                            partial(
-                                log.extend,
-                                records=self._records(page, key),
-                                fill=fill.id,
-                            ),
-                        )
-                        for key in page.values.keys() & self._totals.billed
-                    ]
-                )
+                keys = page.values.keys() & self._totals.billed
+                store([self._entry(k, end, page, log.extend, fill.id) for k in keys])
+        self.stopped_at = (
+            energy_log.earliest if energy_log.earliest > fill.since else None
+        )
 
-    def _records(self, page: Page, key: str) -> log.Records:
+    def _entry(
+        self, key: str, since: float, page: Page, enter: Callable[..., None], *args: Any
+    ) -> _Entry:
+        """Return the change that enters a page's records of one counter."""
         keeper = self._totals.keepers[key]
         for _, reading in page.values.get(key, ())[:1]:
             keeper.account.logged_step = float(reading.resolution)
-        return page.of(key, keeper)
+        records = page.of(key, keeper)
+        return key, since, lambda file, name: enter(file, name, records, *args)
 
     async def _async_first(self) -> float | None:
         """Return when the entries begin, if history can be put before them."""
@@ -346,4 +342,4 @@ def _named(change: Callable[[File, str], None], name: str, file: File) -> None:
 
 
 def _leave(event: Event, file: File, name: str) -> None:
-    log.place(file, name, event.id, log.Records([], [], Record()), 0)
+    log.place(file, name, log.Records([], [], Record()), 0, event.id)
