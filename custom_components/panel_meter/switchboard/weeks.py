@@ -59,6 +59,7 @@ async def async_four_weeks(
             "voltage": voltage | weeks.voltages(file),
         }
 
+    totals.store_extremes()
     return await totals.site.async_read(read, books.keepers.values())
 
 

@@ -13,6 +13,8 @@ const NUMBER_LOCALES = {
 export class Words {
   /** @type {Record<string, Intl.NumberFormat>} */
   #numbers = {};
+  /** @type {Record<string, Intl.DateTimeFormat>} Making one is slow, and each row has a time. */
+  #times = {};
   #hass;
   #strings;
 
@@ -117,11 +119,13 @@ export class Words {
     const { language, time_format } = this.#hass.locale;
     /** @type {Record<string, "h12" | "h23" | undefined>} */
     const cycles = { 12: "h12", 24: "h23" };
-    return new Date(1000 * seconds).toLocaleString(language, {
+    const key = JSON.stringify(options);
+    this.#times[key] ??= new Intl.DateTimeFormat(language, {
       timeZone: this.#hass.config.time_zone,
       hourCycle: cycles[time_format],
       ...options,
     });
+    return this.#times[key].format(1000 * seconds);
   }
 
   /** @param {number} seconds A time, whose date is left out if it is today's. */
