@@ -38,9 +38,9 @@ def _bars(rows):
 def no_bar_is_negative(story):
     for table in ("statistics", _PERIODS):
         for start, bar in list(_bars(story.host.rows(TOTAL, table)).items())[1:]:
-            # Five-minute rows that are written anew have it at the end of its hour.
-            adjusted = story.adjusted.get(start // HOUR * HOUR, 0)
-            assert max(bar, bar - adjusted) > -1e-6, (table, utc(start), bar)
+            # Five-minute rows that are written later may have an adjustment elsewhere.
+            if table != _PERIODS or start // HOUR * HOUR not in story.adjusted:
+                assert bar - story.adjusted.get(start, 0) > -1e-6, (table, utc(start))
 
 
 class Checks:

@@ -108,6 +108,9 @@ class Pass:
             keeper.account.rewound &= not self._account.rewound
             meter = self._totals.subentry.subentry_id
             self._totals.site.journal.put_note(meter, f"view {self._key}", self._view)
+            # Statements go by where our rows begin, which a kill must not undo.
+            if (view.after, view.lead) != (self._view.after, self._view.lead):
+                self._totals.site.async_commit_soon()
         return outcome
 
     async def _async_try(self, since: float) -> Outcome:

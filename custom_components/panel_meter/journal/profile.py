@@ -184,7 +184,10 @@ class Profile:
         for event in self.events:
             if event.kind is Kind.DOUBT:
                 yield event.start, event.end, Quality.IN_DOUBT
-            elif event.spoils and (event.from_log or not event.fill):
+            # The log mends an absence, but not what was lost before a reset in it.
+            elif event.spoils and (
+                event.from_log or not event.fill or event.kind is Kind.RESET
+            ):
                 lost = event.kind in BREAKS
                 quality = Quality.MISSING if lost else Quality.ESTIMATED
                 yield event.start, event.end, quality

@@ -296,7 +296,9 @@ class Total:
             # The total that was shown may hold what was counted since a reset.
             return Step(old, new, Kind.RECOVERED)
         amount = step.gain
-        if fell and not (away and self._is_use(amount, old, new, None)):
+        # A rollover needs the ratings' support, unless it was about to come.
+        near = step.kind is Kind.ROLLOVER and amount <= 2 * new.value
+        if fell and not (away and (near or self._is_use(amount, old, new, None))):
             halved = new.value <= old.value / 2
             from_zero = self._is_use(new.value, old, new, load)
             if halved and from_zero and not suspect:
