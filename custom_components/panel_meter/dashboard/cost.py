@@ -29,15 +29,15 @@ class Repricing:
 
     def follow(self, cost: Statistic, price: Price) -> Statistic:
         """Return the cost's rows. Each gains the price of what its energy gained."""
-        if not cost.periods:
+        if not (cost.periods or cost.hours):
             return cost
-        cost = self._unbroken(cost)
+        cost = self._unbroken(cost) if cost.periods else cost
         old, new, paid = self.old.timeline(), self.new.timeline(), cost.timeline()
         hours_paid, kept = {_hour(row.end) for row in paid}, {row.end for row in new}
         times = sorted(
             end
             for end in kept.union(row.end for row in old)
-            if self.since < end <= cost.periods[-1].end
+            if self.since < end <= paid[-1].end
         )
         # A cost sensor that begins anew charges nothing for the rise that it missed.
         restarts = {
@@ -81,7 +81,7 @@ class Repricing:
             hours = {_hour(end) for end in added}
             own = {row.end: row for row in table if row.end not in dropped}
             for end in wanted - own.keys():
-                if _hour(end) in hours and self.since < end <= cost.periods[-1].end:
+                if _hour(end) in hours and self.since < end <= paid[-1].end:
                     own[end] = (latest(paid, end) or Row(end, 0, 0))._replace(end=end)
             return [
                 row._replace(sum=row.sum + _sum(gains, row.end))

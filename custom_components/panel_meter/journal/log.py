@@ -132,7 +132,8 @@ def _lay(
 ) -> None:
     """Store the boundaries between some points that no poll has measured."""
     boundaries = quarters(points[0][0] - reach, points[-1][0])
-    times = [time for time, _ in points]
+    # The start of an absence is no record, and a reset may lie after it.
+    times = [time for time, _ in points[0 if reach else 1 :]]
     close = {t for time in times for t in quarters(time - NEAR, time + NEAR)}
     for (start, opening), (end, closing) in pairwise(points):
         if end - start <= CLOSE:

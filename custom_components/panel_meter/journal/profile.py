@@ -186,7 +186,7 @@ class Profile:
                 yield event.start, event.end, Quality.IN_DOUBT
             # The log mends an absence, but not what was lost before a reset in it.
             elif event.spoils and (
-                event.from_log or not event.fill or event.kind is Kind.RESET
+                event.from_log or not event.fill or event.after < event.before
             ):
                 lost = event.kind in BREAKS
                 quality = Quality.MISSING if lost else Quality.ESTIMATED
