@@ -39,6 +39,17 @@ async def test_a_row_is_live_and_today_begins_at_midnight(hass, rig, open_page):
     assert page.sent == []
 
 
+async def test_one_phase_and_an_idle_circuit_have_no_imbalance(rig, open_page):
+    single = Me96Modbus(Me96("ME96SSRA", "1P2W"))
+    single.meter.pin(current_l1=20)
+    idle = me96(current_l1=0.6, current_l2=0, current_l3=0)
+    await rig.add(await rig.serve({1: single, 2: idle}), (1, 2))
+    rows = (await (await open_page()).look()).values()
+    assert [(r["current"], r.get("phase"), r.get("imbalance")) for r in rows] == [
+        *((0.6, "L1", None), (20, None, None))
+    ]
+
+
 async def test_troubles_come_and_go(hass, rig, open_page):
     swapped = wire(Me96("ME96SSRA"), cts=(0, 2, 1))
     faces = {1: Me96Modbus(Me96("ME96SSRA")), 2: Me96Modbus(swapped)}

@@ -38,6 +38,8 @@ async def _measure(trial: Trial, site: Site) -> list[Figure]:
     many = size.lines * size.full
 
     async def load(case: str) -> float:
+        # The front end goes on loading for a while after it has drawn.
+        await asyncio.sleep(size.settle / 4)
         began, before = now(), site.cpu
         await asyncio.sleep(size.window)
         share = max(1000 * (site.cpu - before) / (now() - began), 1e-9)
