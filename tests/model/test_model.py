@@ -19,7 +19,7 @@ HAPPENINGS = 5
 
 
 def seeds():
-    for part in os.environ.get("MODEL_SEEDS", "0-3").split(","):
+    for part in os.environ.get("MODEL_SEEDS", "0-2,495").split(","):
         first, _, last = part.partition("-")
         yield from range(int(first), int(last or first) + 1)
 

@@ -45,7 +45,7 @@ class Repricing:
             for before, row in pairwise([None, *cost.periods])
             if row
             and row.end > max(self.checked, self.after)
-            and (before is None or before.last_reset != row.last_reset)
+            and (before is None or _began_anew(before, row))
         }
         gains, added = [Row(self.since, 0, 0)], set()
         # What was moved to a time without a price stays charged where it turned up.
@@ -123,6 +123,11 @@ class Repricing:
                 for rows in (cost.hours, cost.periods)
             )
         )
+
+
+def _began_anew(before: Row, row: Row) -> bool:
+    # States from a clock that ran ahead make the recorder see a reset, and one back.
+    return before.last_reset != row.last_reset or not same(before.lead, row.lead)
 
 
 def _hour(end: float) -> float:
