@@ -121,7 +121,8 @@ async def test_only_enabled_entities_are_read_and_in_blocks(rig):
     meter.bus.log.clear()
     await until(lambda: len(meter.bus.log) >= 9)
     assert {(read.address, read.quantity) for read in meter.bus.log} == {
-        (0x020B, 2),
+        # The ratings come along with the alarms.
+        (0x0203, 10),
         (0x0300, 39),
         (0x0524, 4),
     }

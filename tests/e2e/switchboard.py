@@ -16,6 +16,13 @@ async def use_the_page(client, login, folder):
     await client.command(
         "config/device_registry/update", device_id=tenant["id"], name_by_user=MARKUP
     )
+    (chiller,) = (device for device in devices if device["name"] == "Chiller")
+    label = await client.command("config/label_registry/create", name="Cold store")
+    await client.command(
+        "config/device_registry/update",
+        device_id=chiller["id"],
+        labels=[label["label_id"]],
+    )
     async with logged_in(f"{client.url}/switchboard", *login) as page:
         errors, elsewhere, sockets, cut = [], [], [], False
         page.on("pageerror", lambda e: errors.append(e.stack))
@@ -86,6 +93,18 @@ async def use_the_page(client, login, folder):
         await board.get_by_role("button", name="Issue").click()
         await board.get_by_role("dialog").get_by_role("button", name="Issue").click()
         await expect(board.locator(".issued")).to_contain_text("No. 1 Main incomer")
+        await expect(sheet).to_contain_text("No. 1")
+        await sheet.evaluate("body => { print = () => body.append('Printed') }")
+        await board.get_by_role("button", name="Print").click()
+        await expect(sheet).to_contain_text("Printed")
+        withdraw = {"role": "button", "name": "Withdraw"}
+        await board.get_by_role(**withdraw).click()
+        await board.get_by_role("dialog").get_by_role(**withdraw).click()
+        await expect(board.locator(".issued a")).to_have_count(0)
+
+        await board.locator("select").first.select_option(label["label_id"])
+        await board.get_by_role("button", name="Preview").click()
+        await expect(sheet).to_contain_text("Chiller")
 
         await board.get_by_role("link", name="Supply events").click()
         await expect(board.get_by_text(re.compile(r"Seen by \d"))).to_be_visible()

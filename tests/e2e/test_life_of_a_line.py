@@ -94,7 +94,6 @@ async def test_a_total_outlives_a_restart_and_a_kill(python, tmp_path):
             entry = await hass.client.add_line("modbus_tcp", where)
             options = {"scan_interval": 1}
             await run_flow(hass.client, OPTION_FLOWS, {"handler": entry}, options)
-            (total,) = await hass.client.entities(entry, "energy_import")
 
             async def shows(state):
                 await eventually(
@@ -118,6 +117,6 @@ async def test_a_total_outlives_a_restart_and_a_kill(python, tmp_path):
         port.bus.dead.add(1)
         face.meter.pin(energy_import=0.5)
         async with home_assistant(tmp_path, python=python, after=hass) as hass:
-            await shows("unavailable")
+            await shows("870.4")
             port.bus.dead.clear()
-            assert await hass.client.number(total["entity_id"]) == 870.6
+            await shows("870.6")

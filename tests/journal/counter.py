@@ -1,6 +1,7 @@
 """A counter and its account, with no Home Assistant."""
 
 from decimal import Decimal
+import weakref
 
 from custom_components.panel_meter.journal.account import Account
 from custom_components.panel_meter.journal.bookkeeper import Bookkeeper
@@ -27,6 +28,7 @@ class Counter:
         self.now, self.tick = START - 10, 0
         self.kinds, self.shown = [], []
         self.file = File(None)
+        weakref.finalize(self, self.file.close)
         self.keeper = Bookkeeper("c", Account(intervals=True, refined=Refined()))
 
     @property

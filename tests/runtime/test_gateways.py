@@ -2,7 +2,9 @@
 
 import asyncio
 from contextlib import AsyncExitStack
+from importlib import reload
 
+from homeassistant.components.modbus import connection
 from homeassistant.const import EVENT_STATE_CHANGED
 from homeassistant.helpers import device_registry as dr, issue_registry as ir
 import pytest
@@ -159,7 +161,9 @@ async def test_quirks_that_cannot_be_read_are_learned_anew(
 async def test_a_home_assistant_that_does_not_list_connections(
     rig, monkeypatch, caplog
 ):
-    monkeypatch.setattr(neighbours, "async_get_connection_info", None)
+    monkeypatch.delattr(connection, "async_get_connection_info")
+    monkeypatch.delattr(neighbours, "async_get_connection_info")
+    reload(neighbours)
     line = await rig.add(await rig.serve({1: me96(frequency=50)}))
     await line[1].shows("frequency", "50.0")
     assert caplog.text.count("does not tell which integrations") == 1

@@ -291,6 +291,34 @@ async def test_a_journal_that_is_of_no_use_makes_no_spike_and_no_fall(
         assert [file.read_bytes() for file in kept] == [content]
 
 
+async def test_a_journal_that_is_damaged_while_in_use_is_begun_anew(circuit, hass):
+    await circuit.start(870.1)
+    await circuit.read(0, 0.1, 0.2)
+    # Until nothing else reads it: an open transaction goes by the pages in memory.
+    await asyncio.sleep(3)
+    await hass.data[SITE].async_try_commit()
+    path_of(hass).write_bytes(b"nonsense" * 999)
+    with pytest.raises(HomeAssistantError, match="damaged-"):
+        await circuit.meter.act("load_profile", response=True)
+    assert [each.translation_key for each in circuit.notices] == ["journal_damaged"]
+    await circuit.read(0.3, 0.4)
+    await circuit.stop()
+    await start_with(hass, on_disk(hass))
+    await circuit.resume()
+    await circuit.read(0.5)
+    assert (circuit.total, await circuit.booked()) == (870.6, 0.5)
+
+
+async def test_a_jump_is_not_dismissed_while_its_line_is_stopped(circuit, hass):
+    assert await async_setup_component(hass, "repairs", {})
+    await circuit.start(870.1)
+    await circuit.read(870.2, *(50_000 + step / 10 for step in range(8)))
+    (notice,), flows = circuit.notices, repairs_flow_manager(hass)
+    form = await flows.async_init(DOMAIN, data={"issue_id": notice.issue_id})
+    await circuit.stop()
+    assert (await flows.async_configure(form["flow_id"], {}))["reason"] == "not_loaded"
+
+
 async def test_a_full_disk_raises_a_notice_and_loses_nothing(circuit, hass):
     await circuit.start(870.1)
     await circuit.line.reload()

@@ -104,6 +104,7 @@ async def test_each_wiring_has_its_defaults_and_they_are_live(
         "relay_1",
         "relay_2",
         "check_installation",
+        "supply",
     }
     assert all(float(meter[key]) > 0 for key in live)
 
