@@ -111,6 +111,14 @@ async def test_a_total_outlives_a_restart_and_a_kill(python, tmp_path):
                 while port.bus.count < polled:
                     await asyncio.sleep(0.1)
             await shows("870.4")
+            (total,) = await hass.client.entities(entry, "energy_import")
+
+            async def last_recorded():
+                path = f"/api/history/period?filter_entity_id={total['entity_id']}"
+                return (await hass.client.rest("GET", path))[0][-1]["state"]
+
+            # What the recorder has yet to commit is lost in a kill, and shown by none.
+            await eventually(last_recorded, "870.4")
             hass.process.kill()
             await hass.process.wait()
 
