@@ -223,14 +223,15 @@ class File:
             {"days": _DAYS, "first": first, "last": first + days - 1}
             | {"name": f"{owner}/{series.name}"},
         ).fetchone()
-        figures, stored = (
-            series.blanks(days * _SLOTS),
-            array(series.type, joined or b""),
-        )
-        for index, day in enumerate(numbers.split(",") if numbers else ()):
-            slot, source = (int(day) - first) * _SLOTS, index * _SLOTS
-            figures[slot : slot + _SLOTS] = stored[source : source + _SLOTS]
-        return figures[skipped : skipped + count]
+        figures, day = array(series.type, joined or b""), first
+        # The stored days stay where they are, and blank ones go between them.
+        for stored in (*json.loads(f"[{numbers or ''}]"), first + days):
+            if stored > day:
+                slot = (day - first) * _SLOTS
+                figures[slot:slot] = series.blanks((stored - day) * _SLOTS)
+            day = stored + 1
+        del figures[skipped + count :], figures[:skipped]
+        return figures
 
     def put(
         self, owner: str, series: Series, start: int, figures: Sequence[float]

@@ -16,7 +16,8 @@ from .file import CORRECTIONS, QUALITIES, TOTALS, File
 # A time, and the total then.
 type Point = tuple[float, float]
 
-_BLANKS = re.compile(re.escape(bytes([Quality.MISSING])) + b"+")
+# A pattern that begins with a plain byte is found many times faster than with `+`.
+_BLANKS = re.compile(2 * re.escape(bytes([Quality.MISSING])) + b"*")
 
 
 def between(points: list[Point], time: float) -> float:
@@ -142,18 +143,19 @@ class Profile:
 
     def uses(self, size: int = 1) -> list[float]:
         """Return the use in each interval of so many quarter-hours."""
-        totals = self.totals[::size]
-        return list(map(sub, totals[1:], totals, strict=False))
+        return list(self._rises(size))
+
+    def _rises(self, size: int) -> Iterator[float]:
+        totals = self.totals[::size].tolist()
+        return map(sub, totals[1:], totals, strict=False)
 
     def refined_uses(self, size: int) -> list[float]:
         """Like `uses`, and corrected by the measured power."""
-        uses = self.uses(size)
+        uses = self._rises(size)
         if self.corrections:
             for quarter in range(size):
-                uses = list(
-                    map(add, uses, self.corrections[quarter::size], strict=False)
-                )
-        return uses
+                uses = map(add, uses, self.corrections[quarter::size], strict=False)
+        return list(uses)
 
     def qualities(self, size: int = 1) -> bytearray:
         """Return the `Quality` of each interval of so many quarter-hours."""

@@ -19,7 +19,8 @@ from .calendar import Calendar
 from .demand import Span
 
 OTHER = "other"
-RUNS = re.compile(b"\x01+")
+# A pattern that begins with a plain byte is found many times faster than with `+`.
+RUNS = re.compile(b"\x01\x01*")
 _SUNDAY = 6
 # People end a day at 23:59.
 _LAST_MINUTE = timedelta(minutes=1)

@@ -58,7 +58,7 @@ class Adder:
     say: Wording
     # By key: the name of the subject that includes it, or None if one may.
     included: dict[str, str | None]
-    counted: list[Subject]
+    counted: dict[str, Subject]
     grid: Grid
     windows: Windows | None = None
 
@@ -83,7 +83,8 @@ class Adder:
             for own, feeder in feeders(preferences, list(by_id)).items()
         }
         counted = [s for s in known if included.get(s.key) is None]
-        return cls(site, tariff, say, included, counted, Grid.of(counted))
+        by_key = {subject.key: subject for subject in counted}
+        return cls(site, tariff, say, included, by_key, Grid.of(counted))
 
     async def async_add(
         self, subject: Subject, history: History, rows: Mapping[str, Rows]
@@ -99,23 +100,20 @@ class Adder:
         await async_add_hours(site.hass, subject, section.all_sources, curves)
         return await site.hass.async_add_executor_job(self._work, section, shared)
 
-    def _counts(self, subject: Subject) -> bool:
-        return any(subject is other for other in self.counted)
-
     def _read(
         self, file: File, subject: Subject, history: History, rows: Mapping[str, Rows]
     ) -> tuple[Section, Windows | None]:
         grid, own, shared = Grid.of([subject]), None, None
         if subject.books and (subject.books.terms.minutes or self.tariff.schedules):
             own = grid.read(file, subject)
-        if self._counts(subject):
+        if subject.key in self.counted:
             shared = own if own and grid == self.grid else self.grid.read(file, subject)
         sources = read_sources(file, subject, history.periods, rows)
         return Section(subject, sources, self.tariff, history, own), shared
 
     def _work(self, section: Section, shared: Windows | None) -> Worked:
         subject, say = section.subject, self.say
-        if self._counts(subject):
+        if subject.key in self.counted:
             shared = shared or section.hours(self.grid)
             self.windows = self.windows + shared if self.windows else shared
         feeder, notes = self.included.get(subject.key), notes_on(section, say)
@@ -129,7 +127,7 @@ class Adder:
     def sum(self, meters: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         """Return the sum of all that were added, with their coincident peaks."""
         assert self.windows
-        first, grid = self.counted[0], self.grid
+        first, grid = next(iter(self.counted.values())), self.grid
         # One meter alone also has its peaks from before the journal.
         alone = first.books if len(self.counted) == 1 else None
         earlier = alone.earlier_peaks(grid.minutes) if alone else []

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 import math
 from typing import Any
 
 from ...journal.entries import CHANGES, DAY, Event, Kind
 from ...journal.keys import IMPORT, RATIOS
 from ..bands import Bands, Tariff
+from ..calendar import Calendar
 from ..demand import EarlierPeak, Windows
 from .corrections import History, stated
 from .curve import Curve, rounded
@@ -144,8 +145,8 @@ class Section:
         if self.curve is None or end - start > _MOST_DAYS * DAY:
             return []
         return [
-            (low, *self.curve.between(max(low, start), min(high, end)))
-            for _, low, high in self.subject.calendar.days(start, end)
+            (midnight, *self.curve.between(low, high))
+            for midnight, low, high in _days(self.subject.calendar, start, end)
         ]
 
     def as_dict(self) -> dict[str, Any]:
@@ -199,6 +200,13 @@ class Section:
                     if sources[key].span(period) == active.span(period):
                         ratios[ratio] = round(100 * sources[key].used(period) / used, 2)
         return ratios
+
+
+@lru_cache(maxsize=8)
+def _days(calendar: Calendar, start: int, end: int) -> list[tuple[int, int, int]]:
+    """Return each day's midnight and its part of a period, which most meters share."""
+    days = calendar.days(start, end)
+    return [(low, max(low, start), min(high, end)) for _, low, high in days]
 
 
 def _as_foreign(figures: dict[str, Any]) -> None:
