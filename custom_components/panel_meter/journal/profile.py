@@ -3,7 +3,7 @@
 from array import array
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 import math
 from operator import add, sub
@@ -107,6 +107,18 @@ class Profile:
     def index(self, time: float) -> int:
         """Return the number of the last boundary at or before a time."""
         return int((time - self.start) // QUARTER)
+
+    def part(self, start: int, end: int) -> Self:
+        """Return the quarter-hours between two of its boundaries."""
+        low, high = self.index(start), self.index(end)
+        return replace(
+            self,
+            start=start,
+            end=end,
+            totals=self.totals[low : high + 1],
+            ends=self.ends[low : high + 1],
+            corrections=self.corrections and self.corrections[low:high],
+        )
 
     def at(self, time: float) -> float:
         """Return the total at a time of the period."""

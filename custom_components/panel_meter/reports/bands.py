@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import cached_property
 import math
-import re
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -16,11 +15,9 @@ from homeassistant.util import dt as dt_util
 from ..journal.entries import DAY, HOUR, QUARTER
 from .books import refusal
 from .calendar import Calendar
-from .demand import Span
+from .demand import RUNS, Span
 
 OTHER = "other"
-# A pattern that begins with a plain byte is found many times faster than with `+`.
-RUNS = re.compile(b"\x01\x01*")
 _SUNDAY = 6
 # People end a day at 23:59.
 _LAST_MINUTE = timedelta(minutes=1)

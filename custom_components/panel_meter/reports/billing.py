@@ -13,6 +13,7 @@ from homeassistant.util import dt as dt_util
 from ..journal.entries import HOUR, QUARTER, SNAP
 from ..journal.file import File
 from ..journal.keys import IMPORT
+from ..journal.profile import Profile
 from ..runtime.meter import Meter
 from .books import Books
 from .demand import Peak, Ratios
@@ -146,7 +147,9 @@ class Billing:
             if last and not whole:
                 return Past(last.window_start, last.latest, last.peaks, ratios)
             starts = {n: calendar.period_start(start, 1 - n) for n in (1, 12)}
-            windows = books.windows(file, (starts[12], start), self._minutes)
+            year = starts[12], start
+            profile = Profile.read(file, books.keepers[IMPORT].name, *year, demand=True)
+            windows = books.windows(profile, year, self._minutes)
             peaks = {n: (t, books.peak(windows, (t, start))) for n, t in starts.items()}
             latest = windows.peak(start - windows.seconds, start)
             return Past(start, latest, peaks, ratios)

@@ -127,18 +127,15 @@ class Books:
             and (profile := Profile.read(file, keeper.name, *period))
         }
 
-    def windows(self, file: File, period: Span, minutes: int) -> Windows:
-        """Read the whole demand windows of a period."""
+    def windows(self, profile: Profile | None, period: Span, minutes: int) -> Windows:
+        """Return the whole demand windows of a period of the imported energy."""
         start = self.calendar.window_end(period[0] - 1, minutes)
         end = max(self.calendar.window_start(period[1], minutes), start)
-        keeper = self.keepers.get(IMPORT)
-        profile = keeper and Profile.read(file, keeper.name, start, end, demand=True)
-        if not (keeper and profile):
+        if profile is None or start == end:
             count = (end - start) // (60 * minutes)
             return Windows(start, 60 * minutes, [0] * count, bytearray(count))
-        return Windows.of(
-            profile, minutes, keeper.account.logged_step, self.discarded.spans
-        )
+        step = self.keepers[IMPORT].account.logged_step
+        return Windows.of(profile.part(start, end), minutes, step, self.discarded.spans)
 
     def peak(self, windows: Windows, period: Span) -> Peak:
         """Return the highest window of a period, also from before the journal."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import compress
 import math
 from operator import add
+import re
 from typing import ClassVar, NamedTuple
 
 from ..journal.earlier import Earlier
@@ -15,6 +16,8 @@ from ..journal.profile import Profile
 # With fewer counts than these, the last digit would decide a peak or a ratio.
 _COUNTS_FOR_A_PEAK = 10
 _COUNTS_FOR_A_RATIO = 20
+# A pattern that begins with a plain byte is found many times faster than with `+`.
+RUNS = re.compile(b"\x01\x01*")
 
 type Span = tuple[float, float]
 # From before the journal: a span, its highest demand in W, and the time of that.
@@ -83,7 +86,8 @@ class Windows:
         for span in discarded:
             windows.mark(*span, known=False)
         # A coarse window is no gap if even one more count would make it no peak.
-        logged = compress(range(len(uses)), qualities.translate(only(Quality.LOGGED)))
+        runs = RUNS.finditer(qualities.translate(only(Quality.LOGGED)))
+        logged = (index for run in runs for index in range(*run.span()))
         least = _COUNTS_FOR_A_PEAK * logged_step - 1e-9
         coarse = [index for index in logged if known[index] and uses[index] < least]
         for index in coarse:

@@ -14,7 +14,7 @@ from ..bands import Tariff
 from ..books import refusal
 from ..demand import Windows
 from .corrections import History
-from .figures import Rows
+from .figures import Rows, Source
 from .issued import Line
 from .notes import notes_on, peak_notes
 from .peaks import Grid, band_peaks, peak_of
@@ -91,30 +91,31 @@ class Adder:
     ) -> Worked:
         """Read a subject, and work its section out."""
         site, books = self.site, subject.books
-        section, shared = await site.async_read(
-            partial(self._read, subject=subject, history=history, rows=rows),
+        sources = await site.async_read(
+            partial(read_sources, subject=subject, periods=history.periods, rows=rows),
             books.keepers.values() if books else (),
         )
-        keys = section.all_sources if self.tariff.schedules else [IMPORT]
+        keys = sources if self.tariff.schedules else [IMPORT]
         curves = [*((key, subject.period) for key in keys), *history.curves()]
-        await async_add_hours(site.hass, subject, section.all_sources, curves)
-        return await site.hass.async_add_executor_job(self._work, section, shared)
+        await async_add_hours(site.hass, subject, sources, curves)
+        return await site.hass.async_add_executor_job(
+            self._work, subject, sources, history
+        )
 
-    def _read(
-        self, file: File, subject: Subject, history: History, rows: Mapping[str, Rows]
-    ) -> tuple[Section, Windows | None]:
-        grid, own, shared = Grid.of([subject]), None, None
+    def _work(
+        self, subject: Subject, sources: Mapping[str, Source], history: History
+    ) -> Worked:
+        say, profile = self.say, sources[IMPORT].profile
+        grid, own = Grid.of([subject]), None
         if subject.books and (subject.books.terms.minutes or self.tariff.schedules):
-            own = grid.read(file, subject)
+            own = grid.windows(subject, profile)
+        section = Section(subject, sources, self.tariff, history, own)
         if subject.key in self.counted:
-            shared = own if own and grid == self.grid else self.grid.read(file, subject)
-        sources = read_sources(file, subject, history.periods, rows)
-        return Section(subject, sources, self.tariff, history, own), shared
-
-    def _work(self, section: Section, shared: Windows | None) -> Worked:
-        subject, say = section.subject, self.say
-        if subject.key in self.counted:
-            shared = shared or section.hours(self.grid)
+            shared = (
+                (own if grid == self.grid else None)
+                or self.grid.windows(subject, profile)
+                or section.hours(self.grid)
+            )
             self.windows = self.windows + shared if self.windows else shared
         feeder, notes = self.included.get(subject.key), notes_on(section, say)
         if subject.key in self.included:

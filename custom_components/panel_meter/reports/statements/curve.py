@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from operator import sub
 
 from ...journal.entries import HOUR, QUARTER
-from ..bands import RUNS, Bands
-from ..demand import both
+from ..bands import Bands
+from ..demand import RUNS, both
 
 # Finer than any meter counts, and coarser than the noise of the recorder's floats.
 DECIMALS = 6

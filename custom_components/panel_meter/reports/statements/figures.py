@@ -15,7 +15,7 @@ from ...dashboard.align import View
 from ...dashboard.rows import Row, same
 from ...journal.entries import HOUR, QUARTER, Event, Kind, Quality
 from ...journal.profile import Profile, reading_of
-from ..bands import RUNS
+from ..demand import RUNS
 from .curve import Curve, rounded
 from .period import Period
 

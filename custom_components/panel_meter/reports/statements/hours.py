@@ -1,6 +1,5 @@
 """Count a period's hours by where their energy comes from."""
 
-from dataclasses import replace
 import math
 
 from ...journal.entries import HOUR, QUARTER, Quality
@@ -19,13 +18,7 @@ def count_hours(books: Books, source: Source | None, period: Period) -> dict[str
     count = (end - start) // HOUR
     hours = bytearray([Quality.MISSING]) * count
     if source and (profile := source.profile):
-        size = HOUR // QUARTER
-        first = profile.index(start)
-        # The profile's own hours may begin at another quarter.
-        aligned = replace(
-            profile, start=start, ends=profile.ends[first : first + count * size + 1]
-        )
-        hours = aligned.qualities(size)
+        hours = profile.part(start, start + count * HOUR).qualities(HOUR // QUARTER)
 
     def mark(low: float, high: float, quality: Quality) -> None:
         part = slice(

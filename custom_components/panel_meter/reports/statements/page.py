@@ -7,7 +7,6 @@ import math
 from pathlib import Path
 from typing import Any
 
-from homeassistant.util import dt as dt_util
 from jinja2 import Environment, StrictUndefined, Template
 
 from ...journal.entries import HOUR
@@ -129,11 +128,11 @@ def _chart(days: Sequence[Day], say: Wording) -> dict[str, Any] | None:
             if high > low
         )
 
-    local = [dt_util.as_local(dt_util.utc_from_timestamp(day[0])) for day in days]
+    dates = list(enumerate(day for day, _, _ in days))
     if len(days) <= _MOST_LABELS + 1:
-        labels = {n: str(day.day) for n, day in enumerate(local)}
+        labels = {n: str(day.day) for n, day in dates}
     else:
-        labels = {n: f"{day:%Y-%m}" for n, day in enumerate(local) if day.day == 1}
+        labels = {n: f"{day:%Y-%m}" for n, day in dates if day.day == 1}
     return {
         "measured": bars((0, used - estimated) for _, used, estimated in days),
         "estimated": bars((max(used - own, 0), used) for _, used, own in days),

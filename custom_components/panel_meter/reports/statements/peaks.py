@@ -7,7 +7,7 @@ from operator import sub
 from typing import Any, Self
 
 from ...journal.entries import HOUR, QUARTER
-from ...journal.file import File
+from ...journal.profile import Profile
 from ..bands import Bands
 from ..calendar import Calendar
 from ..demand import EarlierPeak, Peak, Windows, both
@@ -39,12 +39,12 @@ class Grid:
         windows = (s.books.terms.minutes or 0 for s in subjects if s.books)
         return cls(start, end, max(windows) or DEFAULT_WINDOW, in_utc=False)
 
-    def read(self, file: File, subject: Subject) -> Windows | None:
-        """Read a circuit's windows."""
+    def windows(self, subject: Subject, profile: Profile | None) -> Windows | None:
+        """Return a circuit's windows, from its imported energy."""
         if (books := subject.books) is None:
             return None
         books = replace(books, calendar=Calendar(UTC)) if self.in_utc else books
-        return books.windows(file, (self.start, self.end), self.minutes)
+        return books.windows(profile, (self.start, self.end), self.minutes)
 
     def hours(self, curve: Curve | None, span: tuple[float, float]) -> Windows:
         """Return a statistic's windows, which are known within a span."""

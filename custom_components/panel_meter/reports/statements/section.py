@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from datetime import date
 from functools import cached_property, lru_cache
 import math
 from typing import Any
@@ -22,8 +23,8 @@ from .subjects import Subject
 # Beyond this many days, the bars would be thinner than a printer's lines.
 _MOST_DAYS = 400
 
-# A day's start, its use, and how much of that is estimated.
-type Day = tuple[int, float, float]
+# A local day, its use, and how much of that is estimated.
+type Day = tuple[date, float, float]
 
 
 @dataclass(frozen=True)
@@ -145,8 +146,8 @@ class Section:
         if self.curve is None or end - start > _MOST_DAYS * DAY:
             return []
         return [
-            (midnight, *self.curve.between(low, high))
-            for midnight, low, high in _days(self.subject.calendar, start, end)
+            (day, *self.curve.between(low, high))
+            for day, low, high in _days(self.subject.calendar, start, end)
         ]
 
     def as_dict(self) -> dict[str, Any]:
@@ -203,10 +204,10 @@ class Section:
 
 
 @lru_cache(maxsize=8)
-def _days(calendar: Calendar, start: int, end: int) -> list[tuple[int, int, int]]:
-    """Return each day's midnight and its part of a period, which most meters share."""
+def _days(calendar: Calendar, start: int, end: int) -> list[tuple[date, int, int]]:
+    """Return each day and its part of a period, which most meters share."""
     days = calendar.days(start, end)
-    return [(low, max(low, start), min(high, end)) for _, low, high in days]
+    return [(day, max(low, start), min(high, end)) for day, low, high in days]
 
 
 def _as_foreign(figures: dict[str, Any]) -> None:

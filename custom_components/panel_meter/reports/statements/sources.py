@@ -73,9 +73,9 @@ def read_source(
     if books is None or key not in books.keepers:
         return Source(KWH, rows.get(key, Rows()))
     keeper = books.keepers[key]
-    profile = (
-        Profile.read(file, keeper.name, *span) if keeper.account.intervals else None
-    )
+    profile = None
+    if keeper.account.intervals:
+        profile = Profile.read(file, keeper.name, *span, demand=key == IMPORT)
     return Source(
         keeper.account.unit,
         rows.get(key, Rows()),
