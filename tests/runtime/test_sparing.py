@@ -1,7 +1,7 @@
 """`spare_recorder`: fewer rows, and the same statistics."""
 
 import asyncio
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import pairwise
 import math
 import time
@@ -102,6 +102,24 @@ async def spared(rig, **pinned):
     return meter
 
 
+@pytest.mark.starts_at("2027-03-01 06:54:00")
+async def test_the_circuits_of_a_site_do_not_all_end_a_period_at_one_instant(rig):
+    # Home Assistant drops a browser that has 4,096 states to come.
+    meters = []
+    for seed in range(4):
+        meters.append(await rig.meter(Me96Modbus(Me96(seed=seed)), spare_recorder=True))
+        await asyncio.sleep(2.3)
+    seen = states_of(rig.hass)
+    await asyncio.sleep(1800)
+    instants = Counter(
+        round(since, 1)
+        for meter in meters
+        for since, _ in seen[meter.entity_id("active_power")][1:]
+    )
+    assert len(instants) >= 4 * 29
+    assert not [at for at, count in instants.items() if count > 1 and at % 300 > 280]
+
+
 @pytest.mark.parametrize(("before", "after"), [(105, 94.5), (95, 104.5), (100, 110)])
 async def test_a_step_of_a_tenth_shows_at_the_next_poll(rig, before, after):
     meter = await spared(rig, current_l1=100)
@@ -111,6 +129,7 @@ async def test_a_step_of_a_tenth_shows_at_the_next_poll(rig, before, after):
     assert float(meter["current_l1"]) == after
 
 
+@pytest.mark.starts_at("2027-03-01 06:56:00")
 async def test_a_small_change_shows_in_a_minute_or_on_request(rig):
     meter = await spared(rig, voltage_l1_n=230)
     await meter.change(voltage_l1_n=230.1)

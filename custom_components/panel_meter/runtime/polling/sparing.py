@@ -78,6 +78,7 @@ class _Circuit:
     deadbands: dict[str, _Deadband] = field(default_factory=dict)
     # On the loop's clock.
     shown_at: float = -math.inf
+    polled_at: float = -math.inf
     timer: asyncio.TimerHandle | None = None
 
 
@@ -118,9 +119,13 @@ class Sparing:
         sizes = Sizes.among(self._points, self._data) if polled else Sizes(float)
         loop = asyncio.get_running_loop()
         for circuit in (self._circuits[part] for part in polled):
+            interval, circuit.polled_at = loop.time() - circuit.polled_at, loop.time()
+            left = _PERIOD - _MARGIN - now % _PERIOD
             wait = min(
                 circuit.shown_at + _LONGEST_WAIT - loop.time(),
-                _PERIOD - _MARGIN - now % _PERIOD,
+                # A period's last poll does not wait, or a large site's states would
+                # all come at once, and Home Assistant would drop every browser.
+                left if left > interval else 0,
                 *(self._wait(circuit, key, sizes, now) for key in circuit.waiting),
             )
             if at_once or wait <= 0:
