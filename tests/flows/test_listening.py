@@ -15,6 +15,7 @@ from meterlab.bus import Bus, Wire
 from meterlab.cli.catalogue import MODELS
 from meterlab.framing import ModbusRtu
 from meterlab.gateways import second_master
+from meterlab.load import Load
 from meterlab.master import HABITS, Ask, Master
 from meterlab.ports import SerialPort, TcpPort
 from tests.rig import DOMAIN, LineView, defaults, filled_in, form_for, me96, until
@@ -107,6 +108,20 @@ async def test_a_scan_hears_an_inverter_and_the_line_then_follows_it(hass, rig, 
     master.asleep = False
     await until(lambda: meter["active_power"] != "unavailable", 60)
     assert (port.received, notices(hass)) == (0, [])
+
+
+@pytest.mark.starts_at("2027-03-10 07:55:00")
+async def test_what_is_heard_can_be_billed(hass, rig):
+    await hass.config.async_set_time_zone("UTC")
+    (load := Load(3, 40_000)).hold(0, 20_000)
+    port, _ = await polled(rig, makers.Gavazzi("TS65A-3", load=load), "fronius")
+    meter = (await added(rig, await scanned(rig, port, **LISTEN)))[1]
+    await asyncio.sleep(1260)
+    period = {"start": "2027-03-10 08:00", "end": "2027-03-10 08:15"}
+    statement = await meter.act("statement", response=True, **period)
+    figures = statement["meters"][0]["energy_import"]
+    assert figures["used"] == pytest.approx(5, abs=0.1)
+    assert (figures["estimated"], port.received) == (0, 0)
 
 
 async def test_a_transparent_gateway_that_was_taken_for_modbus_tcp(rig):
