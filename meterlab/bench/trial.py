@@ -21,6 +21,8 @@ class Size:
     # Seconds. The window is the period of the slow poll, so that it holds one.
     settle: float = 20
     window: float = 60
+    # Seconds that hold one of the recorder's statistics runs, and the states before it.
+    cycle: float = 300
     commands: int = 100
     # Seconds. Each quarter holds two of the recorder's five-minute statistics runs.
     endurance: float = 2400

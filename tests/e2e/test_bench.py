@@ -21,6 +21,7 @@ TINY = Size(
     stations=2,
     settle=0,
     window=1,
+    cycle=1,
     commands=2,
     endurance=3,
     recording=3,

@@ -41,7 +41,7 @@ async def _measure(trial: Trial, site: Site) -> list[Figure]:
         # The front end goes on loading for a while after it has drawn.
         await asyncio.sleep(size.settle / 4)
         began, before = now(), site.cpu
-        await asyncio.sleep(size.window)
+        await asyncio.sleep(size.cycle)
         share = max(1000 * (site.cpu - before) / (now() - began), 1e-9)
         trial.tell(f"{case}: {share:.1f} ms/s")
         return share
