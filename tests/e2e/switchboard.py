@@ -55,7 +55,10 @@ async def use_the_page(client, login, folder):
 
         cut = True
         await sockets.pop().close()
-        await expect(board.get_by_text("These figures are not live")).to_be_visible()
+        banner = board.get_by_text("These figures are not live")
+        await expect(banner).to_be_visible()
+        await rows.last.scroll_into_view_if_needed()
+        await expect(banner).to_be_in_viewport(ratio=1)
         await client.command(
             "panel_meter/switchboard/rate",
             device_id=tenant["id"],
@@ -64,7 +67,7 @@ async def use_the_page(client, login, folder):
         )
         cut = False
         await expect(rating).to_have_value("63")
-        await expect(board.get_by_text("These figures are not live")).to_be_hidden()
+        await expect(banner).to_be_hidden()
 
         await rows.first.get_by_role("link").press("Enter")
         await board.get_by_label("Working hours").select_option(label="Working hours")

@@ -41,7 +41,7 @@ class Switchboard extends HTMLElement {
     super();
     const root = this.attachShadow({ mode: "open" });
     root.adoptedStyleSheets = [style];
-    root.append(this.#header, this.#banner, this.#main);
+    root.append(h("div", { class: "top" }, this.#header, this.#banner), this.#main);
   }
 
   /** Set at every change of any state, so it does next to nothing. */
