@@ -1,6 +1,8 @@
 """The switchboard page with 310 meters, in Chromium."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
+from statistics import median
 
 from meterlab.bench.figures import BenchError, Figure
 from meterlab.bench.line import now
@@ -10,6 +12,7 @@ from meterlab.hass.process import USERNAME
 
 # Resolves once the next frame has been painted.
 _PAINTED = "() => new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
+_OPENINGS = 8
 
 
 async def run(trial: Trial) -> list[Figure]:
@@ -49,24 +52,33 @@ async def _measure(trial: Trial, site: Site) -> list[Figure]:
     closed = await load("no browser")
     async with logged_in(profile, USERNAME, site.password) as page:
         link = page.locator("#sidebar-panel-switchboard")
-        await link.wait_for()
-        await asyncio.sleep(size.settle / 4)
+        away = page.locator("#sidebar-profile")
         last = page.locator("panel-meter-switchboard tbody tr").nth(many - 1)
-        seconds = []
-        for opening in link.click, page.reload:
+
+        async def draw(opening: Callable[[], Awaitable[object]]) -> float:
+            await asyncio.sleep(size.window / _OPENINGS)
             began = now()
             await opening()
             await last.wait_for()
             await page.evaluate(_PAINTED)
-            seconds.append(now() - began)
-            trial.tell(f"drawn in {seconds[-1]:.2f} s")
+            trial.tell(f"drawn in {(seconds := now() - began):.2f} s")
+            return seconds
+
+        await link.wait_for()
+        first, reloaded, again = await draw(link.click), await draw(page.reload), []
+        # States come in waves, and the front end takes them in before it draws.
+        for _ in range(_OPENINGS):
+            await away.click()
+            again.append(await draw(link.click))
         opened = await load("the page")
         # Any page of Home Assistant's is sent every change of every state.
-        await page.locator("#sidebar-profile").click()
+        await away.click()
         other = await load("the profile")
     return [
-        Figure(f"From the sidebar to {many} rows", seconds[0], "s", most=2),
-        Figure("The same after a reload, with the front end", seconds[1], "s"),
+        Figure(f"From the sidebar to {many} rows", first, "s", most=2),
+        Figure("The same again, median", median(again), "s", most=2),
+        Figure("The same again, slowest", max(again), "s", most=2),
+        Figure("The same after a reload, with the front end", reloaded, "s"),
         Figure("CPU with no browser", closed, "ms/s"),
         Figure("The open page adds", 100 * (opened / closed - 1), "%", most=10),
         Figure("The user's profile page adds", 100 * (other / closed - 1), "%"),
