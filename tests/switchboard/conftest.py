@@ -1,4 +1,5 @@
 import asyncio
+import math
 
 import pytest
 
@@ -26,8 +27,8 @@ class Page:
     async def look(self, after=3):
         """Return the rows by name, in their order, once some seconds have passed."""
         # Home Assistant hangs up on a client that is silent for a minute.
-        for left in range(after, 0, -30):
-            await asyncio.sleep(min(left, 30))
+        for passed in range(0, math.ceil(after), 30):
+            await asyncio.sleep(min(after - passed, 30))
             await self._socket.send_json_auto_id({"type": "ping"})
             while (await self._receive())["type"] != "pong":
                 pass

@@ -1,12 +1,14 @@
 """The live list of circuits, and the ratings that are typed into it."""
 
 import asyncio
+import threading
 
 from homeassistant.components.energy.data import async_get_manager
 from homeassistant.helpers import device_registry as dr
 from homeassistant.setup import async_setup_component
 import pytest
 
+from custom_components.panel_meter.runtime.site import SITE
 from meterlab.kw2m import Kw2m, Kw2mModbus
 from meterlab.me96 import Me96, Me96Modbus
 from tests.miswired import wire
@@ -37,6 +39,25 @@ async def test_a_row_is_live_and_today_begins_at_midnight(hass, rig, open_page):
     page.sent.clear()
     await page.look(20)
     assert page.sent == []
+
+
+async def test_live_figures_do_not_wait_for_a_busy_journal(hass, rig, open_page):
+    await rig.meter(me96(active_power=36_000, energy_import=100))
+    await asyncio.sleep(30)
+    free = threading.Event()
+    busy = threading.Thread(
+        target=hass.data[SITE].journal.run, args=[lambda _: free.wait()]
+    )
+    busy.start()
+    try:
+        page = await open_page()
+        (row,) = (await page.look(0.25)).values()
+    finally:
+        free.set()
+        busy.join()
+    assert row["power"] == 36_000 and "today" not in row
+    (row,) = (await page.look()).values()
+    assert row["today"] == 0
 
 
 async def test_one_phase_and_an_idle_circuit_have_no_imbalance(rig, open_page):

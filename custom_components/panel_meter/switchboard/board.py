@@ -1,5 +1,6 @@
 """The circuits as one open page has them."""
 
+import asyncio
 from contextlib import AbstractContextManager, suppress
 import time
 from typing import Any
@@ -20,6 +21,9 @@ from ..runtime.site import SITE
 from .order import in_feeding_order
 from .row import Row
 
+# Seconds that live figures wait for today's energy, since the journal may be busy.
+_JOURNAL_WITHIN = 0.2
+
 
 class Board(AbstractContextManager["Board"]):
     """Remembers what the page was sent, and tells what has changed since."""
@@ -31,6 +35,7 @@ class Board(AbstractContextManager["Board"]):
         self._laid_out_for: object = None
         self._sent: dict[str, Any] = {}
         self._sent_rows: dict[str, Any] = {}
+        self._reading: asyncio.Task[None] | None = None
         self._stop = hass.bus.async_listen(
             dr.EVENT_DEVICE_REGISTRY_UPDATED, self._async_device_changed
         )
@@ -52,7 +57,9 @@ class Board(AbstractContextManager["Board"]):
         if self._laid_out_for != (meters, preferences):
             self._laid_out_for = meters, preferences
             now["circuits"] = self._lay_out(meters, preferences)
-        await self._async_read_midnight()
+        if not self._reading or self._reading.done():
+            self._reading = self._hass.async_create_task(self._async_read_midnight())
+            await asyncio.wait([self._reading], timeout=_JOURNAL_WITHIN)
         changes = {k: value for k, value in now.items() if self._sent.get(k) != value}
         rows = {device: row.figures() for device, row in self._rows.items()}
         if moved := {
