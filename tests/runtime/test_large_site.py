@@ -1,6 +1,7 @@
 from homeassistant.helpers import entity_registry as er
 import pytest
 
+from custom_components.panel_meter.runtime import site
 from custom_components.panel_meter.runtime.entities import large_site
 from tests.flows.test_meter import reconfigure
 from tests.rig import me96
@@ -9,7 +10,7 @@ from tests.rig import me96
 @pytest.fixture
 async def meters(rig, monkeypatch):
     """The last meter of a small site, and the one that makes it large."""
-    monkeypatch.setattr(large_site, "LARGE_ABOVE", 1)
+    monkeypatch.setattr(site, "LARGE_ABOVE", 1)
     return await rig.meter(me96()), await rig.meter(me96(current_l1=1))
 
 

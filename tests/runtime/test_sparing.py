@@ -11,11 +11,23 @@ from homeassistant.core import callback
 from homeassistant.setup import async_setup_component
 import pytest
 
+from custom_components.panel_meter.runtime import site
 from meterlab.me96 import Me96, Me96Modbus
 from tests.rig import defaults, form_for, me96
 
 # A Monday, on which the load climbs from the night's to the morning's.
 pytestmark = pytest.mark.starts_at("2027-03-01 06:59:00")
+
+
+@pytest.fixture
+def large_site(monkeypatch):
+    monkeypatch.setattr(site, "LARGE_ABOVE", 0)
+
+
+@pytest.fixture(params=["small", "large"])
+def any_site(request):
+    if request.param == "large":
+        request.getfixturevalue("large_site")
 
 
 def states_of(hass):
@@ -42,6 +54,7 @@ def mean(states, start, end):
     return sum(float(at(states, b)) * (b - a) for a, b in pairwise(edges)) / 3600
 
 
+@pytest.mark.usefixtures("any_site")
 async def test_a_quarter_of_the_rows_give_the_same_statistics(rig):
     plain = await rig.meter(Me96Modbus(Me96(seed=3)))
     spared = await rig.meter(Me96Modbus(Me96(seed=3)), spare_recorder=True)
@@ -120,7 +133,33 @@ async def test_the_circuits_of_a_site_do_not_all_end_a_period_at_one_instant(rig
     assert not [at for at, count in instants.items() if count > 1 and at % 300 > 280]
 
 
+@pytest.mark.starts_at("2027-03-01 06:54:00")
+@pytest.mark.usefixtures("large_site")
+async def test_the_circuits_of_a_large_site_take_turns_all_through_each_minute(rig):
+    # A browser stalls if they come together. The load moves, but within its noise.
+    faces = {address: me96() for address in range(1, 13)}
+    for face in faces.values():
+        face.meter.load.hold(time.time(), 20_000)
+    line = await rig.add(await rig.serve(faces), faces, spare_recorder=True)
+    for step in range(48):
+        if step == 8:
+            seen = states_of(rig.hass)
+        for face in faces.values():
+            face.meter.load.hold(time.time(), 20_000 + 10 * step)
+        await asyncio.sleep(10)
+    shown = [
+        [since for since, _ in seen[line[address].entity_id("active_power")][1:]]
+        for address in faces
+    ]
+    assert all(b - a <= 60.1 for own in shown for a, b in pairwise(own))
+    times = [since for own in shown for since in own]
+    assert len(times) >= 6 * 12
+    # Two have their turn in any ten seconds, but a turn may come a poll early.
+    assert max(sum(a <= b < a + 10 for b in times) for a in times) <= 5
+
+
 @pytest.mark.parametrize(("before", "after"), [(105, 94.5), (95, 104.5), (100, 110)])
+@pytest.mark.usefixtures("any_site")
 async def test_a_step_of_a_tenth_shows_at_the_next_poll(rig, before, after):
     meter = await spared(rig, current_l1=100)
     await meter.change(current_l1=before)
@@ -145,6 +184,7 @@ async def test_a_small_change_shows_in_a_minute_or_on_request(rig):
     assert meter["voltage_l1_n"] == "230.2"
 
 
+@pytest.mark.usefixtures("any_site")
 async def test_what_a_circuit_shows_is_of_one_poll(rig):
     meter = await rig.meter(me96(), spare_recorder=True)
     for _ in range(200):
@@ -160,6 +200,7 @@ async def test_what_a_circuit_shows_is_of_one_poll(rig):
 
 @pytest.mark.parametrize("value", [0, 100.1, 5000])
 @pytest.mark.parametrize("at_the_panel", [False, True])
+@pytest.mark.usefixtures("any_site")
 async def test_a_reset_or_preset_shows_at_once(rig, value, at_the_panel):
     face = me96(energy_import=100)
     meter = await rig.meter(face, enable=["energy_import_reading"], spare_recorder=True)
@@ -179,6 +220,7 @@ async def test_alarms_are_not_held_back(rig):
 
 
 @pytest.mark.parametrize("end", ["outage", "unload"])
+@pytest.mark.usefixtures("any_site")
 async def test_a_waiting_total_is_shown_before_it_goes(rig, end):
     meter = await spared(rig, energy_import=100)
     await meter.change(energy_import=100.01)

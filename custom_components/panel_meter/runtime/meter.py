@@ -126,7 +126,7 @@ class Meter(DataUpdateCoordinator[dict[str, Value]]):
         self.holds = Holds()
         self.data = {}
         self._sparing = (
-            Sparing(self.points, self.data, self._async_show)
+            Sparing(self.points, self.data, self._async_show, hass.data[SITE])
             if entry.options.get(CONF_SPARE_RECORDER)
             else None
         )

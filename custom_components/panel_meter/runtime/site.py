@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from functools import partial
+from itertools import count
 from pathlib import Path
 import time
 
@@ -24,6 +25,7 @@ from .text.notices import async_raise_notice, async_withdraw_notice
 # The one thing in `hass.data`: entries, actions and backups all need the same file.
 SITE: HassKey[Site] = HassKey(DOMAIN)
 
+LARGE_ABOVE = 50
 # Seconds after a quarter-hour by which every meter has had its slow poll.
 _COMMIT_AFTER = 75
 # Seconds for which a decision waits, so that several share a commit.
@@ -49,9 +51,16 @@ class Site:
         self.running: set[str] = set()
         # Held while the statistics are aligned or stated: one meter at a time.
         self.aligning = asyncio.Lock()
+        # Shares of a period, by the golden ratio: any number of them lie evenly.
+        self.turns = (n * 0.618034 % 1 for n in count())
         self._timer: asyncio.TimerHandle | None = None
         self._backing_up = False
         hass.bus.async_listen_once(EVENT_HOMEASSISTANT_FINAL_WRITE, self._async_close)
+
+    def is_large(self) -> bool:
+        """Tell if it has so many meters that each state counts."""
+        entries = self.hass.config_entries.async_entries(DOMAIN)
+        return sum(len(entry.subentries) for entry in entries) > LARGE_ABOVE
 
     async def async_open(self) -> None:
         """Open the journal. Without its file, totals go on in memory."""

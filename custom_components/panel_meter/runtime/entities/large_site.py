@@ -17,7 +17,6 @@ from ..polling.health import HEALTH_POINTS
 from ..site import Site
 from .base import MeterEntity, device_identifier, unique_id
 
-LARGE_ABOVE = 50
 # The key of the button that asks for them.
 ADD_ENTITIES = "add_entities"
 
@@ -58,8 +57,7 @@ def _should_hold_back(meter: Meter, *, so_far: bool) -> bool:
         device_identifier(meter, None), meter.config_entry.entry_id
     ):
         return so_far
-    entries = hass.config_entries.async_entries(DOMAIN)
-    return sum(len(entry.subentries) for entry in entries) > LARGE_ABOVE
+    return meter.totals.site.is_large()
 
 
 @callback

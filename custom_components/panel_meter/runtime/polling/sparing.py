@@ -1,6 +1,8 @@
 """The `spare_recorder` option: a circuit shows a poll only when it is worth its rows.
 
-Its sensors wait together, so that what they show is always of one poll.
+Its sensors wait together, so that what they show is of one poll. On a large site its
+totals wait apart: they must end each statistic, and a browser stalls if all of a
+site's measurements come along with them.
 """
 
 import asyncio
@@ -13,6 +15,7 @@ import time
 from ...meters.plausibility import Sizes, is_live
 from ...meters.points import Counter, Measurement, Pace, Part, Point, Reading, Value
 from ...meters.quantities import Quantity
+from ..site import Site
 
 # The share by which a value may differ from the last poll's, and twice that from the
 # one on show. A load is far more restless than its supply.
@@ -90,12 +93,17 @@ class Sparing:
         points: Mapping[str, Point],
         data: Mapping[str, Value],
         show: Callable[[Collection[str]], None],
+        site: Site,
     ) -> None:
         """Watch the latest values in `data`. `show` writes the states of some keys."""
         self._points = points
         self._data = data
         self._show = show
-        self._circuits: defaultdict[Part | None, _Circuit] = defaultdict(_Circuit)
+        self._site = site
+        # The second of each minute at which it is shown on a large site.
+        self._turn = _LONGEST_WAIT * next(site.turns)
+        # By the part, and by whether they are totals that wait apart.
+        self._circuits = defaultdict[tuple[Part | None, bool], _Circuit](_Circuit)
 
     def interrupted_by(
         self, values: Mapping[str, Value], gone: Collection[str]
@@ -110,22 +118,25 @@ class Sparing:
     def take(self, changed: Collection[str], *, at_once: bool) -> None:
         """Show the keys that have changed, now or when their circuit is due."""
         now, due, polled = time.time(), set(), set()
+        large = self._site.is_large()
         for key in changed:
             if _may_wait(point := self._points[key]):
-                self._circuits[point.part].waiting.add(key)
-                polled.add(point.part)
+                polled.add(group := (point.part, large and isinstance(point, Counter)))
+                self._circuits[group].waiting.add(key)
             else:
                 due.add(key)
         sizes = Sizes.among(self._points, self._data) if polled else Sizes(float)
         loop = asyncio.get_running_loop()
-        for circuit in (self._circuits[part] for part in polled):
+        for part, totals in polled:
+            circuit = self._circuits[part, totals]
             interval, circuit.polled_at = loop.time() - circuit.polled_at, loop.time()
             left = _PERIOD - _MARGIN - now % _PERIOD
+            # A period's last poll does not wait, or all would come at one instant.
+            to_end = left if left > interval else 0
             wait = min(
                 circuit.shown_at + _LONGEST_WAIT - loop.time(),
-                # A period's last poll does not wait, or a large site's states would
-                # all come at once, and Home Assistant would drop every browser.
-                left if left > interval else 0,
+                to_end if totals or not large else math.inf,
+                (self._turn - now) % _LONGEST_WAIT if large else math.inf,
                 *(self._wait(circuit, key, sizes, now) for key in circuit.waiting),
             )
             if at_once or wait <= 0:
