@@ -69,11 +69,12 @@ def percentile(values: Collection[float], percent: int) -> float:
     return sorted(values)[math.ceil(len(values) * percent / 100) - 1]
 
 
-def growth(samples: Sequence[float]) -> float:
-    """Give the rise from the third quarter of some samples to the last, in percent.
+def growth(samples: Sequence[float], apart: int = 0) -> float:
+    """Give the rise to the last quarter of some samples, in percent.
 
-    The first half is left to caches that fill.
+    It is counted from the quarter before, or from as many that lie `apart` earlier.
+    The first are left to caches that fill.
     """
     quarter = max(len(samples) // 4, 1)
-    before = median(samples[-2 * quarter :][:quarter])
+    before = median(samples[-quarter - (apart or quarter) :][:quarter])
     return 100 * (median(samples[-quarter:]) - before) / before

@@ -4,6 +4,7 @@ import asyncio
 from statistics import median
 import time
 
+from custom_components.panel_meter.journal.entries import QUARTER
 from meterlab.bench.arithmetic import growth
 from meterlab.bench.figures import BenchError, Figure
 from meterlab.bench.trial import Trial
@@ -38,10 +39,12 @@ async def run(trial: Trial) -> list[Figure]:
     if not large.rows(time.time() - 60, time.time()):
         raise BenchError("The polls have stopped")
     settled = median(each[-count // 4 :])
+    # Like with like: the journal holds its changes until each quarter-hour's commit.
+    apart = QUARTER // _EVERY
     return [
         Figure("Memory a meter, last quarter", settled, "MB", most=1),
         Figure("Memory a meter, highest sample", max(each), "MB"),
-        Figure("Memory growth", growth(samples), "%", most=0.5),
+        Figure("Memory growth", growth(samples, apart), "%", most=0.5),
         # A leak shows here, apart from what the allocator and SQLite keep.
-        Figure("Python's blocks, growth", growth(blocks), "%", most=0.5),
+        Figure("Python's blocks, growth", growth(blocks, apart), "%", most=0.5),
     ]

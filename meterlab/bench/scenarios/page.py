@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from functools import partial
 from statistics import median
 
 from meterlab.bench.figures import BenchError, Figure
@@ -10,9 +11,14 @@ from meterlab.bench.site import Site
 from meterlab.bench.trial import Trial
 from meterlab.hass.process import USERNAME
 
+_ROWS = """(rows) =>
+  ["home-assistant", "home-assistant-main", "panel-meter-switchboard"]
+    .reduce((root, tag) => root?.querySelector(tag)?.shadowRoot, document)
+    ?.querySelectorAll("tbody tr").length === rows"""
 # Resolves once the next frame has been painted.
 _PAINTED = "() => new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
-_OPENINGS = 8
+# Seconds between two openings, and the target for each.
+_APART, _WITHIN = 7.5, 2
 
 
 async def run(trial: Trial) -> list[Figure]:
@@ -53,31 +59,40 @@ async def _measure(trial: Trial, site: Site) -> list[Figure]:
     async with logged_in(profile, USERNAME, site.password) as page:
         link = page.locator("#sidebar-panel-switchboard")
         away = page.locator("#sidebar-profile")
-        last = page.locator("panel-meter-switchboard tbody tr").nth(many - 1)
+        table = page.locator("panel-meter-switchboard")
 
         async def draw(opening: Callable[[], Awaitable[object]]) -> float:
-            await asyncio.sleep(size.window / _OPENINGS)
             began = now()
             await opening()
-            await last.wait_for()
+            # At each frame. A locator would look only twice a second.
+            await page.wait_for_function(_ROWS, arg=many, timeout=120_000)
             await page.evaluate(_PAINTED)
             trial.tell(f"drawn in {(seconds := now() - began):.2f} s")
             return seconds
 
-        await link.wait_for()
-        first, reloaded, again = await draw(link.click), await draw(page.reload), []
-        # States come in waves, and the front end takes them in before it draws.
-        for _ in range(_OPENINGS):
+        async def from_the_sidebar() -> float:
+            await table.wait_for(state="detached")
+            box = await link.bounding_box()
+            assert box
+            await asyncio.sleep(min(_APART, size.cycle))
+            x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+            return await draw(partial(page.mouse.click, x, y))
+
+        first, reloaded, again = await from_the_sidebar(), await draw(page.reload), []
+        # A whole cycle, so that the recorder's run and the load's step lie within it.
+        end = now() + size.cycle
+        while not again or now() < end:
             await away.click()
-            again.append(await draw(link.click))
+            again.append(await from_the_sidebar())
         opened = await load("the page")
         # Any page of Home Assistant's is sent every change of every state.
         await away.click()
         other = await load("the profile")
     return [
-        Figure(f"From the sidebar to {many} rows", first, "s", most=2),
-        Figure("The same again, median", median(again), "s", most=2),
-        Figure("The same again, slowest", max(again), "s", most=2),
+        Figure(f"From the sidebar to {many} rows", first, "s", most=_WITHIN),
+        Figure("The same again, median", median(again), "s", most=_WITHIN),
+        Figure("The same again, slowest", max(again), "s", most=_WITHIN),
+        Figure(f"Of {len(again)}, too slow", sum(each > _WITHIN for each in again)),
         Figure("The same after a reload, with the front end", reloaded, "s"),
         Figure("CPU with no browser", closed, "ms/s"),
         Figure("The open page adds", 100 * (opened / closed - 1), "%", most=10),

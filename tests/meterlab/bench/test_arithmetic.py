@@ -55,6 +55,7 @@ def test_growth_passes_over_warming_up_and_a_spike_but_not_a_leak():
     assert growth([*range(6), 9, 9, 9, 9, 50, 9]) == 0
     assert growth([1] * 6 + [199, 200, 201, 202, 203, 204]) == 1.5
     assert growth([7]) == 0
+    assert growth([1, 1, 1, 200, 200, 9, 202, 202], apart=3) == 1
 
 
 def test_the_me96s_floor_is_three_reads_of_17_values():
