@@ -13,6 +13,7 @@ from meterlab.me96 import Me96, Me96Modbus
 from meterlab.me96.log import Event
 from tests.flows.test_meter import reconfigure
 from tests.journal_file import on_disk, start_with
+from tests.recording import compile_statistics
 from tests.rig import until
 
 DEMAND, PEAK = "billing_demand", "billing_demand_peak"
@@ -100,10 +101,16 @@ class Site:
 
     async def poll(self):
         await self.meter.poll()
+        await self._done(" backfill")
+
+    async def compile(self, start, end):
+        """Have the recorder compile, and wait for the pass that follows."""
+        await compile_statistics(self.hass, start, end)
+        await self._done(" statistics")
+
+    async def _done(self, work):
         await until(
-            lambda: (
-                not any(t.get_name().endswith(" backfill") for t in asyncio.all_tasks())
-            ),
+            lambda: not any(t.get_name().endswith(work) for t in asyncio.all_tasks()),
             600,
         )
         await self.hass.async_block_till_done()

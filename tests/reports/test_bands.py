@@ -8,7 +8,6 @@ from homeassistant.exceptions import ServiceValidationError
 import pytest
 
 from tests.journal_file import start_with
-from tests.recording import compile_statistics
 from tests.reports.month import (
     EVERY_DAY,
     IMPORT,
@@ -153,7 +152,7 @@ async def test_hours_before_the_journal_and_adjustments_are_in_their_bands(site)
     await site.add()
     await site.run_until(at(10), every=5)
     await site.run_until(at(10, 1))
-    await compile_statistics(site.hass, at(7, 55), at(9, 55))
+    await site.compile(at(7, 55), at(9, 55))
     for hour, kwh in (1, 50), (9, 100):
         get_instance(site.hass).async_adjust_statistics(entity_id, at(hour), kwh, "kWh")
     bands = await schedules(

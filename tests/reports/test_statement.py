@@ -63,7 +63,7 @@ async def test_it_agrees_with_the_dashboard_through_a_reset_and_an_adjustment(si
     await site.run_until(at(9, 45))
     await site.run_until(at(10), every=5)
     await site.run_until(at(10, 1))
-    await compile_statistics(site.hass, at(7, 55), at(9, 55))
+    await site.compile(at(7, 55), at(9, 55))
     get_instance(site.hass).async_adjust_statistics(entity_id, at(8), 100, "kWh")
 
     dashboard = await bars(site.hass, entity_id)
