@@ -78,9 +78,9 @@ async def _measure(trial: Trial, site: Site) -> list[Figure]:
             x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
             return await draw(partial(page.mouse.click, x, y))
 
-        first, reloaded, again = await from_the_sidebar(), await draw(page.reload), []
+        first, reloaded = await from_the_sidebar(), await draw(page.reload)
         # A whole cycle, so that the recorder's run and the load's step lie within it.
-        end = now() + size.cycle
+        again, end = list[float](), now() + size.cycle
         while not again or now() < end:
             await away.click()
             again.append(await from_the_sidebar())
