@@ -1,4 +1,4 @@
-"""Measure speed, scale and sturdiness against their targets, in about 110 minutes.
+"""Measure speed, scale and sturdiness against their targets, in about 115 minutes.
 
 It starts real Home Assistant processes on simulated lines, and wants an idle machine.
 The exit code is 1 if a target is missed or a scenario fails.
